@@ -1,0 +1,79 @@
+"""One picture from a camera."""
+
+from dataclasses import dataclass
+from typing import Literal
+
+import cv2
+import numpy as np
+
+from edge.arrays import Array
+from edge.errors import InputError
+
+Layout = Literal["rgb", "bgr", "mono", "rggb", "bggr", "grbg", "gbrg"]
+"""Colour order, or for a Bayer mosaic the colours of its first two rows of two."""
+
+LARGEST_SIDE = 8192
+SMALLEST_SIDE = 8
+LOWEST_FPS, HIGHEST_FPS = 8, 240
+
+# OpenCV names a mosaic by its second row, so each name is the camera's with red and blue swapped.
+_DEMOSAIC = {
+    "rggb": cv2.COLOR_BayerBG2RGB,
+    "bggr": cv2.COLOR_BayerRG2RGB,
+    "grbg": cv2.COLOR_BayerGB2RGB,
+    "gbrg": cv2.COLOR_BayerGR2RGB,
+}
+
+
+@dataclass(frozen=True)
+class Frame:
+    """`pixels` are uint8 or uint16: `[height, width, 3]` in colour, `[height, width]` otherwise."""
+
+    pixels: Array
+    time_s: float  # From the camera's clock: arrival times jitter by more than a beat allows.
+    layout: Layout = "rgb"
+    bits: int | None = None  # How many of the type's bits are used, as 12 of 16. None means all.
+
+    def __post_init__(self) -> None:
+        shape, colour = self.pixels.shape, self.layout in ("rgb", "bgr")
+        if self.layout not in ("rgb", "bgr", "mono", *_DEMOSAIC):
+            raise InputError(
+                f"{self.layout!r} is not a layout. Use rgb, bgr, mono, rggb, bggr, grbg or gbrg."
+            )
+        if self.pixels.dtype not in (np.uint8, np.uint16):
+            raise InputError(f"A frame's pixels must be uint8 or uint16, not {self.pixels.dtype}.")
+        if len(shape) < 2 or shape[2:] != ((3,) if colour else ()):
+            wanted = "[height, width, 3]" if colour else "[height, width]"
+            raise InputError(f"A {self.layout} frame must have the shape {wanted}, not {list(shape)}.")
+        check_size(shape[1], shape[0])
+        if not np.isfinite(self.time_s):
+            raise InputError(f"A frame's time must be a number of seconds, not {self.time_s}.")
+
+    @property
+    def size(self) -> tuple[int, int]:
+        """Width and height."""
+        return self.pixels.shape[1], self.pixels.shape[0]
+
+    @property
+    def full_scale(self) -> int:
+        return (1 << (self.bits or 8 * self.pixels.itemsize)) - 1
+
+    @property
+    def is_mosaic(self) -> bool:
+        return self.layout in _DEMOSAIC
+
+    def picture(self) -> Array:
+        """8-bit RGB, for people and for the detector. Measuring never needs it."""
+        pixels = self.pixels
+        if self.full_scale != 255:
+            pixels = cv2.convertScaleAbs(pixels, alpha=255 / self.full_scale)
+        conversions = {"bgr": cv2.COLOR_BGR2RGB, "mono": cv2.COLOR_GRAY2RGB, **_DEMOSAIC}
+        return pixels if self.layout == "rgb" else cv2.cvtColor(pixels, conversions[self.layout])
+
+
+def check_size(width: int, height: int) -> None:
+    if not SMALLEST_SIDE <= min(width, height) <= max(width, height) <= LARGEST_SIDE:
+        raise InputError(
+            f"Frames of {width}×{height} are outside the limit of {SMALLEST_SIDE} to {LARGEST_SIDE} pixels "
+            "a side. Scale the picture, or set a region on the camera."
+        )

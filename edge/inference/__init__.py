@@ -1,0 +1,1 @@
+"""One Network interface, on ONNX Runtime or TensorRT."""

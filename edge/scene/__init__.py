@@ -1,0 +1,1 @@
+"""What the camera sees: the infant, its skin, light and movement."""

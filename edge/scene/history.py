@@ -1,0 +1,84 @@
+"""The last 6.4 seconds of grids, resampled by timestamp to 20 Hz."""
+
+from collections import deque
+from functools import lru_cache
+
+import numpy as np
+
+from edge.arrays import Array
+from edge.box import Box
+from edge.vitals.window import SAMPLE_HZ, SAMPLES
+
+
+class Resampler:
+    """Reads a stream of grids between its frames, and averages frames that come faster than 20 Hz."""
+
+    def __init__(self) -> None:
+        self._recent: deque[tuple[float, Array]] = deque(maxlen=16)
+
+    def add(self, time_s: float, grid: Array) -> None:
+        self._recent.append((time_s, grid))
+
+    @property
+    def period_s(self) -> float:
+        """The recent time between frames."""
+        steps = len(self._recent) - 1
+        return (self._recent[-1][0] - self._recent[0][0]) / steps if steps > 0 else 1 / SAMPLE_HZ
+
+    def sample(self, time_s: float) -> Array:
+        period_s = self.period_s
+        count = min(12, max(1, int(1 / (SAMPLE_HZ * period_s) + 0.25)))
+        if count == 1:
+            return self._at(time_s)
+        return np.mean([self._at(time_s - back * period_s) for back in range(count)], axis=0)
+
+    def _at(self, time_s: float) -> Array:
+        later_s, later = self._recent[-1]
+        for earlier_s, earlier in reversed(self._recent):
+            if abs(earlier_s - time_s) < 1e-3:
+                return earlier
+            if earlier_s < time_s:
+                if earlier is later:
+                    return later
+                return earlier + np.float32((time_s - earlier_s) / (later_s - earlier_s)) * (later - earlier)
+            later_s, later = earlier_s, earlier
+        return later
+
+
+class History:
+    """Windows are cut from it when they are needed, so a region that moves costs no warm-up."""
+
+    def __init__(self, rows: int, columns: int) -> None:
+        self._ring = np.zeros((SAMPLES, rows, columns, 3), np.float32)
+        self.count = 0
+
+    @property
+    def full(self) -> bool:
+        return self.count >= SAMPLES
+
+    def append(self, grid: Array) -> None:
+        if not self.count:
+            self._ring[:] = grid
+        self._ring[self.count % SAMPLES] = grid
+        self.count += 1
+
+    def last(self, samples: int, step: int = 1, channel: int | slice = slice(None)) -> Array:
+        """Every `step`th of the newest grids, oldest first, ending with the newest."""
+        order = (self.count - 1 - np.arange(0, samples, step)[::-1]) % SAMPLES
+        return self._ring[order, :, :, channel]
+
+    def cut(self, region: Box, rows: int, columns: int) -> Array:
+        """The region, area-averaged to `[128, rows, columns, 3]`, oldest first."""
+        part = self._ring[(slice(None), *region.slices)].reshape(SAMPLES, region.height, -1)
+        bands = _areas(region.height, rows, 1).T @ part
+        cells = bands.reshape(SAMPLES * rows, -1) @ _areas(region.width, columns, 3)
+        return np.roll(cells.reshape(SAMPLES, rows, columns, 3), -self.count, axis=0)
+
+
+@lru_cache(maxsize=128)
+def _areas(inputs: int, outputs: int, channels: int) -> Array:
+    """The matrix that averages `inputs` cells into `outputs` by the length that they share."""
+    edges = np.linspace(0, inputs, outputs + 1)
+    starts = np.arange(inputs)[:, None]
+    shared = np.clip(np.minimum(starts + 1, edges[1:]) - np.maximum(starts, edges[:-1]), 0, None)
+    return np.kron(shared / shared.sum(0), np.eye(channels)).astype(np.float32)

@@ -1,0 +1,1 @@
+"""Cots and cells with a known pulse, for the demo, the tests and training."""

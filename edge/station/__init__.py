@@ -1,0 +1,1 @@
+"""The nurse station's server and page."""

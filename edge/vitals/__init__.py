@@ -1,0 +1,1 @@
+"""The pure core: frames in, one reading a second out."""

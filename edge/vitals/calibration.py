@@ -1,0 +1,49 @@
+"""From the evidence about an estimate to its risk of being wrong and its 95% interval."""
+
+import json
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+
+from edge.arrays import Array
+from edge.errors import InputError
+from edge.inference.network import MODELS
+
+VERSION = 1
+CLASSICAL = MODELS / "classical.calibration.json"
+
+
+@dataclass(frozen=True)
+class Calibration:
+    """A perceptron with one hidden layer. `nicu-engines` fits one to each extractor."""
+
+    hidden: Array  # `[evidence + 1, units]`; the last row is the bias.
+    output: Array  # `[units + 1, 2]`: the logit of the risk, and the logarithm of the half-width.
+
+    def __call__(self, evidence: Array) -> tuple[Array, Array]:
+        """The chance that the rate is wrong or that there is no pulse, and the half-width in bpm."""
+        outputs = np.tanh(evidence @ self.hidden[:-1] + self.hidden[-1]) @ self.output[:-1] + self.output[-1]
+        return 1 / (1 + np.exp(-outputs[..., 0])), np.exp(outputs[..., 1])
+
+    def save(self, path: Path) -> None:
+        layers = {"hidden": self.hidden.round(5).tolist(), "output": self.output.round(5).tolist()}
+        path.write_text(json.dumps({"version": VERSION, **layers}) + "\n")
+
+
+def calibration_path(model: Path) -> Path:
+    return model.with_suffix(".calibration.json")
+
+
+def load_calibration(model: Path | None) -> Calibration:
+    """The one beside the model. Without one, the classical methods', which trusts no wave's size."""
+    path = calibration_path(model) if model and calibration_path(model).exists() else CLASSICAL
+    try:
+        saved = json.loads(path.read_bytes())
+        newer = saved["version"] > VERSION
+        calibration = Calibration(np.array(saved["hidden"], float), np.array(saved["output"], float))
+    except (OSError, ValueError, KeyError, TypeError) as error:
+        raise InputError(f"{path} is not a calibration ({error}). Copy it again with its model.") from None
+    if newer:
+        raise InputError(f"{path} was written by a newer nicu-edge. Upgrade to use it.")
+    return calibration

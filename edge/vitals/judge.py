@@ -1,0 +1,127 @@
+"""From a pulse wave to a heart rate with its interval, or to no rate at all."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from edge.arrays import Array
+from edge.inference.network import InferenceError, Network
+from edge.vitals import spectrum
+from edge.vitals.calibration import Calibration
+from edge.vitals.methods.traces import skin_weights
+from edge.vitals.reading import Rate
+from edge.vitals.spectrum import RATES_BPM
+from edge.vitals.tracker import Tracker
+from edge.vitals.window import COLOUR_AXES, HIGHEST_BPM, LOWEST_BPM, SAMPLE_HZ, relative_change, standardised
+
+RISK_TO_START, RISK_TO_GO_ON = 0.04, 0.12
+"""A run of readings starts only on strong evidence, for a single loud window can be chance."""
+WIDEST_HALF_BPM = 12.0
+
+
+@dataclass(frozen=True)
+class Estimate:
+    rate_bpm: float
+    beat: Array  # The pulse as a complex wave.
+    evidence: Array  # What the calibration reads.
+
+
+class Estimator:
+    """RateProbEst's rate, tracked over time, then refined by counting cycles."""
+
+    def __init__(self, rateprobest: Network) -> None:
+        self._network = rateprobest
+        self._tracker = Tracker()
+        self._last: tuple[Array, float] | None = None
+        self._steadiness = 0.0
+
+    def skip(self) -> None:
+        """A second passes with no window."""
+        self._tracker.predict()
+        self._last = None
+        self._steadiness *= 0.7
+
+    def __call__(self, wave: Array, cells: Array, choose: Callable[[float], float] | None = None) -> Estimate:
+        """`choose` may put another estimator's rate in place of the tracked one; it is judged alike."""
+        answer = self._network(wave[None, None])[0] if np.isfinite(wave).all() else np.array([np.nan])
+        if not np.isfinite(answer).all():
+            raise InferenceError("A pulse network gave numbers that are not finite.")
+        network_bpm, scale_bpm = 60 * float(answer[0]), 60 * float(np.exp(np.clip(answer[1], -6, 1)))
+        power = spectrum.power(wave)
+        said = np.exp(-np.abs(RATES_BPM - network_bpm) / (scale_bpm + 4)) / (scale_bpm + 4)
+        self._tracker.predict()
+        expected = self._tracker.belief
+        self._tracker.update((said + 0.003) * (power + 0.02 * power.max() + 0.004))
+        tracked_bpm = float(RATES_BPM[self._tracker.belief.argmax()])
+        rate_bpm, beat = spectrum.follow(wave, tracked_bpm)
+        counted_bpm = _counted(wave)
+        if choose is not None:
+            rate_bpm = choose(tracked_bpm)
+
+        size, loudness = np.abs(beat), float(wave.std()) + 1e-6
+        unit = beat / (np.sqrt(np.mean(size**2)) + 1e-9)
+        last, last_bpm = self._last or (np.zeros_like(unit), 0.0)
+        purity = 1 - min(1.0, float((wave - beat.real).var()) / loudness**2)
+        evidence = [
+            np.log(scale_bpm) - 1.5,
+            np.log1p(abs(network_bpm - rate_bpm)) - 1,
+            np.log1p(abs(counted_bpm - rate_bpm)) - 1,
+            np.log1p(abs(RATES_BPM[power.argmax()] - rate_bpm)) - 1,
+            np.log1p(min(30, abs(last_bpm - rate_bpm))) - 1,
+            3 * loudness - 2,
+            3 * purity - 2,
+            3 * power.max() / loudness**2 - 2,
+            2 * size.min() - 1,
+            2 * size[-2 * SAMPLE_HZ :].mean() - 2,
+            2 * size[: 2 * SAMPLE_HZ].mean() - 2,
+            3 * self._tracker.share_near(rate_bpm) - 2,
+            3 * expected[np.abs(RATES_BPM - rate_bpm) <= 8].sum() - 1,
+            2 * abs(np.mean(last[SAMPLE_HZ:].conj() * unit[:-SAMPLE_HZ])) - 1,
+            3 * self._steadiness - 1,
+            np.log(max(rate_bpm, 20) / 120) * 2,
+            *(2 * _colour_of(unit, cells)),
+        ]
+        self._last = unit, rate_bpm
+        self._steadiness += 0.35 * (purity * loudness * (abs(last_bpm - rate_bpm) < 10) - self._steadiness)
+        return Estimate(rate_bpm, beat, np.array(evidence, np.float32))
+
+
+class Judge:
+    def __init__(self, calibration: Calibration) -> None:
+        self._calibration = calibration
+        self._trusted = Rate(0, 0, 0)
+        self._silent_s = 99
+
+    def __call__(self, estimate: Estimate | None) -> Rate | None:
+        """Once a second."""
+        self._silent_s += 1
+        if estimate is None or not LOWEST_BPM - 2 <= estimate.rate_bpm <= HIGHEST_BPM + 2:
+            return None
+        value = estimate.rate_bpm
+        risk, half = map(float, self._calibration(estimate.evidence))
+        going_on = self._silent_s <= 4 and abs(value - self._trusted.value) < 10
+        if not (risk < (RISK_TO_GO_ON if going_on else RISK_TO_START) and half <= WIDEST_HALF_BPM):
+            return None
+        self._trusted, self._silent_s = (
+            Rate(round(value, 1), round(value - half, 1), round(value + half, 1)),
+            0,
+        )
+        return self._trusted
+
+
+def _counted(wave: Array) -> float:
+    starts = spectrum.crossings(wave, 0.25 * float(wave.std()))
+    return 60 * SAMPLE_HZ * (len(starts) - 1) / float(starts[-1] - starts[0]) if len(starts) > 1 else 0.0
+
+
+def _colour_of(unit: Array, cells: Array) -> Array:
+    """Whether the beat looks like blood: green darkens with it, more than the rest, and in most cells alike."""
+    change = relative_change(cells).reshape(len(cells), -1, 3) @ COLOUR_AXES.T
+    weights = skin_weights(change)
+    means = (weights @ change).T
+    follows = -standardised(means) @ unit.real * (2 / len(unit))
+    each = np.tensordot(unit.conj().astype(np.complex64), change, 1)
+    together = np.abs(weights @ each) / (weights @ np.abs(each) + 1e-9)
+    brightness, colour, _ = np.abs(weights @ each) + 1e-6
+    return np.array([*follows, *(together[:2] - 0.5), np.clip(np.log(colour / brightness) / 3, -1.5, 1)])

@@ -1,0 +1,11 @@
+"""CHROM (de Haan and Jeanne 2013): two chrominance signals, scaled so that movement cancels."""
+
+from edge.arrays import Array
+from edge.vitals.methods.traces import skin_traces
+from edge.vitals.window import standardised
+
+
+def extract(cells: Array) -> Array:
+    red, green, blue = skin_traces(cells)
+    x, y = 3 * red - 2 * green, 1.5 * red + green - 1.5 * blue
+    return standardised(x - y * x.std() / (y.std() + 1e-9))

@@ -1,0 +1,9 @@
+"""Green (Verkruysse 2008): the channel that blood darkens most."""
+
+from edge.arrays import Array
+from edge.vitals.methods.traces import skin_traces
+from edge.vitals.window import standardised
+
+
+def extract(cells: Array) -> Array:
+    return standardised(-skin_traces(cells)[1])

@@ -1,0 +1,10 @@
+"""Green minus red (Hülsbusch 2008): red holds the same light and little of the pulse."""
+
+from edge.arrays import Array
+from edge.vitals.methods.traces import skin_traces
+from edge.vitals.window import standardised
+
+
+def extract(cells: Array) -> Array:
+    red, green, _ = skin_traces(cells)
+    return standardised(red - green)

@@ -1,0 +1,167 @@
+"""The core: frames with timestamps in, one reading a second out. It has no thread, socket or clock."""
+
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import nullcontext
+from dataclasses import replace
+
+import numpy as np
+
+from edge.arrays import Array
+from edge.box import Box
+from edge.frame import Frame
+from edge.inference.network import Backend, InferenceError
+from edge.scene.detector import Detector, Find, ImmediateLookout, Lookout
+from edge.scene.grid import Grid
+from edge.scene.history import Resampler
+from edge.vitals.alarms import Alarms
+from edge.vitals.flags import Flag, in_order
+from edge.vitals.observer import Observer, Stopwatch
+from edge.vitals.options import Options
+from edge.vitals.pulse import Pulse
+from edge.vitals.reading import Reading
+from edge.vitals.window import SAMPLE_HZ
+
+DETECT_EVERY_FRAMES = 128
+_BRIDGED_S = 0.32
+_FROZEN_S = 1.0
+_LONGEST_GAP_S = 3600
+"""A longer jump in the timestamps is a clock that was set, not time that passed."""
+
+
+class Monitor:
+    """Measures one cot. Give it every frame in order, from one thread."""
+
+    def __init__(
+        self,
+        options: Options | None = None,
+        backend: Backend | None = None,
+        *,
+        lookout: Callable[[Find], Lookout] = ImmediateLookout,
+        stopwatch: Stopwatch = nullcontext,
+    ) -> None:
+        options = options or Options()
+        if backend is None:
+            from edge.inference.onnx_runtime import OnnxRuntime
+
+            backend = OnnxRuntime()
+        self._region = options.roi if isinstance(options.roi, Box) else None
+        self._lookout = None
+        if options.roi is None:
+            self._lookout = lookout(Detector(backend.load(options.detector_model)))
+        elif options.roi == "face":
+            from edge.scene.face import FaceFinder
+
+            self._lookout = lookout(FaceFinder())
+        self._faces = options.roi == "face"
+        self._pulse = Pulse(backend, options.extractor, options.filter, options.rate)
+        self._alarms, self._stopwatch = Alarms(options.limits), stopwatch
+        self.observer: Observer | None = None
+        self._resampler = Resampler()
+        self._samples = 0
+        self._origin_s: float | None = None
+        self._last: tuple[float, Array] | None = None
+        self._changed_s = 0.0
+        self._frames_to_look = 0
+        self._detector_failed = False
+        self._waited = False
+
+    @property
+    def time_s(self) -> float:
+        """How far the stream has been measured."""
+        return self._samples / SAMPLE_HZ
+
+    def push(self, frame: Frame) -> list[Reading]:
+        """The readings that this frame completes: usually none or one, and more after a gap."""
+        time_s, broken = self._stream_time(frame.time_s)
+        if self._last and time_s <= self._last[0]:
+            return []  # The same instant twice.
+        if self.observer is None or not self.observer.grid.fits(frame):
+            grid = Grid(frame, self._region)
+            self.observer = Observer(grid, self._pulse, self._lookout is None, self._faces, self._stopwatch)
+            self._resampler, self._last, self._frames_to_look = Resampler(), None, 0
+        with self._stopwatch("reduce"):
+            cells = self.observer.grid.reduce(frame)
+        spoiled_by = self._spoiled_by(time_s, cells, broken)
+        readings = []
+        if spoiled_by is Flag.FRAME_GAP:
+            if self._last:
+                readings = self._advance(time_s - 1 / SAMPLE_HZ, spoiled_by)
+            self._resampler = Resampler()
+        self._resampler.add(time_s, cells)
+        self._last, self._waited = (time_s, cells), False
+        self._look(frame, time_s)
+        return readings + self._advance(time_s, spoiled_by)
+
+    def wait(self, reason: Flag = Flag.CAMERA_LOST) -> Reading:
+        """Ends the current second without frames, so that a reading says why there are none."""
+        self._samples += SAMPLE_HZ - self._samples % SAMPLE_HZ
+        self._waited = True
+        self._pulse.judge(None)
+        return self._with_alarms(Reading(self.time_s, flags=in_order({reason})), None)
+
+    def finish(self) -> list[Reading]:
+        """At the end of a video: the last frame lasts one more frame period, which may complete a second."""
+        if self._last is None or self._waited:
+            return []
+        return self._advance(
+            self._last[0] + min(self._resampler.period_s, _BRIDGED_S) - 0.5 / SAMPLE_HZ, None
+        )
+
+    def watch(self, frames: Iterable[Frame]) -> Iterator[Reading]:
+        """`push` for each frame, then `finish`."""
+        for frame in frames:
+            yield from self.push(frame)
+        yield from self.finish()
+
+    def _stream_time(self, stamp_s: float) -> tuple[float, bool]:
+        """Seconds since the first frame, and whether the stamps broke off and had to be joined up."""
+        time_s = stamp_s - (stamp_s if self._origin_s is None else self._origin_s)
+        last_s = self._last[0] if self._last else 0.0
+        broken = self._waited or not -_BRIDGED_S < time_s - last_s < _LONGEST_GAP_S
+        if broken or self._origin_s is None:
+            time_s = max(self.time_s, last_s + 1e-3) if self._last else self.time_s
+            self._origin_s = stamp_s - time_s
+        return time_s, broken
+
+    def _spoiled_by(self, time_s: float, cells: Array, broken: bool) -> Flag | None:
+        if self._last is None:
+            self._changed_s = time_s
+            return None
+        last_s, last = self._last
+        # A black or a white picture repeats itself without the camera being at fault.
+        if not np.array_equal(cells, last) or not 0.03 < cells.mean() < 0.99:
+            self._changed_s = time_s
+        if broken or time_s - last_s > _BRIDGED_S:
+            return Flag.FRAME_GAP
+        return Flag.CAMERA_FROZEN if time_s - self._changed_s >= _FROZEN_S else None
+
+    def _look(self, frame: Frame, time_s: float) -> None:
+        if self._lookout is None or self.observer is None:
+            return
+        if self._frames_to_look <= 0:
+            self._frames_to_look = DETECT_EVERY_FRAMES
+            self._lookout.submit(frame, time_s)
+        self._frames_to_look -= 1
+        try:
+            if (result := self._lookout.result()) is not None:
+                self.observer.saw(*result)
+                self._detector_failed = False
+        except InferenceError:
+            self._detector_failed = True
+            self._frames_to_look = min(self._frames_to_look, SAMPLE_HZ // 2)
+
+    def _advance(self, time_s: float, spoiled_by: Flag | None) -> list[Reading]:
+        assert self.observer is not None
+        readings = []
+        while self.time_s <= time_s + 1e-3:
+            self.observer.add(self._resampler.sample(self.time_s), self.time_s, spoiled_by)
+            self._samples += 1
+            if self._samples % SAMPLE_HZ == 0:
+                faults = {Flag.INFERENCE_FAULT} if self._detector_failed else set()
+                readings.append(self._with_alarms(*self.observer.read(self.time_s, faults)))
+        return readings
+
+    def _with_alarms(self, reading: Reading, breathless_s: float | None) -> Reading:
+        return replace(
+            reading, alarms=self._alarms.update(reading.stream_time_s, reading.heart_rate, breathless_s)
+        )

@@ -1,0 +1,169 @@
+"""Turns a steady 20 Hz stream of grids into one reading a second."""
+
+from collections import deque
+from collections.abc import Callable
+from contextlib import AbstractContextManager
+
+import numpy as np
+
+from edge.arrays import Array
+from edge.box import Box
+from edge.inference.network import InferenceError
+from edge.scene.detector import Detection
+from edge.scene.grid import Grid
+from edge.scene.history import History
+from edge.scene.lamp import Lamp
+from edge.scene.light import light_in
+from edge.scene.movement import Drift, changed_cells
+from edge.scene.presence import Intrusion, Presence
+from edge.vitals.breathing import Breath, Breathing
+from edge.vitals.flags import MEANINGS, Flag, Hysteresis, in_order
+from edge.vitals.pulse import Heard, Pulse
+from edge.vitals.reading import Rate, Reading
+from edge.vitals.window import SAMPLE_HZ, SAMPLES, WINDOW_S
+
+Stopwatch = Callable[[str], AbstractContextManager[object]]
+
+_MOVING_SHARE = 0.04
+_UPHEAVAL_SHARE = 0.15
+_FEWEST_CELLS = 3
+_BRIGHTNESS = np.array([0.35, 0.4, 0.25], np.float32)
+_BLINDING = {Flag.TOO_DARK, Flag.FRAME_GAP, Flag.CAMERA_FROZEN}
+
+
+class Observer:
+    """With `fixed`, the whole grid is the region and nobody is looked for. `faces` are not in cots."""
+
+    def __init__(self, grid: Grid, pulse: Pulse, fixed: bool, faces: bool, stopwatch: Stopwatch) -> None:
+        self.grid, self._pulse, self._fixed, self._stopwatch = grid, pulse, fixed, stopwatch
+        self._in_cot = not fixed and not faces
+        self.history = History(grid.rows, grid.columns)
+        self.heard: Heard | None = None
+        pulse.watch(self.history)
+        self._brightness: deque[Array] = deque(maxlen=11)
+        self._lamp, self._drift = Lamp(grid.whole), Drift(grid.whole)
+        self._breathing = Breathing(self._drift)
+        self._presence, self._intrusion, self._hysteresis = Presence(), Intrusion(), Hysteresis()
+        self._spoiled: dict[Flag, float] = {}  # When each last spoiled a sample.
+        self._moved_s = self._upheaval_s = -np.inf
+        self._light: set[Flag] = set()
+        self._covered = False
+        self._heart: Rate | None = None
+
+    def add(self, sample: Array, time_s: float, spoiled_by: Flag | None) -> None:
+        self.history.append(sample)
+        self._lamp.add(sample)
+        if self.history.count % 2 == 0:
+            self._brightness.append((sample.reshape(-1, 3) @ _BRIGHTNESS).reshape(sample.shape[:2]))
+        if spoiled_by is not None:
+            self._spoiled[spoiled_by] = time_s
+
+    def saw(self, time_s: float, detections: list[Detection]) -> None:
+        """Take in the detector's look at the frame of `time_s`."""
+        last_s = self._presence.looked_s
+        undisturbed = (
+            last_s is not None
+            and self._moved_s < last_s - 1
+            and self._spoiled.get(Flag.FRAME_GAP, -1) < last_s
+        )
+        self._presence.update(time_s, detections, undisturbed or Flag.TOO_DARK in self._light)
+
+    def read(self, time_s: float, faults: set[Flag]) -> tuple[Reading, float | None]:
+        """The reading at the end of a second, and the time since the last breath if that is known."""
+        infant = self._cells(self._presence.infant)
+        watched = infant or self._cells(self._presence.last_seen)
+        with self._stopwatch("scene"):
+            seen = self._look(time_s, watched) | faults
+            flicker = self._lamp.flicker(None if self._fixed else watched)
+        with self._stopwatch("breathing"):
+            recent = {flag for flag, at_s in self._spoiled.items() if time_s - at_s <= 1.2}
+            unseen = bool(recent & _BLINDING) or Flag.MOTION in seen or Flag.CARE in seen
+            breath = self._breathing.update(watched, unseen, self._heart)
+        seen |= self._absence(infant, watched, breath, Flag.MOTION in seen)
+        if flicker and flicker.noticeable:
+            seen.add(Flag.FLICKER)
+        flags = self._hysteresis(seen)
+        if not self.history.full and Flag.NO_INFANT not in flags:
+            flags.add(Flag.WARMING_UP)
+
+        self.heard = None
+        if infant and not any(MEANINGS[flag].withholds for flag in flags):
+            if self._unchecked_upheaval():
+                flags.add(Flag.MOTION)
+            else:
+                with self._stopwatch("pulse"):
+                    try:
+                        others = [self.grid.to_cells(box) for box in self._presence.others]
+                        self.heard = self._pulse.hear(infant, others, flicker)
+                    except InferenceError:
+                        flags.add(Flag.INFERENCE_FAULT)
+        self._heart = self._pulse.judge(self.heard, flicker, breath.movement)
+        if self.heard and not self._heart:
+            flags |= (
+                {Flag.WEAK_SIGNAL, Flag.MOTION} if time_s - self._moved_s < WINDOW_S else {Flag.WEAK_SIGNAL}
+            )
+        alive = Flag.NO_INFANT not in flags
+        reading = Reading(
+            time_s,
+            self._heart,
+            breath.rate if alive else None,
+            in_order(flags),
+            infant_box=self.grid.region if self._fixed else self._presence.infant,
+            skin_box=self.heard and self.grid.to_pixels(self.heard.skin),
+            pulse=self.heard and self.heard.wave,
+        )
+        # Apnoea is a stillness that we would have seen through, which glare and blur can fake.
+        sees_stillness = alive and not flags & {Flag.BLURRED, Flag.OVEREXPOSED}
+        if breath.breathless_s is not None and breath.breathless_s > 5 and not sees_stillness:
+            self._breathing.forget()
+            return reading, None
+        return reading, breath.breathless_s
+
+    def _cells(self, box: Box | None) -> Box | None:
+        cells = self.grid.whole if self._fixed else box and self.grid.to_cells(box)
+        return cells if cells and min(cells.width, cells.height) >= _FEWEST_CELLS else None
+
+    def _look(self, time_s: float, watched: Box | None) -> set[Flag]:
+        """Light, movement and hands in the last second."""
+        part = (watched or self.grid.whole).slices
+        self._light = light_in(self.history.last(SAMPLE_HZ // 2, 3).mean(0)[part]).flags
+        pictures = np.array([self._brightness[0]] * (11 - len(self._brightness)) + list(self._brightness))
+        self._drift.add(pictures)
+        changed = max(
+            changed_cells(pictures[a], pictures[b])[part].mean() for a, b in ((0, 5), (5, 10), (2, 8))
+        )
+        relit = abs(np.log((pictures[-1].mean() + 0.01) / (pictures[0].mean() + 0.01))) > 0.15
+        moving = changed > _MOVING_SHARE and not relit
+        if relit:
+            self._breathing.forget()
+        if changed > _MOVING_SHARE:
+            self._moved_s = time_s
+        if moving and changed > _UPHEAVAL_SHARE:
+            self._upheaval_s = time_s
+        if Flag.TOO_DARK in self._light:
+            self._spoiled[Flag.TOO_DARK] = time_s - 0.5
+        arm = self._in_cot and self._intrusion.present(
+            time_s, pictures[-1], None if relit else watched, moving
+        )
+        if arm or (self._presence.hands and self._upheaval_s <= (self._presence.looked_s or 0)):
+            self._spoiled[Flag.CARE] = time_s - 1
+        seen = {
+            Flag.MOTION: moving,
+            Flag.CARE: self._presence.hands,
+            Flag.TWO_INFANTS: bool(self._presence.others),
+            Flag.WARMING_UP: not self._fixed and self._presence.looked_s is None,
+        }
+        in_window = {flag for flag, at_s in self._spoiled.items() if time_s - at_s < SAMPLES / SAMPLE_HZ}
+        return self._light | in_window | {flag for flag, present in seen.items() if present}
+
+    def _unchecked_upheaval(self) -> bool:
+        """After a great change, the skin in the box may be a carer's until the detector has looked."""
+        return self._in_cot and (self._presence.looked_s or 0) < self._upheaval_s - 1
+
+    def _absence(self, infant: Box | None, watched: Box | None, breath: Breath, moving: bool) -> set[Flag]:
+        """An infant that has gone from sight is under a cover if its place still breathes."""
+        if infant or self._presence.looked_s is None:
+            self._covered = False
+            return set()
+        self._covered = watched is not None and (breath.stirring or (self._covered and not moving))
+        return {Flag.COVERED if self._covered else Flag.NO_INFANT}

@@ -1,0 +1,64 @@
+"""The choices that shape a measurement."""
+
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Literal
+
+from edge.box import Box
+from edge.errors import InputError, did_you_mean
+from edge.frame import SMALLEST_SIDE
+from edge.inference.network import shipped
+from edge.vitals import extractor as extractors
+from edge.vitals import filters
+from edge.vitals.alarms import AlarmLimits
+from edge.vitals.estimators import ESTIMATORS
+from edge.vitals.pulse import rate_model
+
+Region = Box | Literal["full", "face"]
+
+
+@dataclass(frozen=True)
+class Options:
+    roi: Region | tuple[int, int, int, int] | str | None = None  # None: the detector finds the infant.
+    extractor: str = extractors.DEFAULT
+    detector: Path | str | None = None
+    filter: str = "none"
+    rate: str = "rateprobest"
+    limits: AlarmLimits = field(default_factory=AlarmLimits)
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "extractor", extractors.check_name(str(self.extractor)))
+        object.__setattr__(self, "roi", None if self.roi is None else parse_region(self.roi))
+        for kind, name, names in (
+            ("filter", self.filter, filters.NAMES),
+            ("rate estimator", self.rate, ESTIMATORS),
+        ):
+            if name not in names:
+                raise InputError(f"{name} is not a {kind}. {did_you_mean(name, names)}")
+
+    @property
+    def detector_model(self) -> Path:
+        return Path(self.detector) if self.detector else shipped("detector")
+
+    @property
+    def models(self) -> list[Path]:
+        """Every network that these options may run."""
+        extractor = extractors.model_of(self.extractor)
+        wanted = [self.detector_model if self.roi is None else None, shipped(extractors.DEFAULT), extractor]
+        wanted += [rate_model(extractor), filters.model_of(self.filter)]
+        return [model for model in dict.fromkeys(wanted) if model is not None]
+
+
+def parse_region(written: object) -> Region:
+    text = ",".join(map(str, written)) if isinstance(written, tuple | list) else str(written).strip().lower()
+    if text in ("full", "face"):
+        return "full" if text == "full" else "face"
+    try:
+        box = Box(*(int(part) for part in text.replace(";", ",").replace(",", " ").split()))
+    except (ValueError, TypeError):
+        raise InputError(
+            f"{text} is not a region. Give X,Y,WIDTH,HEIGHT in whole pixels, or full, or face."
+        ) from None
+    if min(box.width, box.height) < SMALLEST_SIDE:
+        raise InputError(f"The region {text} is too small. Give one of 8×8 pixels or more.")
+    return box

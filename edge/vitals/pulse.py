@@ -1,0 +1,92 @@
+"""The heart's path through the core: skin, extractor, filter, rate and judge."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+
+from edge.arrays import Array
+from edge.box import Box
+from edge.inference.network import Backend, InferenceError, shipped
+from edge.scene.history import History
+from edge.scene.lamp import Flicker
+from edge.scene.skin import SkinFinder
+from edge.vitals import extractor, filters, spectrum
+from edge.vitals.calibration import load_calibration
+from edge.vitals.estimators import ESTIMATORS
+from edge.vitals.judge import Estimate, Estimator, Judge
+from edge.vitals.reading import Rate
+from edge.vitals.window import standardised
+
+
+@dataclass(frozen=True)
+class Heard:
+    """One window's measurement, before it is judged."""
+
+    skin: Box
+    cells: Array
+    wave: Array
+    estimate: Estimate
+
+
+def rate_model(extractor_model: Path | None) -> Path:
+    """A fine-tuned extractor brings its own RateProbEst."""
+    own = extractor_model and extractor_model.with_suffix(".rate.onnx")
+    return own if own and own.exists() else shipped("rateprobest")
+
+
+class Pulse:
+    def __init__(self, backend: Backend, extractor_name: str, filter_name: str, rate_name: str) -> None:
+        self._extractor = extractor.load_extractor(extractor_name, backend)
+        # CellNet finds the skin for every method, so that they are compared on the same cells.
+        tuned = (
+            self._extractor.model and backend.load(self._extractor.model).metadata.get("network") == "cellnet"
+        )
+        self._finder = self._extractor if tuned else extractor.load_extractor(extractor.DEFAULT, backend)
+        self._filter = filters.load_filter(filter_name, backend) if filter_name != "none" else None
+        self._rate = ESTIMATORS[rate_name]
+        self._estimator = Estimator(backend.load(rate_model(self._extractor.model)))
+        self._judge = Judge(load_calibration(self._extractor.model))
+
+    def watch(self, history: History) -> None:
+        self._history = history
+        self._skin = SkinFinder(history, self._finder.extract)
+
+    def hear(self, infant: Box, avoid: Sequence[Box], flicker: Flicker | None) -> Heard:
+        skin, cells, wave = self._skin(infant, avoid, flicker)
+        if self._extractor is not self._finder:
+            fine = self._history.cut(skin, self._extractor.side, self._extractor.side)
+            wave = self._extractor.extract(flicker.removed_from(fine) if flicker else fine)
+        shown = wave if self._filter is None else standardised(self._filter(wave))
+        if not np.isfinite(shown).all():
+            raise InferenceError("A pulse network gave numbers that are not finite.")
+        # The evidence is always of the unfiltered wave: a filter makes noise look like a pulse too.
+        return Heard(skin, cells, shown, self._estimator(wave, cells, self._choice(shown)))
+
+    def judge(
+        self, heard: Heard | None, flicker: Flicker | None = None, movement: Array | None = None
+    ) -> Rate | None:
+        """Once a second, with None when nothing was measured."""
+        if heard is None:
+            self._estimator.skip()
+            return self._judge(None)
+        return self._judge(None if _is_borrowed(heard.estimate, flicker, movement) else heard.estimate)
+
+    def _choice(self, wave: Array) -> Callable[[float], float] | None:
+        if (rate := self._rate) is not None:
+            return lambda _tracked_bpm: rate(wave)
+        return None if self._filter is None else lambda tracked_bpm: spectrum.follow(wave, tracked_bpm)[0]
+
+
+def _is_borrowed(estimate: Estimate, flicker: Flicker | None, movement: Array | None) -> bool:
+    """Whether the beat keeps time with the lamp, or with a breath, a ventilator or a rocking."""
+    unit = estimate.beat / (np.linalg.norm(estimate.beat) + 1e-9)
+    if flicker is not None and abs(unit.conj() @ flicker.trace) > 0.5:
+        return True
+    if movement is None or len(movement) < 50:
+        return False
+    samples = min(len(movement), len(unit) // 2)
+    slow = unit[1::2][-samples:] / (np.linalg.norm(unit[1::2][-samples:]) + 1e-9)
+    moved = standardised(movement[-samples:]) / samples**0.5
+    return bool(abs(slow.conj() @ moved) > 0.55)

@@ -1,0 +1,69 @@
+"""Spectra and rates of a pulse wave."""
+
+from functools import cache
+
+import numpy as np
+
+from edge.arrays import Array
+from edge.vitals.window import HIGHEST_BPM, LOWEST_BPM, SAMPLE_HZ, SAMPLES
+
+RATES_BPM = np.arange(LOWEST_BPM - 4, HIGHEST_BPM + 5)
+"""The rates that are searched: a little past the band, so that its edges are not favoured."""
+TIME_S = np.arange(SAMPLES) / SAMPLE_HZ
+
+
+@cache
+def _tones() -> Array:
+    taper = np.sin(np.pi * (np.arange(SAMPLES) + 0.5) / SAMPLES) ** 0.7
+    return (np.exp(-2j * np.pi * np.outer(TIME_S, RATES_BPM / 60)) * taper[:, None] / taper.sum()).astype(
+        np.complex64
+    )
+
+
+def power(waves: Array) -> Array:
+    """Power at each of RATES_BPM along the last axis, scaled so that a pure tone peaks at its variance."""
+    return 2 * np.abs(waves.astype(np.float32) @ _tones()) ** 2
+
+
+def snr(spectrum: Array, rate_bpm: float, within_bpm: float = 12) -> float:
+    """Power near a rate and its second harmonic, over the rest of the band."""
+    near = (np.abs(RATES_BPM - rate_bpm) <= within_bpm) | (np.abs(RATES_BPM - 2 * rate_bpm) <= within_bpm)
+    return float((spectrum[near].sum() + 1e-12) / (spectrum[~near].sum() + 1e-12))
+
+
+def follow(wave: Array, rate_bpm: float) -> tuple[float, Array]:
+    """The mean rate of the beat that is near `rate_bpm`, and that beat as a complex wave.
+
+    A spectral peak is the most common rate, not the mean one, so this counts cycles instead. Each
+    pass fits the wave locally and bends the carrier towards it, which lets it follow a changing rate.
+    """
+    phase = 2 * np.pi * rate_bpm / 60 * TIME_S
+    smooth = _smoother(round(float(np.clip(45 / rate_bpm, 0.4, 0.75)), 1))
+    for _ in range(3):
+        carrier = np.exp(1j * phase)
+        heard, image = smooth @ (wave * carrier.conj()), smooth @ carrier.conj() ** 2
+        # Least squares for a real wave: near the window's ends its mirror image does not average out.
+        local = 2 * (heard - image * heard.conj()) / (1 - np.abs(image) ** 2)
+        phase = phase + np.unwrap(np.angle(local))
+    size = np.abs(local)
+    trust = np.minimum(size[1:] * size[:-1] / (np.median(size) ** 2 + 1e-12), 0.5) * _ENDS
+    mean_bpm = 60 * SAMPLE_HZ * float(np.diff(phase) @ trust) / (2 * np.pi * (trust.sum() + 1e-12))
+    return mean_bpm or rate_bpm, size * np.exp(1j * phase)
+
+
+_ENDS = np.minimum(1, np.minimum(TIME_S[1:], TIME_S[:0:-1]) / 0.5)
+
+
+@cache
+def _smoother(width_s: float) -> Array:
+    nearness = np.exp(-0.5 * ((TIME_S[:, None] - TIME_S) / width_s) ** 2)
+    return (nearness / nearness.sum(1, keepdims=True)).astype(np.complex128)
+
+
+def crossings(wave: Array, margin: float) -> Array:
+    """Where the wave rises through zero, in samples, having been below `-margin` and going on above it."""
+    clear = np.flatnonzero(np.abs(wave) > margin)
+    tops = clear[1:][(wave[clear[1:]] > 0) & (wave[clear[:-1]] < 0)]
+    rises = np.flatnonzero((wave[:-1] <= 0) & (wave[1:] > 0))
+    before = rises[np.searchsorted(rises, tops) - 1]
+    return before + wave[before] / (wave[before] - wave[before + 1])

@@ -1,0 +1,59 @@
+"""The measuring window, and the one way that its colours are normalised."""
+
+from functools import cache
+
+import numpy as np
+
+from edge.arrays import Array
+
+SAMPLE_HZ = 20
+SAMPLES = 128
+WINDOW_S = SAMPLES / SAMPLE_HZ
+LOWEST_BPM, HIGHEST_BPM = 40.0, 250.0
+
+COLOUR_AXES = np.array([[1 / 3, 1 / 3, 1 / 3], [-0.5, 1, -0.5], [1, 0, -1]], np.float32)
+"""Brightness, green against magenta, red against blue. White light moves only the first."""
+
+
+@cache
+def detrender(samples: int = SAMPLES, stiffness: float = 1200) -> Array:
+    """The matrix that takes a smooth trend out of a trace. By default it halves 32 a minute."""
+    bend = np.diff(np.eye(samples), 2, axis=0)
+    return (np.eye(samples) - np.linalg.inv(np.eye(samples) + stiffness * bend.T @ bend)).astype(np.float32)
+
+
+def relative_change(cells: Array) -> Array:
+    """RGB `[time, ..., 3]` as per cent of each cell's own mean, without its slow trend."""
+    flat = cells.reshape(len(cells), -1)
+    mean = flat.mean(0)
+    # The small constant keeps a black cell from becoming the loudest.
+    change = detrender(len(cells)) @ (flat - mean) * (100 / (mean + np.float32(0.002)))
+    return change.reshape(cells.shape)
+
+
+def network_input(cells: Array) -> Array:
+    """RGB cells `[time, rows, columns, 3]` as the pulse networks take them: `[3, time, rows, columns]`."""
+    change = relative_change(cells)
+    return (COLOUR_AXES @ change.reshape(-1, 3).T).reshape(3, *cells.shape[:3])
+
+
+def standardised(wave: Array) -> Array:
+    """Zero mean and unit variance along the last axis; a flat wave stays flat."""
+    centred = wave - wave.mean(-1, keepdims=True)
+    return (centred / (centred.std(-1, keepdims=True) + 1e-9)).astype(np.float32)
+
+
+def with_appearance(cells: Array) -> Array:
+    """`network_input`, then the mean picture as three more channels, for networks that attend to skin."""
+    picture = standardised(cells.mean(0).ravel()).reshape(cells.shape[1:]).transpose(2, 0, 1)
+    return np.concatenate([network_input(cells), np.repeat(picture[:, None], len(cells), 1)])
+
+
+@cache
+def band_pass() -> Array:
+    """The matrix of a zero-phase filter with a third-order Butterworth response over 40–250 a minute."""
+    bpm = 60 * np.fft.rfftfreq(2 * SAMPLES, 1 / SAMPLE_HZ)
+    gain = (bpm / (0.9 * LOWEST_BPM)) ** 6
+    gain /= (1 + gain) * (1 + (bpm / (1.1 * HIGHEST_BPM)) ** 6)
+    mirrored = np.vstack([np.eye(SAMPLES), np.eye(SAMPLES)[::-1]])
+    return np.fft.irfft(gain[:, None] * np.fft.rfft(mirrored, axis=0), axis=0)[:SAMPLES].astype(np.float32)

@@ -1,0 +1,1 @@
+"""What goes to the broker, and how it gets there."""

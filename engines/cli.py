@@ -1,0 +1,178 @@
+"""The `nicu-engines` command. Only `train` and `export` need PyTorch, so each imports what it uses."""
+
+import argparse
+import json
+import shlex
+import sys
+from collections.abc import Sequence
+from dataclasses import fields
+from importlib.util import find_spec
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from edge import __version__
+from edge.commandline import at_least, execute
+from edge.errors import InputError
+
+if TYPE_CHECKING:
+    from engines.recordings.reference import ReferenceOptions
+
+NETWORKS = (
+    "cellnet", "rtrppg", "physnet", "rateprobest", "detector", "deepphys", "mtts-can", "pulsemap",
+    "lstm-mtm", "lstm-mto",
+)  # fmt: skip
+
+
+def main(words: Sequence[str] | None = None) -> int:
+    parser = argparse.ArgumentParser("nicu-engines", description="Make and judge the networks of nicu-edge.")
+    parser.add_argument("--version", action="version", version=__version__)
+    parser.set_defaults(command=shlex.join(["nicu-engines", *(sys.argv[1:] if words is None else words)]))
+    commands = parser.add_subparsers(required=True, metavar="COMMAND")
+    for action, arguments in (
+        (_simulate, _simulate_arguments),
+        (_train, _train_arguments),
+        (_export, _export_arguments),
+        (_evaluate, _evaluate_arguments),
+    ):
+        command = commands.add_parser(action.__name__[1:], help=action.__doc__, description=action.__doc__)
+        command.set_defaults(action=action)
+        arguments(command)
+    return execute(parser, words)
+
+
+def _simulate_arguments(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument
+    add("folder", type=Path, help="where the clips go; a stopped run goes on where it was")
+    add("--clips", type=at_least(0), default=24000, help="clips of cells (default: %(default)s, 2.5 GB)")
+    add("--compressed", type=at_least(0), default=4500, help="clips put through H.264 (default: %(default)s)")
+    add("--pictures", type=Path, help="photos of infants, in YOLO's layout, to film for the compressed clips")
+    add("--seed", type=at_least(0), default=0)
+
+
+def _simulate(args: argparse.Namespace) -> None:
+    """Simulate clips with a known pulse, for training."""
+    from engines.data.clips import write_clips
+    from engines.data.pictures import read_pictures
+
+    pictures = read_pictures(args.pictures) if args.pictures else []
+    infants = [picture for picture in pictures if any(shape.label == 0 for shape in picture.shapes)]
+    write_clips(args.folder, args.clips, args.compressed, infants, args.seed)
+
+
+def _train_arguments(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument
+    add("network", choices=NETWORKS, type=str.lower)
+    add(
+        "--out",
+        type=Path,
+        help="the checkpoint; training goes on from it if it exists (default: runs/NETWORK.pt)",
+    )
+    add("--clips", type=Path, help="simulated clips, from `simulate`")
+    add("--pictures", type=Path, help="for the detector: a folder with images/ and labels/")
+    add("--recordings", type=Path, help="fine-tune the shipped extractor on these recordings, then export it")
+    add(
+        "--from",
+        dest="start",
+        metavar="WEIGHTS",
+        help="start from `shipped`, an exported file or a checkpoint",
+    )
+    add("--teacher", type=Path, help="for rateprobest: the extractor whose waves it learns to read")
+    add("--steps", type=at_least(1), help="default: as for the shipped network")
+    add("--batch", type=at_least(3))
+    add("--learning-rate", type=at_least(1e-9, float))
+    add("--seed", type=at_least(0), default=0)
+    add("--loss", dest="wave_loss", choices=("squared", "pearson", "snr", "pearson+snr"), default="squared")
+    add("--rate-loss", choices=("laplace", "gaussian"), default="laplace")
+    add("--fused", action="store_true", help="train RateProbEst on the end of the extractor, both at once")
+    _recording_arguments(parser)
+
+
+def _train(args: argparse.Namespace) -> None:
+    """Train a network, or fine-tune one on a unit's recordings or pictures."""
+    _require_training_extra()
+    from edge.inference.network import shipped
+    from engines.training.train import Job, train
+
+    args.checkpoint = args.out or Path("runs", f"{args.network}{'-tuned' * bool(args.recordings)}.pt")
+    if args.start or args.recordings:
+        args.start = shipped(args.network) if args.start in (None, "shipped") else Path(args.start)
+    job = Job(**{field.name: getattr(args, field.name) for field in fields(Job)})
+    if args.recordings:
+        from engines.training.fine_tune import fine_tune
+
+        print(fine_tune(job, args.recordings, args.roi, _reference_options(args)), end="")
+    else:
+        print(json.dumps({"checkpoint": str(job.checkpoint), "loss": round(train(job), 4)}))
+
+
+def _export_arguments(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument
+    add("checkpoint", type=Path, help="a checkpoint of `train`, or an exported file to export again")
+    add("--out", type=Path, help="the .onnx file (default: beside the checkpoint)")
+    add("--side", type=int, choices=(32, 64, 128), help="for physnet: the side of its window")
+    add("--clips", type=Path, help="clips of another seed than training's, to calibrate and score on")
+    add("--windows", type=at_least(80), default=12000, help="windows to calibrate on (default: %(default)s)")
+    add("--pictures", type=Path, help="for the detector: score it on this folder's held-out pictures")
+    add("--check", type=Path, metavar="FOLDER", help="score an extractor on these real recordings too")
+    add("--roi", help="the region of those recordings: X,Y,W,H, full or face")
+
+
+def _export(args: argparse.Namespace) -> None:
+    """Write a trained network as ONNX, checked against PyTorch, with its calibration and card."""
+    _require_training_extra()
+    from engines.export.bundle import Checks, export_bundle
+
+    checks = Checks(args.clips, args.windows, args.pictures, args.check, args.roi)
+    print(export_bundle(args.checkpoint, args.out or args.checkpoint.with_suffix(".onnx"), checks, args.side))
+
+
+def _evaluate_arguments(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument
+    add("folder", type=Path, help="every recording under it is scored")
+    add("--extractor", action="append", help="a name or an .onnx file; repeat it to compare several")
+    add("--filter", default="none")
+    add("--rate", default="rateprobest")
+    add("--detector", type=Path)
+    add("--speed", type=at_least(0.1, float), default=1.0, help="play the recordings this many times as fast")
+    add("--json", action="store_true", help="print one JSON object in place of the table")
+    add("--report", type=Path, metavar="FILE.html", help="also write a report with plots")
+    _recording_arguments(parser)
+
+
+def _evaluate(args: argparse.Namespace) -> int:
+    """Score the monitor on recordings that have a reference."""
+    from edge.vitals.options import Options
+    from engines.evaluation import report
+    from engines.evaluation.study import run_study
+
+    names = [name for given in args.extractor or ["cellnet"] for name in given.split(",")]
+    options = [Options(args.roi, name, args.detector, args.filter, args.rate) for name in names]
+    study = run_study(args.folder, options, _reference_options(args), args.speed)
+    print(json.dumps(study.summary, allow_nan=False) if args.json else report.table(study))
+    if args.report:
+        args.report.write_text(report.page(study), encoding="utf-8")
+    return 0
+
+
+def _recording_arguments(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument_group("recordings and their references").add_argument
+    add("--roi", help="X,Y,W,H, full or face (default: the detector finds the infant)")
+    add("--column", help="the reference's column, if its heading is not recognised")
+    add("--time-column")
+    add("--kind", choices=("rate", "wave"), help="what that column holds")
+    add("--time-unit", choices=("s", "ms"))
+    add("--date-order", choices=("dmy", "mdy"))
+    add("--video-start", metavar="TIME", help="the reference's clock time at the first frame")
+    add("--sample-hz", type=at_least(0.01, float), help="for a reference with no times")
+    add("--delay", default="0", metavar="SECONDS", help="by how much the reference lags, or `auto`")
+
+
+def _reference_options(args: argparse.Namespace) -> "ReferenceOptions":
+    from engines.recordings.reference import ReferenceOptions
+
+    return ReferenceOptions(**{field.name: getattr(args, field.name) for field in fields(ReferenceOptions)})
+
+
+def _require_training_extra() -> None:
+    if not all(map(find_spec, ("torch", "onnx"))):
+        raise InputError('This needs PyTorch. In the checkout, run: pip install ".[train]"')

@@ -1,0 +1,121 @@
+"""Simulated clips on disk, and the augmented windows that training draws from them."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+from tqdm import tqdm
+
+from edge.arrays import Array
+from edge.errors import InputError
+from edge.simulator.cells import CLIP_SAMPLES, SIDE, Clip, log_uniform, simulate_clip
+from edge.vitals.window import HIGHEST_BPM, LOWEST_BPM, SAMPLE_HZ, SAMPLES
+from engines.data.pictures import Picture
+
+SHARD_CLIPS = 150
+# Half precision holds a change from the mean well, though not the level itself.
+_RECORD = np.dtype(
+    [
+        ("version", "u1"),
+        ("level", "f4", (SIDE, SIDE, 3)),
+        ("change", "f2", (CLIP_SAMPLES, SIDE, SIDE, 3)),
+        ("beats", "f4", CLIP_SAMPLES),
+    ],
+    align=True,
+)
+
+
+@dataclass(frozen=True)
+class Example:
+    cells: Array  # RGB, `[128, rows, columns, 3]`.
+    wave: Array | None  # The pulse, peak 1; zeros if there is none; None if only its rate is known.
+    rate_bpm: float  # 0 without a pulse.
+
+
+Examples = Callable[[np.random.Generator], Example]
+
+
+def write_clips(folder: Path, plain: int, compressed: int, photos: list[Picture], seed: int) -> None:
+    """Simulate clips into shards. Shards that exist are kept, so a stopped run goes on where it was."""
+    from engines.data.compressed import compressed_clips
+
+    folder.mkdir(parents=True, exist_ok=True)
+    jobs = [
+        (kind, start, min(SHARD_CLIPS, count - start))
+        for kind, count in (("plain", plain), ("compressed", compressed))
+        for start in range(0, count, SHARD_CLIPS)
+    ]
+    for kind, start, count in tqdm(jobs, "simulate", unit="shard", disable=None):
+        path = folder / f"{kind}-{seed}-{start:06d}-{count}.npy"
+        if path.exists():
+            continue
+        rng = np.random.default_rng([seed, start, kind == "plain"])
+        clips: list[Clip] = []
+        while len(clips) < count:
+            clips += [simulate_clip(rng)] if kind == "plain" else compressed_clips(rng, photos)
+        records = [(1, c.cells.mean(0), 100 * (c.cells - c.cells.mean(0)), c.beats) for c in clips[:count]]
+        with path.with_suffix(".partial").open("wb") as file:
+            np.save(file, np.array(records, _RECORD))
+        path.with_suffix(".partial").replace(path)
+
+
+class ClipPool:
+    """The clips of a folder, mapped into memory."""
+
+    def __init__(self, folder: Path) -> None:
+        kinds = [sorted(folder.glob(f"{kind}-*.npy")) for kind in ("plain", "compressed")]
+        self._kinds = [[np.load(path, mmap_mode="r") for path in paths] for paths in kinds if paths]
+        if not self._kinds:
+            raise InputError(f"{folder} has no clips. Make them with `nicu-engines simulate {folder}`.")
+
+    def clip(self, rng: np.random.Generator) -> Clip:
+        record = self._record(rng)
+        return Clip(record["level"] + record["change"].astype(np.float32) / 100, np.array(record["beats"]))
+
+    def example(self, rng: np.random.Generator) -> Example:
+        record = self._record(rng)
+        beats = record["beats"]
+        rate_bpm = 60 * SAMPLE_HZ * float(beats[-1] - beats[0]) / (len(beats) - 1)
+        at = stretched_positions(rng, len(beats), rate_bpm)
+        cells = record["level"] + resampled(record["change"], at) / np.float32(100)
+        beats = np.interp(at, np.arange(len(beats)), beats)
+        wave = np.cos(2 * np.pi * beats) * (rate_bpm > 0)
+        rate_bpm = 60 * SAMPLE_HZ * float(beats[-1] - beats[0]) / (SAMPLES - 1)
+        return Example(augmented_picture(rng, cells), wave.astype(np.float32), rate_bpm)
+
+    def _record(self, rng: np.random.Generator) -> Array:
+        shards = self._kinds[rng.integers(len(self._kinds))]
+        shard = shards[rng.integers(len(shards))]
+        return shard[rng.integers(len(shard))]
+
+
+def stretched_positions(rng: np.random.Generator, length: int, rate_bpm: float) -> Array:
+    """Frequency augmentation: where to sample a clip to play it faster or slower, inside the band."""
+    slowest, fastest = 0.75, min(1.45, (length - 2) / SAMPLES)
+    if rate_bpm:
+        slowest, fastest = (
+            max(slowest, 0.95 * LOWEST_BPM / rate_bpm),
+            min(fastest, 1.02 * HIGHEST_BPM / rate_bpm),
+        )
+    stretch = slowest < fastest and rng.random() < 0.7
+    speed = log_uniform(rng, slowest, fastest) if stretch else 1.0
+    start = rng.uniform(0, max(0, length - 1 - speed * SAMPLES))
+    return (start if stretch else int(start)) + speed * np.arange(SAMPLES)
+
+
+def resampled(values: Array, at: Array) -> Array:
+    """Linear interpolation along the first axis."""
+    first = int(at[0])
+    part = values[first : int(at[-1]) + 2].astype(np.float32)
+    nearness = np.maximum(0, 1 - np.abs(at[:, None] - first - np.arange(len(part)))).astype(np.float32)
+    return np.tensordot(nearness, part, 1)
+
+
+def augmented_picture(rng: np.random.Generator, cells: Array) -> Array:
+    """Image augmentation: flips, turns, brightness, contrast and saturation. Hue would corrupt the pulse."""
+    saturation, contrast, brightness = rng.uniform(0.8, 1.2), rng.uniform(0.9, 1.05), rng.uniform(0.75, 1.15)
+    mixing = brightness * contrast * (saturation * np.eye(3) + (1 - saturation) / 3)
+    lift = np.float32(brightness * (1 - contrast) * cells[0].mean())
+    cells = (cells.reshape(-1, 3) @ mixing.astype(np.float32)).reshape(cells.shape) + lift
+    return np.rot90(np.maximum(cells, 0)[:, :: rng.choice([-1, 1])], rng.integers(4), (1, 2))

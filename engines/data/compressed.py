@@ -1,0 +1,124 @@
+"""Clips that have been through a real H.264 encoder.
+
+A codec holds, snaps and half erases a pulse in ways that added noise does not imitate.
+"""
+
+from fractions import Fraction
+
+import av
+import cv2
+import numpy as np
+
+from edge.arrays import Array
+from edge.simulator import cells, figures
+from edge.simulator.cells import Clip, log_uniform
+from edge.simulator.materials import cloth, darkened, skin_coloured, smooth_field
+from edge.vitals.window import SAMPLE_HZ
+from engines.data.pictures import Picture
+
+VIEWS = 3
+"""Regions cut from each video: encoding costs far more than cutting."""
+
+
+def compressed_clips(rng: np.random.Generator, photos: list[Picture]) -> list[Clip]:
+    fps = int(rng.choice([20, 25, 30, 30, 30]))
+    side = int(rng.choice([64, 96, 112, 128, 144]))
+    time_s = np.arange(int(cells.CLIP_SAMPLES * fps / SAMPLE_HZ) + 2) / fps
+    beats = cells.random_beats(rng, time_s) * (rng.random() < 0.85)
+    picture, skin = _close_up(rng, photos, side)
+    video = _through_h264(rng, _film(rng, picture, skin, time_s, beats), fps)
+
+    sample_at = np.arange(cells.CLIP_SAMPLES) * fps / SAMPLE_HZ + 0.5
+    nearness = np.maximum(0, max(1, fps / SAMPLE_HZ) - np.abs(sample_at[:, None] - np.arange(len(video))))
+    resample = (nearness / nearness.sum(1, keepdims=True)).astype(np.float32)
+    small = np.tensordot(resample, video, 1)
+    clips = []
+    for view in range(VIEWS):
+        step = (4, 3, int(rng.choice([2, 3])))[view]
+        top, left = rng.integers(0, 33 - step * cells.SIDE, 2)
+        part = small[:, top : top + step * cells.SIDE, left : left + step * cells.SIDE]
+        pooled = sum(part[:, y::step, x::step] for y in range(step) for x in range(step)) / step**2
+        clips.append(Clip(pooled, resample @ beats.astype(np.float32)))
+    return clips
+
+
+def _close_up(rng: np.random.Generator, photos: list[Picture], side: int) -> tuple[Array, Array]:
+    """A square that is mostly skin, from a photo or a drawing, and where its skin is."""
+    if photos and rng.random() < 0.85:
+        pixels = photos[rng.integers(len(photos))].pixels
+        picture, skin = pixels.astype(np.float32) / 255, skin_coloured(pixels)
+        if rng.random() < 0.3:
+            picture = darkened(picture, skin, rng.uniform(0.3, 1))
+    else:
+        picture = cloth(rng, 256, 256)
+        sprite = figures.draw_infant(rng, 256, rng.random(), figures.DRESSES[rng.integers(4)])
+        skin = figures.lay(picture, sprite, np.eye(2, 3))[..., figures.SKIN]
+    size = int(min(skin.shape) * rng.uniform(0.2, 0.5))
+    corners = rng.integers(0, np.array(skin.shape) - size, (25, 2))
+    part = max((np.s_[y : y + size, x : x + size] for y, x in corners), key=lambda part: skin[part].sum())
+    if skin[part].mean() < 0.3:
+        return _close_up(rng, photos, side)
+    picture, skin = (cv2.resize(layer[part], (side, side)) for layer in (picture, skin))
+    pores = 1 + rng.uniform(0, 0.025) * smooth_field(rng, side, side, side / 3)
+    return picture * (rng.uniform(0.55, 1) * pores)[..., None], skin
+
+
+def _film(rng: np.random.Generator, picture: Array, skin: Array, time_s: Array, beats: Array) -> list[Array]:
+    side = len(picture)
+    pulse = cells.random_pulse(rng, time_s, beats) * bool(beats.any())
+    pose = log_uniform(rng, 0.015, 0.5) * np.tanh(cells.drift(rng, time_s, 4) / 25) * 25
+    if rng.random() < 0.5:
+        pose += log_uniform(rng, 0.03, 0.7) * np.outer(cells.rocking(rng, time_s), rng.normal(size=4))
+    pose += np.outer(np.roll(pulse, rng.integers(8)), rng.normal(0, log_uniform(rng, 0.003, 0.05), 4))
+    blood = skin * np.exp(rng.uniform(0, 0.4) * smooth_field(rng, side, side, 4))
+    blinks = np.convolve(rng.random(len(time_s)) < rng.uniform(0, 0.015), np.hanning(8), "same")
+    shade = [(rng.normal() + smooth_field(rng, side, side, 3))[..., None] for _ in range(3)]
+    layers = [
+        (np.ones(len(time_s)), picture),
+        (-log_uniform(rng, 8e-4, 7e-3) * pulse, picture * blood[..., None] * cells.random_pulse_colour(rng)),
+        (rng.uniform(0, 0.004) * pose[:, 0], picture * shade[0]),
+        (rng.uniform(0, 0.004) * pose[:, 1], picture * shade[1]),
+        (rng.uniform(0, 0.001) * pose[:, 2], np.ones_like(picture) * shade[2]),
+        (0.2 * blinks, picture * np.maximum(smooth_field(rng, side, side, 7) - 1.4, 0)[..., None]),
+    ]
+    waves = np.stack([wave for wave, _ in layers], 1).astype(np.float32)
+    patterns = 255 * np.stack([pattern.ravel() for _, pattern in layers]).astype(np.float32)
+    light = 1 + cells.random_light(rng, time_s, 0.08)
+    grain = cv2.GaussianBlur(
+        rng.standard_normal((4 * side, 4 * side, 3), np.float32), (3, 3), rng.uniform(0.3, 0.9)
+    )
+    grain *= rng.uniform(0.8, 3.5) / grain.std()
+    frames = []
+    for index, (dx, dy, turn, zoom) in enumerate(pose):
+        still = cv2.transform((waves[index] @ patterns).reshape(side, side, 3), np.diag(light[index]))
+        matrix = cv2.getRotationMatrix2D((side / 2, side), 0.2 * turn, 1 + 0.001 * zoom)
+        matrix[:, 2] += dx, 0.6 * dy
+        moved = cv2.warpAffine(still, matrix, (side, side), borderMode=cv2.BORDER_REFLECT)
+        y, x = rng.integers(0, 3 * side, 2)
+        frames.append(cv2.add(moved, grain[y : y + side, x : x + side], dtype=cv2.CV_8U))
+    return frames
+
+
+def _through_h264(rng: np.random.Generator, frames: list[Array], fps: int) -> Array:
+    """The frames after encoding and decoding, averaged down to 32×32, from 0 to 1."""
+    encoder = av.CodecContext.create("libx264", "w")
+    encoder.height, encoder.width = frames[0].shape[:2]
+    encoder.pix_fmt, encoder.time_base, encoder.thread_count = "yuv420p", Fraction(1, fps), 1
+    encoder.options = {
+        "crf": str(rng.integers(14, 28)),
+        "preset": str(rng.choice(["veryfast", "fast", "fast"])),
+        "g": str(rng.choice([250, 250, 250, 60, 30, 12])),
+    }
+    packets = []
+    for index, pixels in enumerate(frames):
+        frame = av.VideoFrame.from_ndarray(cv2.cvtColor(pixels, cv2.COLOR_RGB2YUV_I420), format="yuv420p")
+        frame.pts = index
+        packets += encoder.encode(frame)
+    decoder = av.CodecContext.create("h264", "r")
+    decoder.thread_count = 1
+    small = []
+    for packet in [*packets, *encoder.encode(None), None]:
+        for decoded in decoder.decode(packet):
+            rgb = cv2.cvtColor(decoded.to_ndarray(), cv2.COLOR_YUV2RGB_I420)
+            small.append(cv2.resize(rgb.astype(np.float32), (32, 32), interpolation=cv2.INTER_AREA))
+    return np.stack(small) / 255

@@ -1,0 +1,121 @@
+"""Labelled pictures in YOLO's text format, split so that near-duplicates stay on one side."""
+
+import zlib
+from dataclasses import dataclass
+from pathlib import Path
+
+import cv2
+import numpy as np
+from scipy.sparse.csgraph import connected_components
+
+from edge.arrays import Array
+from edge.errors import InputError
+from edge.text import read_text
+
+_SUFFIXES = {".jpg", ".jpeg", ".png", ".bmp"}
+_LONGEST_SIDE = 288
+_HELD_OUT_ONE_IN = 7
+_ALIKE = 0.8
+# An infant rarely reaches the corners of its box, so a turned box is drawn around this shape.
+_ROUNDED = np.array([[0, 0.2], [0.2, 0], [0.8, 0], [1, 0.2], [1, 0.8], [0.8, 1], [0.2, 1], [0, 0.8]])
+
+
+@dataclass(frozen=True)
+class Shape:
+    label: int
+    outline: Array  # Points in pixels; the box is drawn around them.
+
+
+@dataclass(frozen=True)
+class Picture:
+    source: str
+    pixels: Array  # RGB, 8 bits.
+    shapes: list[Shape]
+    traced: bool  # The outlines follow the body, so it can be cut out.
+
+
+def read_pictures(folder: Path) -> list[Picture]:
+    """Every picture under an `images` folder below `folder`, with its labels."""
+    paths = sorted(
+        path
+        for path in folder.rglob("*")
+        if path.suffix.lower() in _SUFFIXES and "images" in path.relative_to(folder).parts
+    )
+    if not paths:
+        raise InputError(f"{folder} has no pictures. Put them in images/ and their YOLO labels in labels/.")
+    return [_read(path) for path in paths]
+
+
+def split(pictures: list[Picture]) -> tuple[list[Picture], list[Picture]]:
+    """Training and held-out pictures. Ones that look alike, even turned or mirrored, go together."""
+    small = np.stack([cv2.resize(p.pixels, (12, 12), interpolation=cv2.INTER_AREA).mean(2) for p in pictures])
+    small -= small.mean((1, 2), keepdims=True)
+    small /= np.linalg.norm(small, axis=(1, 2), keepdims=True) + 1e-6
+    flat = small.reshape(len(small), -1)
+    views = [np.rot90(side, turns, (1, 2)) for side in (small, small[:, ::-1]) for turns in range(4)]
+    likeness = np.max([flat @ view.reshape(len(small), -1).T for view in views], axis=0)
+    sources = np.array([picture.source for picture in pictures])
+    _, groups = connected_components((likeness > _ALIKE) & (sources == sources[:, None]), directed=False)
+    held = [zlib.crc32(str(group).encode()) % _HELD_OUT_ONE_IN == 0 for group in groups]
+    return (
+        [picture for picture, out in zip(pictures, held, strict=True) if not out],
+        [picture for picture, out in zip(pictures, held, strict=True) if out],
+    )
+
+
+def _read(path: Path) -> Picture:
+    pixels = cv2.imread(str(path))
+    if pixels is None:
+        raise InputError(f"{path} is not a picture that can be decoded. Remove or replace it.")
+    scale = min(1, _LONGEST_SIDE / max(pixels.shape))
+    pixels = cv2.resize(pixels, None, fx=scale, fy=scale, interpolation=cv2.INTER_AREA)[..., ::-1].copy()
+    size = np.array(pixels.shape[1::-1])
+    images = next(parent for parent in path.parents if parent.name == "images")
+    name = path.relative_to(images).with_suffix(".txt")
+    boxes, outlines = _rows(images.parent / "labels" / name), _rows(images.parent / "outlines" / name)
+    # An infant behind bars is traced in pieces, and only its box is of use.
+    traced = len(outlines) == len(boxes) > 0
+    shapes = []
+    for label, numbers in outlines if traced else boxes:
+        if len(numbers) == 4:
+            points = numbers[:2] + (_ROUNDED - 0.5) * numbers[2:]
+        else:
+            points = numbers.reshape(-1, 2)
+        shapes.append(Shape(label, points * size))
+    return Picture(images.parent.name, pixels, shapes, traced)
+
+
+def _rows(path: Path) -> list[tuple[int, Array]]:
+    rows = []
+    for number, line in enumerate(read_text(path).splitlines() if path.exists() else [], 1):
+        if not line.strip():
+            continue
+        try:
+            label, *rest = (float(word) for word in line.replace(",", ".").split())
+        except ValueError:
+            label, rest = -1, []
+        if (
+            label < 0
+            or label % 1
+            or len(rest) < 4
+            or len(rest) % 2
+            or not all(-0.1 <= v <= 1.1 for v in rest)
+        ):
+            raise InputError(
+                f"{path}, line {number}: expected a class number, then x y width height from 0 to 1."
+            )
+        rows.append((int(label), np.array(rest)))
+    return rows
+
+
+def class_list(folder: Path) -> list[str]:
+    """The classes by number: infant and hand, then any others that `classes.txt` names after them."""
+    path = next((each for each in folder.glob("*") if each.name.lower() == "classes.txt"), None)
+    if path is None:
+        return ["infant", "hand"]
+    names = [line.strip().lower() for line in read_text(path).splitlines() if line.strip()]
+    if names[:2] not in (["infant", "hand"], ["baby", "hand"], ["infant"], ["baby"]):
+        raise InputError(
+            f"{path} must begin with infant, then hand, one a line. Further classes follow them."
+        )
+    return ["infant", "hand", *names[2:]]

@@ -1,0 +1,1 @@
+"""Scoring the daemon's own core against a reference."""

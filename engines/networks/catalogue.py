@@ -1,0 +1,42 @@
+"""Every network by name: how it is built, what it takes, and the recipe that made the shipped one."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+from torch import nn
+
+from edge.vitals.filters import STRETCH
+from edge.vitals.methods import pulsemap
+from edge.vitals.window import SAMPLES
+from engines.networks.attention import DeepPhys, MttsCan
+from engines.networks.cellnet import CellNet
+from engines.networks.encoder_decoders import PhysNet, Rtrppg
+from engines.networks.lstm import ManyToMany, ManyToOne
+from engines.networks.pulsemap import PulseMap
+from engines.networks.rateprobest import RateProbEst
+from engines.networks.yolo import SIDE, Yolo
+
+
+@dataclass(frozen=True)
+class Recipe:
+    build: Callable[..., nn.Module]
+    input_shape: tuple[int, ...]
+    steps: int
+    batch: int
+    learning_rate: float
+    output: str = ""  # For an extractor: "pulse", whose size shows its doubt, or "slope".
+
+
+_PATCHES = (pulsemap.BATCH, 1, pulsemap.PATCH_SAMPLES, pulsemap.PATCH_SIDE, pulsemap.PATCH_SIDE)
+RECIPES = {
+    "detector": Recipe(Yolo, (1, 3, SIDE, SIDE), 1800, 16, 2e-3),
+    "cellnet": Recipe(CellNet, (1, 3, SAMPLES, 8, 8), 8000, 32, 4e-3, "pulse"),
+    "rateprobest": Recipe(RateProbEst, (1, 1, SAMPLES), 2400, 36, 1.5e-3),
+    "rtrppg": Recipe(Rtrppg, (1, 3, SAMPLES, 8, 8), 4000, 16, 3e-3, "pulse"),
+    "physnet": Recipe(PhysNet, (1, 3, SAMPLES, 32, 32), 1300, 12, 2e-3, "pulse"),
+    "deepphys": Recipe(DeepPhys, (1, 6, SAMPLES, 8, 8), 900, 12, 3e-3, "slope"),
+    "mtts-can": Recipe(MttsCan, (1, 6, SAMPLES, 8, 8), 900, 12, 3e-3, "slope"),
+    "pulsemap": Recipe(PulseMap, _PATCHES, 3000, 128, 2e-3),
+    "lstm-mtm": Recipe(ManyToMany, (1, SAMPLES), 1200, 24, 5e-3),
+    "lstm-mto": Recipe(ManyToOne, (SAMPLES, STRETCH), 700, 24, 3e-3),
+}

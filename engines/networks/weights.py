@@ -1,0 +1,57 @@
+"""Getting a trained network back, from a checkpoint or from its exported file."""
+
+from pathlib import Path
+from typing import Any
+
+import onnx
+import torch
+from torch import nn
+
+from edge.errors import InputError
+from edge.inference.onnx_runtime import OnnxNetwork
+from edge.scene.detector import class_names
+from engines.networks.catalogue import RECIPES
+from engines.networks.folding import Flat, fold_norms
+from engines.training.loop import load_checkpoint
+
+TRANSPOSED = ".transposed"
+"""Ends the name of a weight that the exporter stored the other way round."""
+
+
+def build(notes: dict[str, Any]) -> nn.Module:
+    """An untrained network of the kind that a checkpoint's notes describe."""
+    recipe = RECIPES[notes["network"]]
+    model = recipe.build(len(notes["names"])) if "names" in notes else recipe.build()
+    if notes.get("folded"):
+        fold_norms(model)
+    return model
+
+
+def load(path: Path) -> tuple[nn.Module, dict[str, Any]]:
+    """The network, and notes from which `build` makes its like."""
+    if path.suffix.lower() != ".onnx":
+        saved = load_checkpoint(path)
+        model = build(saved["notes"])
+        own = {name.removeprefix("extractor."): value for name, value in saved["model"].items()}
+        model.load_state_dict({name: own[name] for name in model.state_dict()})
+        return model.eval(), saved["notes"] | {key: saved[key] for key in ("step", "seconds")}
+    metadata = OnnxNetwork(path).metadata
+    if metadata.get("network") not in RECIPES or metadata["network"].startswith("lstm"):
+        raise InputError(
+            f"Training cannot go on from {path}. Give an extractor, RateProbEst or detector of ours."
+        )
+    notes: dict[str, Any] = {"network": metadata["network"], "folded": True}
+    if "names" in metadata:
+        notes["names"] = class_names(metadata["names"])
+    model = build(notes)
+    stored = {
+        each.name: torch.tensor(onnx.numpy_helper.to_array(each))
+        for each in onnx.load(path).graph.initializer
+    }
+    with torch.no_grad():
+        for name, weight in model.named_parameters():
+            if (flat := name.removesuffix("weight") + "flat") in stored:
+                weight.copy_(Flat.cube_weight(stored[flat], weight))
+            else:
+                weight.copy_(stored[name + TRANSPOSED].T if name + TRANSPOSED in stored else stored[name])
+    return model.eval(), notes

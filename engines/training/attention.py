@@ -1,0 +1,42 @@
+"""What DeepPhys and MTTS-CAN are taught: the slope of the pulse, and for MTTS-CAN that of breathing too."""
+
+import numpy as np
+import torch
+from torch import Tensor
+
+from edge.arrays import Array
+from edge.simulator.cells import log_uniform
+from edge.simulator.rhythm import breath_wave
+from edge.vitals.spectrum import TIME_S
+from edge.vitals.window import detrender, standardised, with_appearance
+from engines.data.clips import Examples
+from engines.networks.attention import DeepPhys
+from engines.networks.front import slope
+from engines.training import losses
+from engines.training.loop import Loss
+from engines.training.pulse import tensor
+
+
+def attention_loss(model: DeepPhys, draw: Examples, batch: int) -> Loss:
+    def loss(rng: np.random.Generator, _progress: float) -> Tensor:
+        examples = [draw(rng) for _ in range(batch)]
+        cells, breaths = zip(*(with_breathing(rng, example.cells) for example in examples), strict=True)
+        slopes = model(tensor([with_appearance(each) for each in cells]))
+        pulses = tensor([np.zeros(len(TIME_S)) if each.wave is None else each.wave for each in examples])
+        targets = slope(pulses) / (slope(pulses).std(1, keepdim=True) + 1e-3)
+        # The slope is summed again before use, so its slow errors matter far more than their size says.
+        summed = slopes.cumsum(2) @ tensor(list(detrender().T))
+        each = (slopes[:, 0] - targets).square().mean(1) + losses.negative_pearson(summed[:, 0], pulses)
+        if model.outputs == 2:  # Which way a breath moves the picture is unknown, so its sign is free.
+            each = each + 0.3 * (1 - torch.abs(1 - losses.negative_pearson(summed[:, 1], tensor(breaths))))
+        return each.mean()
+
+    return loss
+
+
+def with_breathing(rng: np.random.Generator, cells: Array) -> tuple[Array, Array]:
+    """The cells moved by a known breath, and that breath."""
+    breath = standardised(detrender() @ breath_wave(rng.random() + TIME_S * rng.uniform(25, 70) / 60))
+    edges = np.tensordot(rng.normal(size=2), np.gradient(cells.mean(0), axis=(0, 1)), 1)
+    moved = cells + log_uniform(rng, 0.002, 0.03) * breath[:, None, None, None] * edges
+    return moved.astype(np.float32), breath

@@ -1,0 +1,23 @@
+"""What the LSTM filters are taught: the clean wave under a noisy one."""
+
+import numpy as np
+from torch import Tensor
+
+from edge.vitals.filters import stretches
+from engines.networks.lstm import ManyToMany, ManyToOne
+from engines.training.loop import Loss
+from engines.training.pulse import noisy_wave, tensor
+
+_STRETCHES_A_WAVE = 4
+
+
+def filter_loss(model: ManyToMany, batch: int) -> Loss:
+    def loss(rng: np.random.Generator, _progress: float) -> Tensor:
+        noisy, clean, _ = zip(*(noisy_wave(rng) for _ in range(batch)), strict=True)
+        if not isinstance(model, ManyToOne):
+            return (model(tensor(noisy)) - tensor(clean)).square().mean()
+        ends = rng.integers(0, len(clean[0]), _STRETCHES_A_WAVE)
+        inputs = tensor([stretches(wave)[ends] for wave in noisy]).flatten(0, 1)
+        return (model(inputs)[:, 0] - tensor(clean)[:, ends].flatten()).square().mean()
+
+    return loss

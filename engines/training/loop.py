@@ -1,0 +1,123 @@
+"""The one training loop: seeded, resumable, on a GPU where there is one, and shared under `torchrun`."""
+
+import math
+import os
+import time
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import torch
+from torch import Tensor, distributed, nn
+from tqdm import tqdm
+
+from edge.errors import InputError
+
+CHECKPOINT_VERSION = 1
+_SAVE_EVERY_S = 60
+
+Loss = Callable[[np.random.Generator, float], Tensor]
+"""Draws one batch with the generator and returns its loss. Also gets the share of training done."""
+
+
+@dataclass(frozen=True)
+class Plan:
+    steps: int
+    learning_rate: float
+    checkpoint: Path
+    seed: int = 0
+    notes: dict[str, Any] = field(default_factory=dict)  # Kept in the checkpoint, for the model's card.
+    slower: tuple[str, ...] = ()  # Pretrained parts, by name, that learn at a quarter of the rate.
+
+
+def device() -> torch.device:
+    if torch.cuda.is_available():
+        return torch.device("cuda", int(os.environ.get("LOCAL_RANK", 0)))
+    return torch.device("cpu")
+
+
+def is_leader() -> bool:
+    return os.environ.get("RANK", "0") == "0"
+
+
+def load_checkpoint(path: Path) -> dict[str, Any]:
+    try:
+        saved = torch.load(path, map_location="cpu", weights_only=True)
+        version = saved["version"]
+    except Exception as error:  # torch raises many kinds for a damaged file.
+        raise InputError(
+            f"{path} is not a checkpoint of `nicu-engines train` ({type(error).__name__})."
+        ) from None
+    if version > CHECKPOINT_VERSION:
+        raise InputError(f"{path} was written by a newer nicu-edge. Upgrade to open it.")
+    return saved
+
+
+def fit(model: nn.Module, loss: Loss, plan: Plan) -> float:
+    """Train until `plan.steps`, going on from the checkpoint if there is one. Returns the recent loss."""
+    rank, processes = int(os.environ.get("RANK", 0)), int(os.environ.get("WORLD_SIZE", 1))
+    if processes > 1 and not distributed.is_initialized():
+        distributed.init_process_group("nccl" if torch.cuda.is_available() else "gloo")
+    torch.set_flush_denormal(True)
+    model.to(device()).train()
+    learning = {name: p for name, p in model.named_parameters() if p.requires_grad}
+    groups = [
+        {
+            "params": [p for name, p in learning.items() if name.startswith(plan.slower) == slow],
+            "share": share,
+        }
+        for slow, share in ((False, 1.0), (True, 0.25))
+    ]
+    optimiser = torch.optim.AdamW(groups, weight_decay=0.02, betas=(0.9, 0.98), fused=True)
+    done, seconds, recent = 0, 0.0, math.nan
+    if plan.checkpoint.exists():
+        saved = load_checkpoint(plan.checkpoint)
+        model.load_state_dict(saved["model"])
+        optimiser.load_state_dict(saved["optimiser"])
+        done, seconds, recent = saved["step"], saved["seconds"], saved["loss"]
+
+    started, saved_at = time.process_time() - seconds, time.monotonic()
+    bar = tqdm(
+        range(done, plan.steps), plan.checkpoint.stem, plan.steps, initial=done, disable=rank > 0 or None
+    )
+    for step in bar:
+        # Seeding each step by its number makes a resumed run equal to an unbroken one.
+        rng = np.random.default_rng([plan.seed, rank, step])
+        torch.manual_seed(int(rng.integers(2**62)))
+        progress = step / plan.steps
+        rate = plan.learning_rate * min(1, (step + 1) / (1 + 0.03 * plan.steps), 0.01 + 1.6 * (1 - progress))
+        for group in optimiser.param_groups:
+            group["lr"] = rate * group["share"]
+        optimiser.zero_grad()
+        value = loss(rng, progress)
+        value.backward()
+        if processes > 1:
+            _average_gradients(list(learning.values()), processes)
+        if torch.isfinite(nn.utils.clip_grad_norm_(learning.values(), 2.0)):
+            optimiser.step()
+            recent = value.item() if math.isnan(recent) else 0.99 * recent + 0.01 * value.item()
+        bar.set_postfix(loss=f"{recent:.3f}", refresh=False)
+        if rank == 0 and (step + 1 == plan.steps or time.monotonic() - saved_at > _SAVE_EVERY_S):
+            state = {"version": CHECKPOINT_VERSION, "step": step + 1, "loss": recent, "notes": plan.notes}
+            state |= {"model": model.state_dict(), "optimiser": optimiser.state_dict()}
+            _save(state | {"seconds": time.process_time() - started}, plan.checkpoint)
+            saved_at = time.monotonic()
+    model.eval()
+    return recent
+
+
+def _average_gradients(parameters: list[nn.Parameter], processes: int) -> None:
+    for parameter in parameters:
+        if parameter.grad is None:
+            parameter.grad = torch.zeros_like(parameter)
+        distributed.all_reduce(parameter.grad)
+        parameter.grad /= processes
+
+
+def _save(state: dict[str, Any], path: Path) -> None:
+    path.parent.mkdir(parents=True, exist_ok=True)
+    partial = path.with_suffix(".partial")
+    torch.save(state, partial)
+    partial.replace(path)
