@@ -1,1 +1,1 @@
-"""Losses, the training loop, export and calibration."""
+"""Losses, the training loop and fine-tuning."""

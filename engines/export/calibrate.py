@@ -1,0 +1,96 @@
+"""Fitting the risk and the interval of a rate to what the evidence was worth on clips with a known answer."""
+
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+import torch
+from torch import nn
+from tqdm import tqdm
+
+from edge.arrays import Array
+from edge.inference.network import Network
+from edge.vitals.calibration import Calibration
+from edge.vitals.extractor import Extractor
+from edge.vitals.judge import RISK_TO_START, Estimator
+from edge.vitals.window import SAMPLE_HZ, SAMPLES
+from engines.data.clips import ClipPool
+
+Run = Sequence[tuple[Array, float]]
+"""Windows a second apart, each with its true rate: 0 without a pulse."""
+
+_WRONG_BPM = 9
+_LIFELESS_WEIGHT = 4
+"""A rate where there is no heart is the worst mistake that the monitor can make."""
+_UNITS = 20
+
+
+@dataclass(frozen=True)
+class Trials:
+    evidence: Array
+    error_bpm: Array  # Infinite without a pulse.
+
+    def scores(self, calibration: Calibration) -> dict[str, str]:
+        risk, half = calibration(self.evidence)
+        alive = np.isfinite(self.error_bpm)
+        kept = alive & (risk < RISK_TO_START)
+        if not kept.any():
+            return {"Windows with a pulse that get a rate": "0%"}
+        return {
+            "Windows with a pulse that get a rate": f"{kept.sum() / alive.sum():.0%}",
+            "Their mean error": f"{self.error_bpm[kept].mean():.2f} bpm",
+            "Their 95% interval holds": f"{np.mean(self.error_bpm[kept] <= half[kept]):.1%}",
+            "Windows with no pulse that get a rate": f"{np.sum(risk[~alive] < RISK_TO_START)} of {np.sum(~alive)}",
+        }
+
+
+def simulated_runs(pool: ClipPool, windows: int, seed: int) -> Iterator[Run]:
+    rng = np.random.default_rng(seed)
+    while windows > 0:
+        clip = pool.clip(rng)
+        parts = [slice(start, start + SAMPLES) for start in range(0, len(clip.cells) - SAMPLES + 1, SAMPLE_HZ)]
+        windows -= len(parts)
+        yield [(clip.cells[at], 60 * SAMPLE_HZ * float(np.ptp(clip.beats[at])) / (SAMPLES - 1)) for at in parts]
+
+
+def try_on(runs: Iterable[Run], extractors: Sequence[Extractor], rateprobest: Network) -> Trials:
+    """The extractors take the runs in turn."""
+    evidence, errors = [], []
+    for number, run in enumerate(tqdm(runs, "calibrate", unit="clip", disable=None)):
+        extract, estimator = _on_coarse_cells(extractors[number % len(extractors)]), Estimator(rateprobest)
+        for cells, true_bpm in run:
+            estimate = estimator(extract(cells), cells)
+            evidence.append(estimate.evidence)
+            errors.append(abs(estimate.rate_bpm - true_bpm) if true_bpm else np.inf)
+    return Trials(np.array(evidence), np.array(errors))
+
+
+def fit_calibration(trials: Trials, start: Calibration | None = None) -> Calibration:
+    """Log loss for the risk, and for the half-width the loss whose minimum is the 95th percentile."""
+    torch.manual_seed(0)
+    evidence, error = torch.tensor(trials.evidence), torch.tensor(trials.error_bpm, dtype=torch.float32)
+    hidden = torch.tensor(start.hidden).float() if start else 0.2 * torch.randn(evidence.shape[1] + 1, _UNITS)
+    output = torch.tensor(start.output).float() if start else torch.zeros(_UNITS + 1, 2)
+    prior = [each.clone() if start else torch.zeros_like(each) for each in (hidden, output)]
+    optimiser = torch.optim.Adam([hidden.requires_grad_(), output.requires_grad_()], 0.01)
+    alive, wrong = torch.isfinite(error), (error > _WRONG_BPM).float()
+    weight, log_error = torch.where(alive, 1.0, _LIFELESS_WEIGHT), error.clamp(0.05, 40).log()
+    for _ in range(900):
+        logit, log_half = (torch.tanh(evidence @ hidden[:-1] + hidden[-1]) @ output[:-1] + output[-1]).T
+        beyond = log_error - log_half
+        reported = alive * (torch.sigmoid(-logit.detach()) ** 8 + 0.01)
+        loss = nn.functional.binary_cross_entropy_with_logits(logit, wrong, weight)
+        loss = loss + 2 * (reported * torch.maximum(0.96 * beyond, -0.04 * beyond)).mean()
+        strayed = sum((now[:-1] - was[:-1]).square().sum() for now, was in zip((hidden, output), prior, strict=True))
+        optimiser.zero_grad()
+        (loss + 1.5 * strayed / len(error)).backward()
+        optimiser.step()
+    return Calibration(hidden.detach().numpy().astype(float), output.detach().numpy().astype(float))
+
+
+def _on_coarse_cells(extractor: Extractor) -> Callable[[Array], Array]:
+    def extract(cells: Array) -> Array:
+        at = np.arange(extractor.side) * cells.shape[1] // extractor.side
+        return extractor.extract(cells if extractor.side == cells.shape[1] else cells[:, at][:, :, at])
+
+    return extract

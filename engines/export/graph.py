@@ -1,0 +1,122 @@
+"""Writing a network as an ONNX graph that TensorRT 8.2 accepts, and proving it against PyTorch."""
+
+import copy
+import io
+import warnings
+from pathlib import Path
+
+import numpy as np
+import onnx
+import onnxruntime
+import torch
+from torch import nn
+
+from edge.arrays import Array
+from edge.errors import InputError
+from edge.inference.onnx_runtime import OnnxNetwork
+from edge.inference.reference import disagreement, save_reference, probe
+from engines.networks.folding import fold_norms, lower_convolutions
+from engines.networks.weights import TRANSPOSED
+
+OPSET = 13
+TENSORRT_8_2 = frozenset({
+    "Abs", "Add", "AveragePool", "BatchNormalization", "Cast", "Clip", "Concat", "Constant", "Conv",
+    "ConvTranspose", "Div", "Elu", "Exp", "Flatten", "Gather", "Gemm", "GlobalAveragePool", "Identity",
+    "LSTM", "Log", "MatMul", "MaxPool", "Mul", "Neg", "Pad", "Pow", "ReduceMax", "ReduceMean", "ReduceSum",
+    "Relu", "Reshape", "Resize", "Sigmoid", "Slice", "Softmax", "Split", "Sqrt", "Squeeze", "Sub", "Tanh",
+    "Transpose", "Unsqueeze",
+})  # fmt: skip
+"""The operators that we use, of those in onnx-tensorrt's table for 8.2."""
+
+
+def write_graph(model: nn.Module, shape: tuple[int, ...], metadata: dict[str, str], path: Path) -> None:
+    """Also stores reference outputs beside the file, for checking engines on the device."""
+    plain, model = model.eval(), copy.deepcopy(model)
+    fold_norms(model)
+    if shape[-1] < 128:  # The paper's full-size PhysNet stays as published, for timing against it.
+        lower_convolutions(model)
+    _round_weights(model)
+    example = probe(shape)
+    raw = io.BytesIO()
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")  # About tracing, which fixed shapes make safe.
+        torch.onnx.export(
+            model, (torch.from_numpy(example),), raw, input_names=["input"], output_names=["output"],  # type: ignore[arg-type]
+            opset_version=OPSET, dynamo=False,
+        )  # fmt: skip
+    partial = path.with_suffix(".partial")
+    try:
+        graph = _folded(raw.getvalue(), partial)
+        _name_transposed_weights(graph, model)
+        onnx.helper.set_model_props(graph, metadata)
+        if faults := tensorrt_faults(graph):
+            raise InputError(f"TensorRT 8.2 would refuse {path.name}: {'; '.join(faults)}.")
+        onnx.save(graph, partial)
+        output = OnnxNetwork(partial)(example)
+        for reference, tolerance in ((model, 1e-3), (plain, 0.08)):
+            if not (error := disagreement(output, _answer(reference, example))) < tolerance:
+                raise InputError(f"{path.name} differs from PyTorch by {error:.2%}. Did its training diverge?")
+        partial.replace(path)
+    finally:
+        partial.unlink(missing_ok=True)
+    save_reference(path, output)
+
+
+def tensorrt_faults(graph: onnx.ModelProto) -> list[str]:
+    """Whatever in a graph the TensorRT 8.2 parser is known to refuse."""
+    constants = {each.name for each in graph.graph.initializer}
+    faults = [f"opset {each.domain} {each.version}" for each in graph.opset_import if each.domain or each.version > OPSET]
+    for node in graph.graph.node:
+        if node.op_type not in TENSORRT_8_2:
+            faults.append(f"the operator {node.op_type}")
+        elif node.op_type in ("Conv", "ConvTranspose", "Pad", "Reshape", "Slice") and set(node.input[1:]) - constants - {""}:
+            faults.append(f"a {node.op_type} whose parameters are not constants")
+        elif node.op_type == "MaxPool" and len(node.output) > 1:
+            faults.append("MaxPool's indices")
+    for end in (*graph.graph.input, *graph.graph.output):
+        kind = end.type.tensor_type
+        if kind.elem_type != onnx.TensorProto.FLOAT or not all(size.dim_value for size in kind.shape.dim):
+            faults.append(f"{end.name}, which is not float32 of a fixed shape")
+    return sorted(set(faults))
+
+
+def _answer(model: nn.Module, example: Array) -> Array:
+    with torch.no_grad():
+        return model(torch.from_numpy(example)).numpy()
+
+
+def _round_weights(model: nn.Module) -> None:
+    """TensorRT 8.2 wants float32 weights. With their last bits zero, they compress to half."""
+    with torch.no_grad():
+        for weight in model.parameters():
+            weight.copy_(weight.to(torch.bfloat16 if weight.numel() > 50_000 else torch.float16))
+
+
+def _folded(raw: bytes, scratch: Path) -> onnx.ModelProto:
+    """With every constant worked out. The basic level uses standard operators only."""
+    options = onnxruntime.SessionOptions()
+    options.graph_optimization_level = onnxruntime.GraphOptimizationLevel.ORT_ENABLE_BASIC
+    options.optimized_model_filepath, options.log_severity_level = str(scratch), 3
+    session = onnxruntime.InferenceSession(raw, options, providers=["CPUExecutionProvider"])
+    graph = onnx.load(scratch, format="protobuf")
+    for size, known in zip(graph.graph.output[0].type.tensor_type.shape.dim, session.get_outputs()[0].shape, strict=True):
+        if isinstance(known, int):
+            size.dim_value = known
+    del graph.opset_import[:], graph.graph.value_info[:]
+    graph.opset_import.append(onnx.helper.make_opsetid("", OPSET))
+    for node in graph.graph.node:
+        node.doc_string = ""
+    return graph
+
+
+def _name_transposed_weights(graph: onnx.ModelProto, model: nn.Module) -> None:
+    """Gives weights back the names that they lost, so that training can go on from the file."""
+    matrices = {name: each.detach().numpy().T for name, each in model.named_parameters() if each.ndim == 2}
+    names = {}
+    for stored in graph.graph.initializer:
+        for name, matrix in matrices.items():
+            if tuple(stored.dims) == matrix.shape and np.array_equal(onnx.numpy_helper.to_array(stored), matrix):
+                names[stored.name] = name + TRANSPOSED
+        stored.name = names.get(stored.name, stored.name)
+    for node in graph.graph.node:
+        node.input[:] = [names.get(name, name) for name in node.input]

@@ -1,0 +1,1 @@
+"""Recordings and their references, as units and public data sets keep them."""
