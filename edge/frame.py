@@ -77,3 +77,11 @@ def check_size(width: int, height: int) -> None:
             f"Frames of {width}×{height} are outside the limit of {SMALLEST_SIDE} to {LARGEST_SIDE} pixels "
             "a side. Scale the picture, or set a region on the camera."
         )
+
+
+def check_rate(fps: float, source: str) -> None:
+    if not 0.95 * LOWEST_FPS <= fps <= 1.05 * HIGHEST_FPS:
+        raise InputError(
+            f"{source} has {fps:.3g} frames a second, outside the limit of {LOWEST_FPS} to {HIGHEST_FPS}. "
+            "Record at 20 or 30."
+        )

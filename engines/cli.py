@@ -121,8 +121,11 @@ def _export(args: argparse.Namespace) -> None:
     """Write a trained network as ONNX, checked against PyTorch, with its calibration and card."""
     _require_training_extra()
     from engines.export.bundle import Checks, export_bundle
+    from engines.recordings.layouts import find_recordings
+    from engines.recordings.reference import ReferenceOptions
 
-    checks = Checks(args.clips, args.windows, args.pictures, args.check, args.roi)
+    recordings = find_recordings(args.check, ReferenceOptions()) if args.check else []
+    checks = Checks(args.clips, args.windows, args.pictures, recordings, args.roi)
     print(export_bundle(args.checkpoint, args.out or args.checkpoint.with_suffix(".onnx"), checks, args.side))
 
 
@@ -139,19 +142,21 @@ def _evaluate_arguments(parser: argparse.ArgumentParser) -> None:
     _recording_arguments(parser)
 
 
-def _evaluate(args: argparse.Namespace) -> int:
+def _evaluate(args: argparse.Namespace) -> None:
     """Score the monitor on recordings that have a reference."""
     from edge.vitals.options import Options
-    from engines.evaluation import report
     from engines.evaluation.study import run_study
+    from engines.evaluation.tables import as_text
+    from engines.recordings.layouts import find_recordings
 
     names = [name for given in args.extractor or ["cellnet"] for name in given.split(",")]
     options = [Options(args.roi, name, args.detector, args.filter, args.rate) for name in names]
-    study = run_study(args.folder, options, _reference_options(args), args.speed)
-    print(json.dumps(study.summary, allow_nan=False) if args.json else report.table(study))
+    study = run_study(find_recordings(args.folder, _reference_options(args)), options, args.delay, args.speed)
+    print(json.dumps(study.summary, allow_nan=False) if args.json else as_text(study))
     if args.report:
-        args.report.write_text(report.page(study), encoding="utf-8")
-    return 0
+        from engines.evaluation.report import page
+
+        args.report.write_text(page(study), encoding="utf-8")
 
 
 def _recording_arguments(parser: argparse.ArgumentParser) -> None:

@@ -26,7 +26,9 @@ def disagreement(output: Array, expected: Array) -> float:
     if output.shape != expected.shape or not np.isfinite(output).all():
         return np.inf
     axis = int(np.argmax(expected.shape))
-    return float((np.abs(output - expected) / np.maximum(np.abs(expected).max(axis, keepdims=True), 0.5)).max())
+    return float(
+        (np.abs(output - expected) / np.maximum(np.abs(expected).max(axis, keepdims=True), 0.5)).max()
+    )
 
 
 def save_reference(model: Path, output: Array) -> None:

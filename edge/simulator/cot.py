@@ -60,7 +60,9 @@ class Cot:
 
     def during(self, kind: Kind, time_s: float) -> float:
         """How far a spell of this kind has come, from 0 to 1, times its amount."""
-        return max((spell.amount * self._share(spell, time_s) for spell in self._by_kind.get(kind, ())), default=0)
+        return max(
+            (spell.amount * self._share(spell, time_s) for spell in self._by_kind.get(kind, ())), default=0
+        )
 
     def heart_at(self, time_s: float) -> float:
         rate = self.heart_bpm
@@ -81,7 +83,9 @@ class Cot:
     def true_breaths_per_minute(self, time_s: float) -> float | None:
         if not self.infant or not self.breaths_per_minute or self.during("away", time_s):
             return None
-        return float(np.mean([self.breathing_at(at) for at in np.linspace(time_s - breathing.WINDOW_S, time_s, 17)]))
+        return float(
+            np.mean([self.breathing_at(at) for at in np.linspace(time_s - breathing.WINDOW_S, time_s, 17)])
+        )
 
     def _share(self, spell: Spell, time_s: float) -> float:
         at = max(time_s, 0) % self.repeat_s
@@ -89,7 +93,10 @@ class Cot:
 
     @cached_property
     def _by_kind(self) -> dict[Kind, list[Spell]]:
-        return {kind: [each for each in self.spells if each.kind == kind] for kind in {s.kind for s in self.spells}}
+        return {
+            kind: [each for each in self.spells if each.kind == kind]
+            for kind in {s.kind for s in self.spells}
+        }
 
     @cached_property
     def _rhythms(self) -> tuple[PretermHeart, Wander]:

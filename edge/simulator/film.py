@@ -77,7 +77,9 @@ class _Sensor:
         self._way = rng.normal(size=2)
         self._way /= np.linalg.norm(self._way)
         self._size = cot.side * cot.side * 3
-        self._grain = rng.standard_normal(3 * self._size, np.float32) * max(0.6, _NOISE_LEVELS * cot.side / 500)
+        self._grain = rng.standard_normal(3 * self._size, np.float32) * max(
+            0.6, _NOISE_LEVELS * cot.side / 500
+        )
 
     def expose(self, picture: Array, time_s: float) -> Array:
         cot = self._cot

@@ -17,7 +17,12 @@ def _with(kind: Kind, amount: float = 1, ramp_s: float = 0.5, end_s: float = SPE
 def restless_hour(seed: int) -> tuple[Spell, ...]:
     """An ordinary hour: squirming, care, short pauses in breathing and changes of light, and no illness."""
     rng = np.random.default_rng([seed, 4])
-    kinds: dict[Kind, tuple[float, float]] = {"movement": (2, 12), "care": (15, 50), "apnoea": (3, 10), "dark": (10, 40)}
+    kinds: dict[Kind, tuple[float, float]] = {
+        "movement": (2, 12),
+        "care": (15, 50),
+        "apnoea": (3, 10),
+        "dark": (10, 40),
+    }
     spells, time_s = [], 20.0
     while time_s < 3500:
         kind = list(kinds)[rng.choice(len(kinds), p=[0.7, 0.08, 0.18, 0.04])]

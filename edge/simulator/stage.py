@@ -26,7 +26,9 @@ class Stage:
         self._bed = cloth(rng, side, side, cot.patterned)
         if rng.random() < 0.4 and not cot.twin_bpm:
             corner = side * rng.choice([0.14, 0.86], 2)
-            figures.lay(self._bed, figures.draw_clutter(rng, 128), figures.placement(128, corner, side / 3, 40))
+            figures.lay(
+                self._bed, figures.draw_clutter(rng, 128), figures.placement(128, corner, side / 3, 40)
+            )
         self._infant = figures.draw_infant(rng, side, self._tone, cot.dress or dress)
         self._blanket = figures.draw_blanket(rng, side, 0)
         self._carer = int(rng.integers(2**31))
@@ -42,12 +44,16 @@ class Stage:
         side = self._cot.side
         scene, other = self._bed.copy(), self._twin_skin
         skin, chest, body = np.zeros((3, side, side), np.float32)
-        place = figures.placement(side, self._centre + side * pose[:2], self._length, self._degrees + 100 * pose[2])
+        place = figures.placement(
+            side, self._centre + side * pose[:2], self._length, self._degrees + 100 * pose[2]
+        )
         if self._cot.photo is not None:
             scene, skin = _fitted(self._cot.photo, side)
         elif present:
             laid = figures.lay(scene, self._infant, place)
-            body, skin, chest = (laid[..., channel] for channel in (figures.COVER, figures.SKIN, figures.CHEST))
+            body, skin, chest = (
+                laid[..., channel] for channel in (figures.COVER, figures.SKIN, figures.CHEST)
+            )
         if cover:
             drawn_up = place.copy()
             drawn_up[:, 2] += place[:, 1] * side * (1 - cover)

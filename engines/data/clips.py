@@ -1,8 +1,10 @@
 """Simulated clips on disk, and the augmented windows that training draws from them."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
+from tempfile import TemporaryDirectory
 
 import numpy as np
 from tqdm import tqdm
@@ -88,6 +90,15 @@ class ClipPool:
         shards = self._kinds[rng.integers(len(self._kinds))]
         shard = shards[rng.integers(len(shards))]
         return shard[rng.integers(len(shard))]
+
+
+@contextmanager
+def pool_of(folder: Path | None, clips: int, seed: int) -> Iterator[ClipPool]:
+    """The clips of a folder; without one, this many fresh ones."""
+    with TemporaryDirectory() as scratch:
+        if folder is None:
+            write_clips(Path(scratch), max(clips, 30), clips // 50, [], seed)
+        yield ClipPool(folder or Path(scratch))
 
 
 def stretched_positions(rng: np.random.Generator, length: int, rate_bpm: float) -> Array:

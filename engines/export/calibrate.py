@@ -48,9 +48,13 @@ def simulated_runs(pool: ClipPool, windows: int, seed: int) -> Iterator[Run]:
     rng = np.random.default_rng(seed)
     while windows > 0:
         clip = pool.clip(rng)
-        parts = [slice(start, start + SAMPLES) for start in range(0, len(clip.cells) - SAMPLES + 1, SAMPLE_HZ)]
+        parts = [
+            slice(start, start + SAMPLES) for start in range(0, len(clip.cells) - SAMPLES + 1, SAMPLE_HZ)
+        ]
         windows -= len(parts)
-        yield [(clip.cells[at], 60 * SAMPLE_HZ * float(np.ptp(clip.beats[at])) / (SAMPLES - 1)) for at in parts]
+        yield [
+            (clip.cells[at], 60 * SAMPLE_HZ * float(np.ptp(clip.beats[at])) / (SAMPLES - 1)) for at in parts
+        ]
 
 
 def try_on(runs: Iterable[Run], extractors: Sequence[Extractor], rateprobest: Network) -> Trials:
@@ -81,7 +85,9 @@ def fit_calibration(trials: Trials, start: Calibration | None = None) -> Calibra
         reported = alive * (torch.sigmoid(-logit.detach()) ** 8 + 0.01)
         loss = nn.functional.binary_cross_entropy_with_logits(logit, wrong, weight)
         loss = loss + 2 * (reported * torch.maximum(0.96 * beyond, -0.04 * beyond)).mean()
-        strayed = sum((now[:-1] - was[:-1]).square().sum() for now, was in zip((hidden, output), prior, strict=True))
+        strayed = sum(
+            (now[:-1] - was[:-1]).square().sum() for now, was in zip((hidden, output), prior, strict=True)
+        )
         optimiser.zero_grad()
         (loss + 1.5 * strayed / len(error)).backward()
         optimiser.step()

@@ -2,6 +2,7 @@
 
 import copy
 import io
+import json
 import warnings
 from pathlib import Path
 
@@ -47,15 +48,16 @@ def write_graph(model: nn.Module, shape: tuple[int, ...], metadata: dict[str, st
     partial = path.with_suffix(".partial")
     try:
         graph = _folded(raw.getvalue(), partial)
-        _name_transposed_weights(graph, model)
-        onnx.helper.set_model_props(graph, metadata)
+        onnx.helper.set_model_props(graph, metadata | {"same_as": json.dumps(_renamed_weights(graph, model))})
         if faults := tensorrt_faults(graph):
             raise InputError(f"TensorRT 8.2 would refuse {path.name}: {'; '.join(faults)}.")
         onnx.save(graph, partial)
         output = OnnxNetwork(partial)(example)
         for reference, tolerance in ((model, 1e-3), (plain, 0.08)):
             if not (error := disagreement(output, _answer(reference, example))) < tolerance:
-                raise InputError(f"{path.name} differs from PyTorch by {error:.2%}. Did its training diverge?")
+                raise InputError(
+                    f"{path.name} differs from PyTorch by {error:.2%}. Did its training diverge?"
+                )
         partial.replace(path)
     finally:
         partial.unlink(missing_ok=True)
@@ -65,11 +67,17 @@ def write_graph(model: nn.Module, shape: tuple[int, ...], metadata: dict[str, st
 def tensorrt_faults(graph: onnx.ModelProto) -> list[str]:
     """Whatever in a graph the TensorRT 8.2 parser is known to refuse."""
     constants = {each.name for each in graph.graph.initializer}
-    faults = [f"opset {each.domain} {each.version}" for each in graph.opset_import if each.domain or each.version > OPSET]
+    faults = [
+        f"opset {each.domain} {each.version}"
+        for each in graph.opset_import
+        if each.domain or each.version > OPSET
+    ]
     for node in graph.graph.node:
         if node.op_type not in TENSORRT_8_2:
             faults.append(f"the operator {node.op_type}")
-        elif node.op_type in ("Conv", "ConvTranspose", "Pad", "Reshape", "Slice") and set(node.input[1:]) - constants - {""}:
+        elif node.op_type in ("Conv", "ConvTranspose", "Pad", "Reshape", "Slice") and set(
+            node.input[1:]
+        ) - constants - {""}:
             faults.append(f"a {node.op_type} whose parameters are not constants")
         elif node.op_type == "MaxPool" and len(node.output) > 1:
             faults.append("MaxPool's indices")
@@ -99,7 +107,9 @@ def _folded(raw: bytes, scratch: Path) -> onnx.ModelProto:
     options.optimized_model_filepath, options.log_severity_level = str(scratch), 3
     session = onnxruntime.InferenceSession(raw, options, providers=["CPUExecutionProvider"])
     graph = onnx.load(scratch, format="protobuf")
-    for size, known in zip(graph.graph.output[0].type.tensor_type.shape.dim, session.get_outputs()[0].shape, strict=True):
+    for size, known in zip(
+        graph.graph.output[0].type.tensor_type.shape.dim, session.get_outputs()[0].shape, strict=True
+    ):
         if isinstance(known, int):
             size.dim_value = known
     del graph.opset_import[:], graph.graph.value_info[:]
@@ -109,14 +119,15 @@ def _folded(raw: bytes, scratch: Path) -> onnx.ModelProto:
     return graph
 
 
-def _name_transposed_weights(graph: onnx.ModelProto, model: nn.Module) -> None:
-    """Gives weights back the names that they lost, so that training can go on from the file."""
-    matrices = {name: each.detach().numpy().T for name, each in model.named_parameters() if each.ndim == 2}
+def _renamed_weights(graph: onnx.ModelProto, model: nn.Module) -> dict[str, str]:
+    """Where the exporter put the weights that it transposed or merged, so that training can go on from the file."""
+    stored = {each.name: onnx.numpy_helper.to_array(each) for each in graph.graph.initializer}
     names = {}
-    for stored in graph.graph.initializer:
-        for name, matrix in matrices.items():
-            if tuple(stored.dims) == matrix.shape and np.array_equal(onnx.numpy_helper.to_array(stored), matrix):
-                names[stored.name] = name + TRANSPOSED
-        stored.name = names.get(stored.name, stored.name)
-    for node in graph.graph.node:
-        node.input[:] = [names.get(name, name) for name in node.input]
+    for name, weight in model.named_parameters():
+        values = weight.detach().numpy()
+        for other, kept in stored.items() if name not in stored else ():
+            if np.array_equal(kept, values):
+                names[name] = other
+            elif values.ndim == 2 and np.array_equal(kept, values.T):
+                names[name + TRANSPOSED] = other
+    return names

@@ -1,5 +1,6 @@
 """Getting a trained network back, from a checkpoint or from its exported file."""
 
+import json
 from pathlib import Path
 from typing import Any
 
@@ -27,6 +28,13 @@ def build(notes: dict[str, Any]) -> nn.Module:
     return model
 
 
+def fused_rate(checkpoint: Path) -> nn.Module:
+    """The RateProbEst that was trained on the end of an extractor."""
+    saved, model = load_checkpoint(checkpoint)["model"], build({"network": "rateprobest", "folded": True})
+    model.load_state_dict({name: saved[f"rate.{name}"] for name in model.state_dict()})
+    return model.eval()
+
+
 def load(path: Path) -> tuple[nn.Module, dict[str, Any]]:
     """The network, and notes from which `build` makes its like."""
     if path.suffix.lower() != ".onnx":
@@ -48,6 +56,7 @@ def load(path: Path) -> tuple[nn.Module, dict[str, Any]]:
         each.name: torch.tensor(onnx.numpy_helper.to_array(each))
         for each in onnx.load(path).graph.initializer
     }
+    stored |= {name: stored[twin] for name, twin in json.loads(metadata.get("same_as", "{}")).items()}
     with torch.no_grad():
         for name, weight in model.named_parameters():
             if (flat := name.removesuffix("weight") + "flat") in stored:

@@ -1,0 +1,82 @@
+"""A study as one HTML page that needs no other file."""
+
+import base64
+import io
+from html import escape
+
+import numpy as np
+from matplotlib.figure import Figure
+
+from edge.table import Rows
+from engines.evaluation.study import Study, pooled
+from engines.evaluation.tables import sections
+from engines.evaluation.trial import Trial
+
+_STYLE = """body{font:15px/1.5 system-ui,sans-serif;max-width:70rem;margin:2rem auto;padding:0 1rem;color:#17202a}
+table{border-collapse:collapse;font-variant-numeric:tabular-nums}img{max-width:100%}h2{font-size:1.1rem;margin-top:2rem}
+th,td{padding:.25rem .6rem;border-bottom:1px solid #d5dae0;text-align:right}tr>:first-child{text-align:left}"""
+_MOST_TRACES = 60
+
+
+def page(study: Study) -> str:
+    parts = [f"<h2>{escape(title)}</h2>{_table(rows)}" for title, rows in sections(study)]
+    parts[1:1] = [
+        f"<h2>{escape(name)}, agreement</h2>{_image(_agreement(trials), 'Agreement and Bland–Altman plots')}"
+        for name, trials in study.trials.items()
+    ]
+    parts.append("<h2>Each recording</h2>")
+    for trials in list(zip(*study.trials.values(), strict=True))[:_MOST_TRACES]:
+        parts.append(_image(_trace(dict(zip(study.trials, trials, strict=True))), trials[0].name))
+    return (
+        f'<!doctype html><html lang="en"><meta charset="utf-8"><title>nicu-edge evaluation</title>'
+        f"<style>{_STYLE}</style><h1>nicu-edge evaluation</h1><p>A research tool, not a medical device. "
+        f"Errors count only the seconds with a rate, so read each beside the share reported.</p>{''.join(parts)}"
+    )
+
+
+def _table(rows: Rows) -> str:
+    cells = (
+        "".join(f"<{tag}>{escape(cell)}</{tag}>" for cell in row)
+        for tag, row in zip(["th"] + ["td"] * len(rows), rows, strict=False)
+    )
+    return "<table>" + "".join(f"<tr>{row}</tr>" for row in cells) + "</table>"
+
+
+def _image(figure: Figure, words: str) -> str:
+    picture = io.BytesIO()
+    figure.savefig(picture, format="png", dpi=100)
+    return f'<img alt="{escape(words)}" src="data:image/png;base64,{base64.b64encode(picture.getvalue()).decode()}">'
+
+
+def _agreement(trials: list[Trial]) -> Figure:
+    seconds = pooled(trials)
+    seconds = seconds[np.isfinite(seconds.value - seconds.truth)]
+    error = seconds.value - seconds.truth
+    figure = Figure((11, 3.8), layout="constrained")
+    against, altman = figure.subplots(1, 2)
+    against.plot(seconds.truth, seconds.value, ".", alpha=0.4)
+    against.set(xlabel="Reference, bpm", ylabel="Camera, bpm")
+    altman.plot((seconds.value + seconds.truth) / 2, error, ".", alpha=0.4)
+    altman.set(xlabel="Mean of both, bpm", ylabel="Camera − reference, bpm")
+    if len(error) > 1:
+        against.axline((seconds.truth.mean(),) * 2, slope=1, color="grey", linewidth=1)
+        for sigmas in (-1.96, 0, 1.96):
+            altman.axhline(
+                error.mean() + sigmas * error.std(ddof=1), color="grey", linestyle="--" if sigmas else "-"
+            )
+    return figure
+
+
+def _trace(trials: dict[str, Trial]) -> Figure:
+    figure = Figure((11, 2.3), layout="constrained")
+    axes, first = figure.subplots(), next(iter(trials.values()))
+    axes.plot(first.time_s, first.seconds.truth, "k", linewidth=1, label="reference")
+    for name, trial in trials.items():
+        (line,) = axes.plot(trial.time_s, trial.seconds.value, ".-", label=name.replace("$", r"\$"))
+        axes.fill_between(
+            trial.time_s, trial.seconds.low, trial.seconds.high, color=line.get_color(), alpha=0.2
+        )
+    axes.set_title(first.name, loc="left", parse_math=False)
+    axes.set(xlabel="Seconds", ylabel="bpm")
+    axes.legend(loc="upper left", bbox_to_anchor=(1, 1), frameon=False)
+    return figure

@@ -1,0 +1,120 @@
+"""One recording through the daemon's own core, set against its reference."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass, replace
+
+import numpy as np
+from tqdm import tqdm
+
+from edge.arrays import Array
+from edge.errors import InputError
+from edge.inference.network import Backend
+from edge.vitals import spectrum
+from edge.vitals.flags import Flag
+from edge.vitals.monitor import Monitor
+from edge.vitals.options import Options
+from edge.vitals.reading import Reading
+from edge.vitals.window import SAMPLE_HZ, WINDOW_S
+from engines.evaluation import metrics
+from engines.evaluation.metrics import Scores, Seconds
+from engines.recordings.layouts import Recording
+from engines.recordings.reference import Reference
+
+FROM_S = 10
+"""Scoring starts here, once the first window has filled."""
+_DELAYS_S = np.arange(-5, 20.1, 0.5)
+
+
+@dataclass(frozen=True)
+class Trial:
+    name: str
+    subject: str
+    time_s: Array
+    seconds: Seconds
+    flags: list[tuple[Flag, ...]]
+    estimated_delay_s: float | None
+    applied_delay_s: float
+    variability: dict[str, Scores]  # Of the camera and of the reference, over the same seconds.
+
+
+def run_trial(
+    recording: Recording, options: Options, backend: Backend, delay: str = "0", speed: float = 1
+) -> Trial:
+    reference = recording.reference()
+    if speed != 1 and reference.rate is not None and reference.wave is not None:
+        reference = replace(
+            reference, rate=None
+        )  # A rate covers the wrong stretch of a video that is sped up.
+    if speed != 1:
+        reference = _sped_up(reference, speed)
+
+    def readings() -> Iterable[Reading]:
+        frames = (replace(frame, time_s=frame.time_s / speed) for frame in recording.frames())
+        watched = Monitor(options, backend).watch(frames)
+        return tqdm(watched, recording.name, unit="s", leave=False, disable=None)
+
+    if delay == "auto":  # The waves are not kept, and their SNR depends on the delay.
+        found = score(recording, readings(), reference, 0).estimated_delay_s
+        return score(recording, readings(), reference, found or 0)
+    return score(recording, readings(), reference, float(delay))
+
+
+def score(
+    recording: Recording, readings: Iterable[Reading], reference: Reference, delay_s: float = 0
+) -> Trial:
+    rows, flags, beats_s = [], [], []
+    last_s = max(series.time_s[-1] for series in (reference.rate, reference.wave) if series is not None)
+    truths = reference.rate_bpm(np.arange(min(max(last_s, 0), 7 * 86400) + 2 + abs(delay_s)) + delay_s)
+    for reading in readings:
+        if (time_s := reading.stream_time_s) < FROM_S:
+            continue
+        truth = truths[round(time_s)] if time_s < len(truths) else np.nan
+        rate, wave, snr_db, tmc = reading.heart_rate, reading.pulse, np.nan, np.nan
+        if wave is not None and np.isfinite(truth):
+            snr_db = 10 * np.log10(spectrum.snr(spectrum.power(wave), truth))
+            tmc = metrics.template_match(wave, metrics.peaks_of(wave, truth, SAMPLE_HZ))
+        if wave is not None and rate is not None:
+            # Each window gives the beats of its middle second, where it is surest.
+            peaks_s = metrics.peaks_of(wave, rate.value, SAMPLE_HZ) / SAMPLE_HZ + time_s - WINDOW_S
+            for peak_s in peaks_s[(peaks_s >= time_s - 3.8) & (peaks_s < time_s - 2.6)]:
+                if not beats_s or peak_s - beats_s[-1] > 30 / rate.value:
+                    beats_s.append(peak_s)
+        rows.append(
+            (time_s, *((rate.value, rate.low, rate.high) if rate else [np.nan] * 3), truth, snr_db, tmc)
+        )
+        flags.append(reading.flags)
+    times, *columns = np.array(rows).reshape(-1, 7).T
+    seconds = Seconds(*columns)
+    if len(times) and np.isnan(seconds.truth).all() and np.isfinite(truths).any():
+        raise InputError(
+            "its reference has no reading while the video runs. Check --video-start and --time-unit."
+        )
+    contact_s = reference.beats_s - delay_s
+    covered = np.isin(np.floor(contact_s + 3.7), times[np.isfinite(seconds.value)])
+    varies = {
+        "camera": metrics.variability(np.array(beats_s)),
+        "reference": metrics.variability(contact_s[covered]),
+    }
+    found_s = _delay_s(times, seconds.value, reference)
+    return Trial(recording.name, recording.subject, times, seconds, flags, found_s, delay_s, varies)
+
+
+def _sped_up(reference: Reference, speed: float) -> Reference:
+    rate, wave = reference.rate, reference.wave
+    # The middles of the reference's window and of ours are made to coincide.
+    shift_s = WINDOW_S * (speed - 1) / 2
+    return Reference(
+        rate and replace(rate, time_s=(rate.time_s + shift_s) / speed, values=rate.values * speed),
+        wave and replace(wave, time_s=wave.time_s / speed),
+    )
+
+
+def _delay_s(time_s: Array, values: Array, reference: Reference) -> float | None:
+    """By how much the reference lags. None unless the rate varies enough for one shift to fit clearly best."""
+    time_s, values = time_s[np.isfinite(values)][:3600], values[np.isfinite(values)][:3600]
+    errors = np.abs([reference.rate_bpm(time_s + shift) - values for shift in _DELAYS_S])
+    enough = np.isfinite(errors).sum(1) >= max(20, 0.4 * len(values))
+    if enough.sum() < 10:
+        return None
+    means = np.nanmean(np.minimum(errors[enough], metrics.GROSS_BPM), axis=1)
+    return float(_DELAYS_S[enough][means.argmin()]) if means.min() < 0.7 * np.median(means) else None

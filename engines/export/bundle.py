@@ -1,0 +1,124 @@
+"""A trained network as the files that `run` takes: its graph, reference outputs, calibration and card."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from edge import __version__
+from edge.errors import InputError
+from edge.inference.network import shipped
+from edge.inference.onnx_runtime import OnnxRuntime
+from edge.scene.detector import Detector
+from edge.table import Rows
+from edge.vitals import extractor
+from edge.vitals.calibration import CLASSICAL, calibration_path, load_calibration
+from edge.vitals.methods import learned, pulsemap
+from edge.vitals.options import Options
+from edge.vitals.pulse import rate_model
+from engines.data.clips import ClipPool, pool_of
+from engines.data.pictures import read_pictures, split
+from engines.evaluation.detection import score_detector
+from engines.evaluation.study import run_study
+from engines.evaluation.tables import rows_of
+from engines.export.calibrate import Run, fit_calibration, simulated_runs, try_on
+from engines.export.card import write_card
+from engines.export.graph import write_graph
+from engines.export.wave_scores import filter_scores, rate_scores
+from engines.networks import weights
+from engines.networks.catalogue import RECIPES
+from engines.networks.encoder_decoders import PhysNet
+from engines.recordings.layouts import Recording
+
+
+@dataclass(frozen=True)
+class Checks:
+    """What a network is calibrated and scored on."""
+
+    clips: Path | None = None
+    windows: int = 12000
+    pictures: Path | None = None
+    recordings: Sequence[Recording] = ()
+    roi: str | None = None
+    delay: str = "0"
+    runs: Sequence[Run] = ()  # Real windows to calibrate on, beside the simulated ones.
+
+
+def export_bundle(checkpoint: Path, out: Path, checks: Checks, side: int | None = None) -> Path:
+    if out.suffix != ".onnx":
+        raise InputError(f"{out} must end in .onnx.")
+    model, notes = weights.load(checkpoint)
+    if side and not isinstance(model, PhysNet):
+        raise InputError("--side is for physnet only.")
+    out.parent.mkdir(parents=True, exist_ok=True)
+    export_graph(checkpoint, out, side)
+    if notes.get("fused"):
+        _write(weights.fused_rate(checkpoint), {"network": "rateprobest"}, out.with_suffix(".rate.onnx"))
+    name, backend = notes["network"], OnnxRuntime()
+    scores: dict[str, Rows] = {}
+    if name == "detector":
+        scores = _detector_scores(out, notes, checks.pictures)
+    elif name.startswith("lstm"):
+        scores = {"Simulated waves": filter_scores(backend.load(out))}
+    elif side != 128:  # That size is for timing, and takes a second a window.
+        with pool_of(checks.clips, checks.windows // 12, seed=1) as pool:
+            scores = {"Simulated clips, never trained on": _calibrated(out, notes, pool, checks)}
+        if name == "rateprobest":
+            scores = {"Simulated waves": rate_scores(backend.load(out))}
+        elif checks.recordings:
+            names = [name] * bool(notes.get("folded")) + [str(out)]
+            study = run_study(checks.recordings, [Options(checks.roi, each) for each in names], checks.delay)
+            found = list(study.summary["extractors"].values())
+            titled = dict(zip(["shipped", "this one"][-len(found) :], found, strict=True))
+            title = f"Recordings of {study.summary['subjects']} subjects, never trained on, in bpm"
+            scores[title] = rows_of("Weights", titled)
+    write_card(out, notes, sum(each.numel() for each in model.parameters()), scores)
+    return out
+
+
+def export_graph(checkpoint: Path, out: Path, side: int | None = None) -> None:
+    _write(*weights.load(checkpoint), out, side)
+
+
+def _write(model: Any, notes: dict[str, Any], out: Path, side: int | None = None) -> None:
+    recipe = RECIPES[notes["network"]]
+    metadata = {"network": notes["network"], "nicu_edge_version": __version__, "format_version": "1"}
+    if recipe.output:
+        metadata["output"] = recipe.output
+    if "names" in notes:
+        metadata["names"] = repr(dict(enumerate(notes["names"])))
+    write_graph(model, (*recipe.input_shape[:3], side, side) if side else recipe.input_shape, metadata, out)
+
+
+def _calibrated(out: Path, notes: dict[str, Any], pool: ClipPool, checks: Checks) -> Rows:
+    """RateProbEst's own export calibrates the classical methods, which have no file of their own."""
+    backend, name = OnnxRuntime(), notes["network"]
+    if name == "rateprobest":
+        extractors = [extractor.load_extractor(each, backend) for each in extractor.CLASSICAL]
+        rate, path = backend.load(out), out.with_name(CLASSICAL.name)
+    else:
+        extractors = [(pulsemap if name == "pulsemap" else learned).load(out, backend)]
+        rate, path = backend.load(rate_model(out)), calibration_path(out)
+    trials = try_on([*checks.runs, *simulated_runs(pool, checks.windows, 0)], extractors, rate)
+    # A few windows cannot settle a calibration alone, so they adjust the shipped one.
+    few = (notes.get("folded") or checks.windows < 2000) and CLASSICAL.exists()
+    calibration = fit_calibration(trials, load_calibration(shipped(name)) if few else None)
+    calibration.save(path)
+    scores = try_on(simulated_runs(pool, checks.windows // 6, 1), extractors, rate).scores(calibration)
+    return [["Measure", "Score"], *map(list, scores.items())]
+
+
+def _detector_scores(out: Path, notes: dict[str, Any], folder: Path | None) -> dict[str, Rows]:
+    if folder is None:
+        return {}
+    held_out, backend = split(read_pictures(folder))[1], OnnxRuntime()
+    models = {"Shipped": shipped("detector")} if notes.get("folded") else {}
+    models["This one"] = out
+    hits = [score_detector(Detector(backend.load(model)), held_out) for model in models.values()]
+    rows = [
+        [kind, str(len(each)), *(f"{np.mean(one[kind]):.1%}" for one in hits)]
+        for kind, each in hits[0].items()
+    ]
+    return {"Held-out pictures, at an overlap of 0.5": [["Measure", "Pictures", *models], *rows]}

@@ -1,0 +1,70 @@
+"""A model's card: its data, command, time, scores and limits."""
+
+from pathlib import Path
+from typing import Any
+
+from edge.table import Rows, markdown
+
+_CLIPS = (
+    "Simulated clips of 8×8 cells from `nicu-engines simulate`. Their rhythms are modelled on one preterm infant "
+    "of PhysioNet PICS (Gee, Barbieri, Paydarfar and Indic, 2017)."
+)
+_PICTURES = (
+    '"Infant Detection" (Roboflow Universe, learning-ai-kyix0, CC BY 4.0) and '
+    '"Synthetic Dataset for Infant Detection" (tay10r)'
+)
+_FILMED = f"{_CLIPS} Some are stills from {_PICTURES} with a painted pulse, put through H.264. No real video."
+_UNSEEN = "The shipped weights have never seen a NICU, and no video of a newborn with a contact reference was to be had."
+_SCALED = "It reads 8×8 cells and is far narrower than the paper's network. "
+_WAVES = ("Simulated pulse waves in coloured noise.", "A filter also makes noise look like a pulse.")
+
+# What it is, what the shipped one learned from, and its limits.
+_ABOUT = {
+    "cellnet": ("Pulse extractor: attention over cells, then 1-D layers.", _FILMED, _UNSEEN),
+    "rtrppg": ("Pulse extractor: RTRPPG's 3-D encoder-decoder (Botina-Monsalve, 2022).", _FILMED, _UNSEEN),
+    "physnet": (
+        "Pulse extractor: the PhysNet encoder-decoder of the NICU paper (Terbe, 2021).",
+        _FILMED,
+        f"It was trained on 8×8 cells, enlarged for the last steps, so it makes no use of finer detail. {_UNSEEN}",
+    ),
+    "deepphys": ("Pulse extractor: DeepPhys, two streams with attention.", _FILMED, _SCALED + _UNSEEN),
+    "mtts-can": ("Pulse and breathing extractor: MTTS-CAN, with temporal shift.", _FILMED, _SCALED + _UNSEEN),
+    "rateprobest": ("RateProbEst (Terbe, 2021): a pulse wave in, its rate and scale out.", _FILMED, _UNSEEN),
+    "pulsemap": (
+        "Bousefsaf's 3-D classifier (2019): the rate of a patch, or no pulse.",
+        "Synthetic patches, made as his paper describes.",
+        "Scaled down to patches of 4×4 cells and 2 s. It reads green alone, so light and movement mislead it.",
+    ),
+    "lstm-mtm": ("Waveform filter: a many-to-many LSTM (Botina-Monsalve, 2022).", *_WAVES),
+    "lstm-mto": ("Waveform filter: a many-to-one LSTM (Botina-Monsalve, 2022).", *_WAVES),
+    "detector": (
+        "A YOLO head for infants and hands, on the first stages of `timm/resnet18.a1_in1k` (Apache-2.0).",
+        f'{_PICTURES}; "Glove Hand and Bare Hand" (Roboflow Universe, glove-detection-3vldq, CC BY 4.0); bedrooms '
+        "from Ahmed and Moustafa, House Price Estimation from Visual and Textual Features (2016); and drawn cots. "
+        "One group of look-alike pictures in seven is held out.",
+        "The photos are mostly of light-skinned term infants at home. Hands beside infants are composites. "
+        "It has seen no incubator, and it takes a doll for an infant.",
+    ),
+}
+
+
+def write_card(model: Path, notes: dict[str, Any], weights: int, scores: dict[str, Rows]) -> None:
+    what, data, limits = _ABOUT[notes["network"]]
+    if notes.get("folded"):
+        data = f"{notes.get('data') or 'Whatever the command names.'} It started from weights that learned from: {data}"
+    facts = [["Weights", f"{weights:,}"]]
+    if "command" in notes:
+        facts.append(["Command", f"`{notes['command']}`"])
+        facts.append(
+            ["Training", f"{notes['step']} steps, {notes['seconds'] / 60:.0f} minutes of processor time"]
+        )
+    parts = [
+        f"# {model.stem}",
+        f"{what} A research tool, not a medical device.",
+        markdown([["", ""], *facts]),
+    ]
+    parts += ["## Data", data]
+    for title, rows in scores.items():
+        parts += [f"## {title}", markdown(rows)]
+    parts += ["## Limits", f"{limits} The scores are from ONNX Runtime on a processor."]
+    model.with_suffix(".md").write_text("\n\n".join(parts) + "\n", encoding="utf-8")

@@ -1,0 +1,41 @@
+"""Scores of the networks that read a wave, on simulated waves that they never trained on."""
+
+import numpy as np
+
+from edge.inference.network import Network
+from edge.table import Rows
+from edge.vitals import spectrum
+from edge.vitals.filters import stretches
+from edge.vitals.window import band_pass
+from engines.training.pulse import noisy_wave
+
+_WAVES = 300
+
+
+def rate_scores(network: Network) -> Rows:
+    rng = np.random.default_rng(2**40)
+    waves = [noisy_wave(rng) for _ in range(_WAVES)]
+    answers = np.array([network(wave[None, None])[0] for wave, _, _ in waves])
+    error = np.abs(60 * answers[:, 0] - [rate for _, _, rate in waves])
+    surest = np.argsort(answers[:, 1])[: _WAVES * 4 // 5]
+    return [
+        ["Measure", "Score"],
+        ["Mean error, every wave", f"{error.mean():.2f} bpm"],
+        ["Mean error, the surest 80%", f"{error[surest].mean():.2f} bpm"],
+        ["Within three of its own scales", f"{np.mean(error < 180 * np.exp(answers[:, 1])):.1%}"],
+    ]
+
+
+def filter_scores(network: Network) -> Rows:
+    rng = np.random.default_rng(2**40)
+    decibels = []
+    for _ in range(_WAVES // 3):
+        wave, _, rate_bpm = noisy_wave(rng)
+        filtered = network(wave[None] if network.input_shape[0] == 1 else stretches(wave)).ravel()
+        each = (wave, band_pass() @ wave, filtered)
+        decibels.append([10 * np.log10(spectrum.snr(spectrum.power(one), rate_bpm)) for one in each])
+    names = ("Unfiltered", "Band-pass", "This filter")
+    return [
+        ["Wave", "SNR"],
+        *([name, f"{snr:.1f} dB"] for name, snr in zip(names, np.mean(decibels, 0), strict=True)),
+    ]

@@ -1,0 +1,172 @@
+"""Finding the recordings under a folder, in our layout and in those of the public data sets."""
+
+import json
+import logging
+import re
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, replace
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import cv2
+import numpy as np
+
+from edge.cameras.file import SEGMENTS, read_video
+from edge.errors import InputError
+from edge.frame import Frame
+from edge.text import read_text
+from engines.recordings.reference import Reference, ReferenceOptions, Series
+from engines.recordings.reference_csv import kind_of, rate_series, read_reference
+
+log = logging.getLogger(__name__)
+
+_VIDEOS = {".mkv", ".mp4", ".avi", ".mov", ".webm", ".m4v", ".mpg", ".wmv"}
+_HDF5_FPS = 20
+
+
+@dataclass(frozen=True)
+class Recording:
+    """Nothing is read until it is asked for, so that a bad recording fails alone."""
+
+    name: str
+    subject: str
+    frames: Callable[[], Iterator[Frame]]
+    reference: Callable[[], Reference]
+
+
+def find_recordings(root: Path, options: ReferenceOptions) -> list[Recording]:
+    """The folders directly under `root` are the subjects."""
+    if not root.is_dir():
+        raise InputError(f"There is no folder at {root}. Check the path.")
+    found = [each for folder in _folders(root, set()) for each in _recordings_in(folder, root, options)]
+    if not found:
+        raise InputError(
+            f"{root} has no recordings. Each is a folder with a video and its reference.csv; see docs/study.md."
+        )
+    return found
+
+
+def _folders(folder: Path, seen: set[Path]) -> Iterator[Path]:
+    if folder.resolve() not in seen:
+        seen.add(folder.resolve())
+        yield folder
+        for child in sorted(folder.iterdir()):
+            if child.is_dir() and not child.name.startswith((".", "__MACOSX")):
+                yield from _folders(child, seen)
+
+
+def _recordings_in(folder: Path, root: Path, options: ReferenceOptions) -> Iterator[Recording]:
+    files = {path.name.lower(): path for path in sorted(folder.iterdir()) if not path.name.startswith(".")}
+    name = "/".join(folder.relative_to(root).parts) or folder.resolve().name
+    subject = name.split("/")[0]
+    videos = [path for path in files.values() if path.suffix.lower() in _VIDEOS]
+    frames = partial(_video_in, folder, videos)
+    if "reference.csv" in files or ("ppg.csv" in files and videos):
+        yield Recording(name, subject, frames, partial(_our_reference, files, options))
+    elif ubfc := files.get("ground_truth.txt") or files.get("gtdump.xmp"):
+        yield Recording(name, subject, frames, partial(_ubfc_reference, ubfc))
+    elif videos:
+        log.warning("%s has video but no reference.csv, and is left out.", folder)
+    for path in files.values():
+        own = path.relative_to(root).with_suffix("")
+        if path.suffix.lower() in (".h5", ".hdf5"):
+            yield Recording(
+                own.as_posix(), own.parts[0], partial(_hdf5_frames, path), partial(_hdf5_reference, path)
+            )
+        elif re.fullmatch(r"\d\d-\d\d\.json", path.name):
+            yield Recording(
+                path.stem, path.stem[:2], partial(_pure_frames, path), partial(_pure_reference, path)
+            )
+
+
+def _video_in(folder: Path, videos: list[Path]) -> Iterator[Frame]:
+    if any(folder.glob(SEGMENTS)):
+        return read_video(folder)
+    if len(videos) != 1:
+        raise InputError(f"{folder} has {len(videos)} videos beside its reference. Keep one in each folder.")
+    return read_video(videos[0])
+
+
+def _our_reference(files: dict[str, Path], options: ReferenceOptions) -> Reference:
+    if options.video_start is None and "recording.json" in files:
+        options = replace(options, video_start=json.loads(read_text(files["recording.json"]))["started"])
+    reference = read_reference(files.get("reference.csv") or files["ppg.csv"], options)
+    if reference.wave is None and "ppg.csv" in files:
+        try:
+            wave = read_reference(files["ppg.csv"], replace(options, column=None, kind="wave")).wave
+            return replace(reference, wave=wave)
+        except InputError as error:
+            log.warning("%s The rate is scored without it.", error)
+    return reference
+
+
+def _ubfc_reference(path: Path) -> Reference:
+    """The wave alone: this oximeter's own rate drops out for seconds at a time."""
+    lines = read_text(path, 64 << 20).strip().splitlines()
+    if path.suffix.lower() == ".xmp":
+        rows = np.loadtxt(lines, delimiter=",")
+        return Reference(wave=Series(rows[:, 0] / 1000, rows[:, 3]))
+    wave, _, time_s = np.loadtxt(lines)
+    return Reference(wave=Series(time_s, wave))
+
+
+def _pure_pictures(path: Path) -> list[tuple[int, Path]]:
+    pictures = sorted((int(each.stem[5:]), each) for each in path.with_suffix("").rglob("Image*.png"))
+    if not pictures:
+        raise InputError(f"{path.with_suffix('')} has no pictures named Image<time>.png. Unpack it there.")
+    return pictures
+
+
+def _pure_frames(path: Path) -> Iterator[Frame]:
+    pictures = _pure_pictures(path)
+    for stamp_ns, picture in pictures:
+        if (pixels := cv2.imread(str(picture))) is not None:
+            yield Frame(pixels, (stamp_ns - pictures[0][0]) / 1e9, "bgr")
+
+
+def _pure_reference(path: Path) -> Reference:
+    packets, first_ns = json.loads(read_text(path, 64 << 20))["/FullPackage"], _pure_pictures(path)[0][0]
+    time_s = np.array([(each["Timestamp"] - first_ns) / 1e9 for each in packets])
+    return Reference(wave=Series(time_s, np.array([each["Value"]["waveform"] for each in packets], float)))
+
+
+def _hdf5_sets(path: Path) -> Iterator[tuple[Any, dict[str, Any]]]:
+    """Once, while the file is open: its frames, and its one-dimensional sets by kind."""
+    try:
+        import h5py
+    except ImportError:
+        raise InputError(f"{path} needs h5py. Install nicu-edge with its [hdf5] extra.") from None
+    with h5py.File(path, "r") as file:
+        names: list[str] = []
+        file.visit(names.append)
+        sets = [file[name] for name in names if isinstance(file[name], h5py.Dataset)]
+        videos = [each for each in sets if each.ndim == 4 and each.shape[3] == 3]
+        traces = {
+            kind_of(each.name.rsplit("/")[-1]) or "": each
+            for each in sets
+            if each.size == max(each.shape, default=0)
+        }
+        if len(videos) != 1 or not {"rate", "wave"} & set(traces):
+            raise InputError(
+                f"{path} needs one set of [time, height, width, 3], and a pulse rate or a PPG signal."
+            )
+        yield videos[0], traces
+
+
+def _hdf5_frames(path: Path) -> Iterator[Frame]:
+    for video, _ in _hdf5_sets(path):
+        for index in range(len(video)):
+            yield Frame(video[index], index / _HDF5_FPS)
+
+
+def _hdf5_reference(path: Path) -> Reference:
+    series = {}
+    for video, traces in _hdf5_sets(path):
+        for kind, make in (("rate", rate_series), ("wave", Series)):
+            if kind in traces:
+                values = np.ravel(traces[kind]).astype(float)
+                series[kind] = make(
+                    np.linspace(0, len(video) / _HDF5_FPS, len(values), endpoint=False), values
+                )
+    return Reference(**series)
