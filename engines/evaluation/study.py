@@ -16,7 +16,7 @@ from edge.vitals.flags import Flag
 from edge.vitals.monitor import Monitor
 from edge.vitals.options import Options
 from engines.evaluation.metrics import Seconds, agreement, bounds
-from engines.evaluation.trial import Trial, run_trial
+from engines.evaluation.trial import UNREADABLE_RECORDING, Trial, run_trial
 from engines.recordings.layouts import Recording
 
 log = logging.getLogger(__name__)
@@ -47,7 +47,7 @@ def run_study(
     for recording in tqdm(recordings, "evaluate", unit="recording", leave=False, disable=None):
         try:
             results = {each.extractor: run_trial(recording, each, backend, delay, speed) for each in options}
-        except (ValueError, OSError, LookupError, TypeError) as error:
+        except UNREADABLE_RECORDING as error:
             cause = str(error) if isinstance(error, InputError) else f"it cannot be read ({error!r})."
             log.warning("%s is left out: %s", recording.name, cause)
             failures[recording.name] = cause

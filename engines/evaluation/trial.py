@@ -22,6 +22,7 @@ from engines.recordings.reference import Reference
 
 FROM_S = 10
 """Scoring starts here, once the first window has filled."""
+UNREADABLE_RECORDING = (ValueError, OSError, LookupError, TypeError)
 _DELAYS_S = np.arange(-5, 20.1, 0.5)
 
 

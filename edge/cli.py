@@ -1,0 +1,117 @@
+"""The `nicu-edge` command. Each subcommand is a module in `edge.commands`, imported only when chosen."""
+
+import argparse
+import sys
+import threading
+from collections.abc import Sequence
+from importlib import import_module
+from pathlib import Path
+from typing import Any
+
+from edge import __version__
+from edge.commandline import at_least, execute
+
+# Each option that is also a setting, by its key in the configuration.
+_SETTINGS: dict[str, tuple[str, str, str]] = {
+    "source": (
+        "--source",
+        "SOURCE",
+        "basler[:SERIAL], basler-emulator:FOLDER, usb:INDEX, usb:DEVICE, sim[:SCENARIO] or a video",
+    ),
+    "broker": ("--broker", "URL", "mqtt://HOST:PORT or mqtts://HOST:PORT"),
+    "ward": ("--ward", "NAME", "the ward's name in topics"),
+    "bed": ("--bed", "NAME", "the bed's name in topics"),
+    "state_dir": ("--state-dir", "DIR", "for the spool, the engines and the station's history"),
+    "roi": ("--roi", "REGION", "X,Y,W,H, full or face, in place of the detector"),
+    "extractor": (
+        "--extractor",
+        "NAME",
+        "cellnet (the default), rtrppg, physnet, pos and others, or an .onnx file",
+    ),
+    "filter": ("--filter", "NAME", "none, band-pass, wavelet, savitzky-golay, lstm-mtm or lstm-mto"),
+    "rate": ("--rate", "NAME", "rateprobest, peak, snr-peak or beats"),
+    "detector": ("--detector", "FILE.onnx", "another YOLO"),
+    "backend": ("--backend", "NAME", "auto, tensorrt or onnxruntime"),
+    "record.folder": ("--record", "DIR", "also save lossless video under this folder"),
+    "station.listen": ("--listen", "HOST:PORT", "default: 127.0.0.1:8080"),
+}
+_CORE = ("roi", "extractor", "filter", "rate", "detector", "backend", "state_dir")
+_BOX = ("source", "broker", "ward", "bed", *_CORE)
+_COMMANDS = {
+    "run": ("Monitor a cot and publish its vitals.", (*_BOX, "record.folder")),
+    "analyse": ("Measure a video as fast as it goes: one vitals message a line.", ("ward", "bed", *_CORE)),
+    "locate": ("Find infants and hands in pictures.", ("detector", "backend", "state_dir")),
+    "demo": ("Simulated cots, a broker and the station, on loopback.", ("station.listen",)),
+    "station": ("Serve the nurse station.", ("broker", "station.listen", "state_dir")),
+    "build-engines": ("Compile the networks for this GPU.", _CORE),
+    "doctor": ("Check this box, and say how to mend it.", _BOX),
+    "bench": ("Time each stage and network on this box.", _CORE),
+    "record": ("Save lossless video for a study.", ("source",)),
+    "pulsemap": ("Draw the map of pulse rates over a video's picture.", ("backend",)),
+}
+
+
+def main(words: Sequence[str] | None = None) -> int:
+    status = execute(_parser(), words)
+    if words is None and any(
+        thread.name in ("capture", "measuring", "detector") for thread in threading.enumerate()
+    ):
+        from edge.daemon.signals import exit_now
+
+        exit_now(status)
+    return status
+
+
+def _parser() -> argparse.ArgumentParser:
+    about = "Contact-free vital signs for newborns. A research tool, not a medical device."
+    parser = argparse.ArgumentParser("nicu-edge", description=about)
+    parser.add_argument("--version", action="version", version=__version__)
+    parser.set_defaults(action=_dispatch)
+    commands = parser.add_subparsers(required=True, metavar="COMMAND", dest="command")
+    add: dict[str, Any] = {}
+    for name, (purpose, keys) in _COMMANDS.items():
+        add[name] = commands.add_parser(name, help=purpose, description=purpose).add_argument
+        add[name](
+            "--config", type=Path, metavar="FILE", help="TOML; options and NICU_EDGE_* variables win over it"
+        )
+        for key in keys:
+            add[name](_SETTINGS[key][0], dest=key, metavar=_SETTINGS[key][1], help=_SETTINGS[key][2])
+    seconds = at_least(1, float)
+    for name in ("run", "station"):
+        add[name]("--check", "--check-config", action="store_true", help="only check the configuration")
+    for name in ("doctor", "bench"):
+        add[name]("--json", action="store_true", help="print JSON in place of the table")
+    for name in ("bench", "build-engines"):
+        add[name]("--all", action="store_true", help="every shipped network, not only those in use")
+    add["analyse"]("video", type=Path)
+    add["analyse"](
+        "--plot", type=Path, metavar="FILE.png", help="also draw the rate, flags, wave and spectrogram"
+    )
+    add["locate"]("images", nargs="+", metavar="IMAGE")
+    add["demo"]("--seconds", type=seconds, help="stop after this long (default: at Ctrl-C)")
+    add["demo"]("--beds", type=int, choices=range(1, 7), default=3, metavar="1-6")
+    add["doctor"](
+        "--snapshot", type=Path, metavar="FILE.png", help="save a picture with the box and the skin"
+    )
+    add["bench"](
+        "--seconds", type=at_least(3, float), default=30, help="of live readings (default: %(default)s)"
+    )
+    add["record"]("folder", type=Path, help="a new folder")
+    add["record"]("--seconds", type=seconds, help="stop after this long (default: at Ctrl-C)")
+    add["record"](
+        "--reference", type=Path, metavar="FILE.csv", help="the monitor's export, copied in at the end"
+    )
+    add["pulsemap"]("video", type=Path)
+    add["pulsemap"]("picture", type=Path, metavar="FILE.png")
+    return parser
+
+
+def _dispatch(args: argparse.Namespace) -> int | None:
+    from edge.config.loading import load_settings
+
+    settings = load_settings(args.config, {key: getattr(args, key, None) for key in _SETTINGS})
+    return import_module(f"edge.commands.{args.command.replace('-', '_')}").main(settings, args)
+
+
+if __name__ == "__main__":
+    sys.exit(main())

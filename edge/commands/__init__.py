@@ -1,0 +1,1 @@
+"""One module for each `nicu-edge` command, imported only when it is chosen."""

@@ -1,0 +1,51 @@
+"""`nicu-edge record`: lossless video for a study."""
+
+import json
+import logging
+import math
+import shutil
+import threading
+import time
+from argparse import Namespace
+
+from edge.cameras.recorder import Recorder, private
+from edge.cameras.sources import camera_for
+from edge.config.settings import Settings
+from edge.daemon.capture import Capture
+from edge.daemon.signals import stop_on_signals
+from edge.errors import InputError
+
+log = logging.getLogger(__name__)
+
+
+def main(settings: Settings, args: Namespace) -> None:
+    settings.require("source")
+    camera = camera_for(str(settings.source), settings.camera)
+    recorder = Recorder(args.folder, settings.record, lambda: camera.settings)
+    capture, stopping, end_s = Capture(camera), threading.Event(), math.inf
+    stop_on_signals(stopping)
+    capture.start()
+    while not stopping.is_set() and recorder.problem is None and time.monotonic() < end_s:
+        if (arrival := capture.take(0.5)) is not None:
+            end_s = min(end_s, arrival.at_s + (args.seconds or math.inf))
+            recorder.add(arrival.frame)
+        elif capture.ended or (capture.failed and not capture.frames):
+            break
+    capture.stop(2)
+    recorder.close()
+    if not capture.frames:
+        raise capture.refusal or InputError(capture.state.problem or "Nothing was recorded.")
+    lost = camera.lost_frames + capture.dropped + recorder.lost_frames
+    print(json.dumps({"folder": str(args.folder), "frames": recorder.frames, "lost_frames": lost}))
+    if args.reference is None:
+        log.info("Put the monitor's export beside the video as reference.csv.")
+    elif not args.reference.is_file():
+        raise InputError(
+            f"There is no {args.reference}. The video is saved; put reference.csv beside it later."
+        )
+    elif args.reference.resolve() != (args.folder / "reference.csv").resolve():
+        with (
+            args.reference.open("rb") as source,
+            open(args.folder / "reference.csv", "wb", opener=private) as copy,
+        ):
+            shutil.copyfileobj(source, copy)

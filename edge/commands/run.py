@@ -1,0 +1,23 @@
+"""`nicu-edge run`: the daemon."""
+
+from argparse import Namespace
+
+from edge.cameras.sources import camera_for
+from edge.config.settings import Settings
+from edge.daemon.service import Service
+from edge.daemon.signals import stop_on_signals
+from edge.vitals.monitor import Monitor
+from edge.ward.access import Access
+
+
+def main(settings: Settings, args: Namespace) -> None:
+    settings.require("source", "broker", "ward", "bed")
+    camera = camera_for(str(settings.source), settings.camera)
+    if args.check:
+        Access(str(settings.broker), settings.mqtt)
+        Monitor(settings.options)
+        print("The configuration is valid.")
+        return
+    service = Service(settings, camera)
+    stop_on_signals(service.stopping, bounded=True)
+    service.run()

@@ -1,0 +1,185 @@
+"""Every setting, with its limits and its meaning."""
+
+import os
+import unicodedata
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any, Literal
+from urllib.parse import quote
+
+from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, field_validator
+
+from edge.errors import InputError
+from edge.frame import HIGHEST_FPS, LARGEST_SIDE, LOWEST_FPS, SMALLEST_SIDE
+from edge.vitals.alarms import AlarmLimits
+from edge.ward.address import parse_broker, parse_listen
+
+if TYPE_CHECKING:
+    from edge.vitals.options import Options
+
+VERSION = 1
+LONGEST_NAME = 64
+
+
+def check_name(name: str) -> str:
+    """A ward's or a bed's name is one level of a topic."""
+    name = unicodedata.normalize("NFC", name.strip())
+    if not 0 < len(name) <= LONGEST_NAME:
+        raise InputError(f"a name needs 1 to {LONGEST_NAME} characters.")
+    if bad := [each for each in name if each in "/+#" or not each.isprintable()]:
+        raise InputError(
+            f"{name!r} holds {bad[0]!r}, which cannot stand in an MQTT topic. Use - in its place."
+        )
+    return name
+
+
+def _check_bed_path(path: str) -> str:
+    ward, slash, bed = path.partition("/")
+    if not slash:
+        raise InputError(f"write {path} as WARD/BED.")
+    return f"{check_name(ward)}/{check_name(bed)}"
+
+
+def _listed(value: object) -> object:
+    return [each.strip() for each in value.split(",") if each.strip()] if isinstance(value, str) else value
+
+
+def _lowered(value: object) -> object:
+    return (int(value) if value.isdecimal() else value.strip().lower()) if isinstance(value, str) else value
+
+
+def _checked_by(check: Any) -> AfterValidator:
+    def unchanged(value: str) -> str:
+        check(value)
+        return value
+
+    return AfterValidator(unchanged)
+
+
+Name = Annotated[str, AfterValidator(check_name)]
+Side = Annotated[int, Field(ge=SMALLEST_SIDE, le=LARGEST_SIDE)]
+Offset = Annotated[int, Field(ge=0, le=LARGEST_SIDE)]
+Choice = BeforeValidator(_lowered)
+
+
+class Section(BaseModel):
+    model_config = ConfigDict(extra="forbid", frozen=True, coerce_numbers_to_str=True, allow_inf_nan=False)
+
+
+class CameraSettings(Section):
+    """What is left as None is the camera's to choose, or its source's default."""
+
+    width: Side | None = None
+    height: Side | None = None
+    offset_x: Offset | None = None
+    offset_y: Offset | None = None
+    binning: int = Field(1, ge=1, le=4)
+    fps: float = Field(20, ge=LOWEST_FPS, le=HIGHEST_FPS)
+    pixel_format: str | None = None
+    exposure_ms: float | None = Field(None, gt=0, le=125)
+    gain_db: float | None = Field(None, ge=0, le=48)
+    mains_hz: Annotated[Literal[0, 50, 60], Choice] = 50
+    pfs_file: Path | None = None
+    gige: bool = False
+
+
+class MqttSettings(Section):
+    username: str | None = None
+    password_file: Path | None = None
+    ca_file: Path | None = None
+    cert_file: Path | None = None
+    key_file: Path | None = None
+    qos: Annotated[Literal[1, 2], Choice] = 2
+    check_access: bool = True
+
+
+class AlarmSettings(Section):
+    bradycardia_bpm: float = AlarmLimits.bradycardia_bpm
+    severe_bradycardia_bpm: float = AlarmLimits.severe_bradycardia_bpm
+    tachycardia_bpm: float = AlarmLimits.tachycardia_bpm
+    severe_tachycardia_bpm: float = AlarmLimits.severe_tachycardia_bpm
+    apnoea_s: float = AlarmLimits.apnoea_s
+    no_reading_s: float = AlarmLimits.no_reading_s
+
+    def model_post_init(self, _context: object) -> None:
+        self.limits  # noqa: B018  Their order is checked where they are made.
+
+    @property
+    def limits(self) -> AlarmLimits:
+        return AlarmLimits(**dict(self))
+
+
+class SpoolSettings(Section):
+    hours: float = Field(72, gt=0, le=24 * 31)
+
+
+class TensorRtSettings(Section):
+    python: str | None = None
+    precision: Annotated[Literal["auto", "fp32", "fp16"], Choice] = "auto"
+    engine_dir: Path | None = None
+
+
+class RecordSettings(Section):
+    folder: Path | None = None
+    keep_free_gb: float = Field(2, ge=0)
+    segment_s: float = Field(60, ge=1, le=3600)
+
+
+class StationSettings(Section):
+    listen: Annotated[str, _checked_by(parse_listen)] = "127.0.0.1:8080"
+    beds: Annotated[list[Annotated[str, AfterValidator(_check_bed_path)]], BeforeValidator(_listed)] = []
+    most_beds: int = Field(1000, ge=1, le=5000)
+    retention_hours: float = Field(72, gt=0, le=24 * 366)
+    username: str = "nurse"
+    password_file: Path | None = None
+    cert_file: Path | None = None
+    key_file: Path | None = None
+    behind_proxy: bool = False
+    hosts: Annotated[list[str], BeforeValidator(_listed)] = []
+
+
+class Settings(Section):
+    version: int = Field(VERSION, ge=1, le=VERSION)
+    ward: Name | None = None
+    bed: Name | None = None
+    source: str | None = None
+    broker: Annotated[str, _checked_by(parse_broker)] | None = None
+    state_dir: Path | None = None
+    roi: str | None = None
+    extractor: str | None = None
+    detector: Path | None = None
+    filter: Annotated[str, Choice] | None = None
+    rate: Annotated[str, Choice] | None = None
+    backend: Annotated[Literal["auto", "tensorrt", "onnxruntime"], Choice] = "auto"
+    camera: CameraSettings = CameraSettings()
+    mqtt: MqttSettings = MqttSettings()
+    alarms: AlarmSettings = AlarmSettings()
+    spool: SpoolSettings = SpoolSettings()
+    tensorrt: TensorRtSettings = TensorRtSettings()
+    record: RecordSettings = RecordSettings()
+    station: StationSettings = StationSettings()
+
+    @field_validator("roi", "extractor", "filter", "rate", mode="before")
+    @classmethod
+    def _known_to_the_core(cls, value: Any, field: Any) -> Any:
+        from edge.vitals.options import Options
+
+        value = ",".join(map(str, value)) if isinstance(value, list) else str(value)
+        Options(**{field.field_name: value.lower() if field.field_name in ("filter", "rate") else value})
+        return value
+
+    @property
+    def options(self) -> "Options":
+        from edge.vitals.options import Options
+
+        given = {name: getattr(self, name) for name in ("roi", "extractor", "detector", "filter", "rate")}
+        return Options(**{name: value for name, value in given.items() if value}, limits=self.alarms.limits)
+
+    def state_folder(self, *names: str) -> Path:
+        """The one that is set, or else one of this user's own for `names`."""
+        home = Path(os.environ.get("XDG_STATE_HOME") or os.path.expanduser("~/.local/state"), "nicu-edge")
+        return self.state_dir or home / "+".join(quote(name, safe="")[:120] for name in names)
+
+    def require(self, *names: str) -> None:
+        if missing := [name for name in names if getattr(self, name) is None]:
+            options = ", ".join(f"--{name}" for name in missing)
+            raise InputError(f"This needs {options}. Give each on the command line or in the configuration.")

@@ -1,0 +1,76 @@
+"""The loop that feeds the core, and that goes on making readings when there are no frames."""
+
+import logging
+import time
+from collections.abc import Callable
+
+from edge.changes import Changes
+from edge.daemon.capture import Arrival, Capture
+from edge.daemon.reporter import Reporter
+from edge.errors import InputError
+from edge.vitals.flags import Flag
+from edge.vitals.monitor import Monitor
+from edge.vitals.reading import Reading
+
+log = logging.getLogger(__name__)
+
+_SILENT_S = 0.7
+_REOPEN_FROZEN_AFTER = 10
+
+
+class Measuring:
+    def __init__(
+        self, monitor: Monitor, capture: Capture, reporter: Reporter, alive: Callable[[], None]
+    ) -> None:
+        self._monitor, self._capture, self._reporter, self._alive = monitor, capture, reporter, alive
+        self._frame_s = self._second_s = time.monotonic()
+        self._measured = False
+        self._frozen = 0
+        self._faults = Changes(log)
+
+    def run(self) -> None:
+        """Until the capture ends. A first frame that does not fit the options raises InputError."""
+        capture = self._capture
+        self._second_s = self._reporter.last_s
+        while True:
+            due_s = max(self._second_s + 1, self._frame_s + _SILENT_S * self._measured)
+            arrival = capture.take(due_s - time.monotonic() if capture.camera.live else 1)
+            while self._monitor.time_s < self._reporter.last.stream_time_s:  # Seconds reported in our stead.
+                self._monitor.wait(Flag.OVERLOADED)
+            if arrival is not None:
+                self._push(arrival)
+            elif capture.ended:
+                return self._report(self._monitor.finish(), time.monotonic())
+            elif capture.camera.live:
+                self._go_without(Flag.CAMERA_LOST if capture.failed or capture.frames else Flag.WARMING_UP)
+            else:
+                self._alive()
+
+    def _push(self, arrival: Arrival) -> None:
+        try:
+            readings = self._monitor.push(arrival.frame)
+        except Exception as error:
+            if isinstance(error, InputError) and not self._measured:
+                raise
+            self._faults.warn(f"A frame could not be measured: {error!r}")
+            if time.monotonic() > self._second_s + 1:
+                self._go_without(Flag.INFERENCE_FAULT)
+            return
+        if readings or not self._measured or arrival.at_s - self._frame_s > _SILENT_S:
+            self._second_s = arrival.at_s
+        self._frame_s, self._measured = arrival.at_s, True
+        self._report(readings, arrival.at_s)
+
+    def _go_without(self, reason: Flag) -> None:
+        self._second_s = max(self._second_s + 1, time.monotonic() - 1)
+        self._report([self._monitor.wait(reason)], time.monotonic())
+
+    def _report(self, readings: list[Reading], at_s: float) -> None:
+        behind = self._measured and at_s - self._capture.dropped_s < 3
+        for reading in readings:
+            age_s = readings[-1].stream_time_s - reading.stream_time_s
+            self._reporter.report(reading, at_s - age_s, *[Flag.OVERLOADED] * behind)
+            self._frozen = self._frozen + 1 if Flag.CAMERA_FROZEN in reading.flags else 0
+            if self._frozen == _REOPEN_FROZEN_AFTER and self._capture.camera.reopen_when_frozen:
+                self._capture.reopen()
+            self._alive()

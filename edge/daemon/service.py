@@ -1,0 +1,159 @@
+"""Starting the daemon's parts, watching over them, and stopping them in bounded time."""
+
+import logging
+import platform
+import secrets
+import threading
+import time
+from dataclasses import replace
+from datetime import datetime
+from functools import partial
+
+from edge import __version__
+from edge.cameras.camera import Camera
+from edge.config.settings import Settings
+from edge.daemon import board
+from edge.daemon.capture import Capture
+from edge.daemon.lookout import BackgroundLookout
+from edge.daemon.measuring import Measuring
+from edge.daemon.reporter import Reporter, describe
+from edge.daemon.systemd import notify
+from edge.daemon.timings import Timings
+from edge.errors import InputError
+from edge.inference.network import Backend
+from edge.vitals.alarms import Alarms
+from edge.vitals.flags import Flag
+from edge.vitals.monitor import Monitor
+from edge.vitals.reading import Reading
+from edge.ward.access import Access
+from edge.ward.messages import Health, Message, Status, format_time
+from edge.ward.publisher import Publisher
+from edge.ward.spool import Spool
+
+log = logging.getLogger(__name__)
+
+_HEALTH_EVERY_S = 10
+_STUCK_S = 2.2
+
+
+class Service:
+    def __init__(self, settings: Settings, camera: Camera) -> None:
+        settings.require("broker", "ward", "bed")
+        self._settings, self._options = settings, settings.options
+        access = Access(str(settings.broker), settings.mqtt)
+        self._sender = Message(ward=settings.ward, bed=settings.bed, run=secrets.token_hex(4))
+        versions = {"nicu_edge": __version__, "python": platform.python_version()}
+        extractor = self._options.extractor.rpartition("/")[2]
+        self._status = Status(**dict(self._sender), state="online", versions=versions, extractor=extractor)
+        folder = settings.state_folder(str(settings.ward), str(settings.bed))
+        self._publisher = Publisher(
+            access, self._status, Spool(folder, max(1, round(3600 * settings.spool.hours)))
+        )
+        self._recorder = None
+        if settings.record.folder is not None:
+            from edge.cameras.recorder import Recorder
+
+            name = f"{datetime.now():%Y%m%d-%H%M%S}-{self._sender.run}"
+            try:
+                self._recorder = Recorder(
+                    settings.record.folder / name, settings.record, lambda: camera.settings
+                )
+            except (InputError, OSError) as error:
+                log.error("Monitoring goes on without recording: %s", error)
+        self._capture = Capture(camera, self._recorder and self._recorder.add)
+        self._reporter = Reporter(self._sender, self._publisher)
+        self.timings, self.stopping = Timings(), threading.Event()
+        self._backend: Backend | None = None
+        self._loaded = threading.Event()
+        self._failure: BaseException | None = None
+        self._counted = time.monotonic(), 0
+
+    def run(self) -> None:
+        """Until a file ends or `stopping` is set."""
+        measuring = threading.Thread(target=self._measure, name="measuring", daemon=True)
+        self._capture.start()  # First, so that the camera settles while the networks load.
+        measuring.start()
+        try:
+            self._loaded.wait(1)  # As a rule, the first status can then name the back end.
+            if not self.stopping.is_set():
+                self._publisher.start()
+                self._supervise()
+        finally:
+            notify("STOPPING=1")
+            self._capture.stop(0.5)
+            measuring.join(0.5)
+            self._publisher.close(1.5)
+            if self._recorder is not None:
+                self._recorder.close(0.5)
+            if self._backend is not None:
+                self._backend.close()
+        if failure := self._failure or self._capture.refusal:
+            raise failure
+
+    def _measure(self) -> None:
+        from edge.inference.backends import open_backend
+
+        try:
+            self._backend = open_backend(self._settings)
+            lookout = partial(BackgroundLookout, stopwatch=self.timings)
+            monitor = Monitor(self._options, self._backend, lookout=lookout, stopwatch=self.timings)
+            self._publisher.set_status(self._status.model_copy(update={"backend": self._backend.name}))
+            self._loaded.set()
+            log.info("Monitoring on %s. A research tool, not a medical device.", self._backend.name)
+            notify("READY=1")
+            Measuring(monitor, self._capture, self._reporter, self._feed_watchdog).run()
+        except BaseException as error:
+            self._failure = error
+        finally:
+            self.stopping.set()
+            self._loaded.set()
+
+    def _feed_watchdog(self) -> None:
+        if not self._capture.is_hopeless:
+            notify(f"WATCHDOG=1\nSTATUS={describe(self._reporter.last)}")
+
+    def _supervise(self) -> None:
+        """Speaks for the measuring thread while that is loading or stuck. It never feeds the watchdog."""
+        health_s, stood_in_for, silence = (
+            time.monotonic() + _HEALTH_EVERY_S,
+            None,
+            Alarms(self._options.limits),
+        )
+        while True:
+            last, loading = self._reporter.last, not self._loaded.is_set()
+            due_s = self._reporter.last_s + (1 if last is stood_in_for or loading else _STUCK_S)
+            if not self._capture.camera.live:
+                due_s = time.monotonic() + _HEALTH_EVERY_S
+            if self.stopping.wait(max(0, min(due_s, health_s) - time.monotonic())):
+                return
+            if loading:
+                notify("EXTEND_TIMEOUT_USEC=60000000")
+            if time.monotonic() >= due_s and last is self._reporter.last and self._loaded.is_set() != loading:
+                time_s = last.stream_time_s + 1
+                unread = silence.update(time_s, None, None) if loading else ()
+                reading = replace(Reading(time_s), alarms=unread or last.alarms)
+                self._reporter.report(
+                    reading, time.monotonic(), Flag.WARMING_UP if loading else Flag.OVERLOADED
+                )
+                stood_in_for = self._reporter.last
+            if time.monotonic() >= health_s:
+                health_s = time.monotonic() + _HEALTH_EVERY_S
+                self._publisher.health(self._health())
+
+    def _health(self) -> Health:
+        capture, spool = self._capture, self._publisher.spool
+        (since_s, frames), self._counted = self._counted, (time.monotonic(), capture.frames)
+        problems = [capture.state.problem, spool.problem, self._recorder and self._recorder.problem]
+        return Health(
+            **dict(self._sender),
+            time=format_time(time.time()),
+            fps=round((capture.frames - frames) / (self._counted[0] - since_s), 1),
+            lost_frames=capture.dropped + capture.camera.lost_frames,
+            stages=self.timings.latencies(),
+            temperature_c=board.temperature_c(),
+            memory_mb=board.memory_mb(),
+            power_mode=board.power_mode(),
+            spool_depth=spool.depth,
+            spool_dropped=spool.dropped,
+            problems=[each[:1000] for each in [*problems, *capture.camera.warnings] if each][:10],
+        )

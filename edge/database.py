@@ -1,0 +1,42 @@
+"""Opening the SQLite files of the state folder."""
+
+import logging
+import sqlite3
+from itertools import count
+from pathlib import Path
+
+from edge.errors import InputError
+
+log = logging.getLogger(__name__)
+
+
+def open_database(path: Path, schema: str, version: int, page_bytes: int = 4096) -> sqlite3.Connection:
+    """Private to its owner. Each commit survives a killed process without waiting for the disk."""
+    path.parent.mkdir(mode=0o700, parents=True, exist_ok=True)
+    if not path.exists():
+        path.touch(0o600)
+    database = sqlite3.connect(path, timeout=0.5, check_same_thread=False)
+    try:
+        if database.execute("PRAGMA user_version").fetchone()[0] > version:
+            raise InputError(f"{path} was written by a newer nicu-edge. Upgrade, or use another --state-dir.")
+        database.executescript(
+            f"PRAGMA page_size = {page_bytes}; PRAGMA journal_mode = WAL; PRAGMA synchronous = NORMAL;"
+            f"{schema}; PRAGMA user_version = {version};"
+        )
+    except BaseException:
+        database.close()
+        raise
+    return database
+
+
+def is_damage(error: Exception) -> bool:
+    """As opposed to a full, locked or read-only disk, which leaves the file whole."""
+    return type(error) is sqlite3.DatabaseError
+
+
+def set_aside(path: Path, error: Exception) -> None:
+    aside = next(each for n in count(1) if not (each := Path(f"{path}.damaged-{n}")).exists())
+    for ending in ("", "-wal", "-shm"):
+        if Path(f"{path}{ending}").exists():
+            Path(f"{path}{ending}").rename(f"{aside}{ending}")
+    log.error("%s is damaged (%s). It is kept as %s, and a new one is begun.", path, error, aside.name)

@@ -1,0 +1,59 @@
+"""A video's readings as one picture: the rate with its band, the flags, the wave and the spectrogram."""
+
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+from matplotlib.figure import Figure
+
+from edge.drawing.snapshot import check_picture_path
+from edge.vitals import spectrum
+from edge.vitals.flags import Flag
+from edge.vitals.reading import Reading
+from edge.vitals.window import SAMPLE_HZ, SAMPLES
+
+
+class Chart:
+    def __init__(self, path: Path) -> None:
+        check_picture_path(path, (".png", ".svg", ".pdf", ".jpg"))
+        self._path = path
+        self._readings: list[Reading] = []
+
+    def add(self, reading: Reading) -> None:
+        self._readings.append(
+            reading if reading.pulse is None else replace(reading, pulse=reading.pulse.astype(np.float16))
+        )
+
+    def save(self, title: str) -> None:
+        readings = self._readings or [Reading(1)]
+        time_s = np.array([each.stream_time_s for each in readings])
+        figure = Figure((11, 8), layout="constrained")
+        rates, flags, wave, spectra = figure.subplots(4, sharex=True, height_ratios=(3, 1.2, 1.5, 3))
+        for name, label in (("heart_rate", "Heart"), ("respiratory_rate", "Breathing")):
+            found = [getattr(each, name) for each in readings]
+            value, low, high = np.array(
+                [(each.value, each.low, each.high) if each else [np.nan] * 3 for each in found]
+            ).T
+            rates.plot(time_s, value, ".-", markersize=3, label=label)
+            rates.fill_between(time_s, low, high, alpha=0.25)
+        rates.set_title(f"{title}: a research tool, not a medical device", loc="left", parse_math=False)
+        rates.set_ylabel("Per minute, with 95% band")
+        rates.legend(frameon=False, ncols=2)
+        seen = [flag for flag in Flag if any(flag in each.flags for each in readings)]
+        for row, flag in enumerate(seen):
+            spans = [(each.stream_time_s - 1, 1) for each in readings if flag in each.flags]
+            flags.broken_barh(spans, (row - 0.35, 0.7), color="grey")
+        flags.set_yticks(range(len(seen)), [flag.value for flag in seen])
+        pulses = np.array(
+            [np.full(SAMPLES, np.nan) if each.pulse is None else each.pulse for each in readings]
+        )
+        wave.plot(
+            np.arange(len(readings) * SAMPLE_HZ) / SAMPLE_HZ, pulses[:, -SAMPLE_HZ:].ravel(), linewidth=0.6
+        )
+        wave.set_ylabel("Pulse")
+        extent = (0, time_s[-1], spectrum.RATES_BPM[0], spectrum.RATES_BPM[-1])
+        spectra.imshow(
+            np.sqrt(spectrum.power(pulses)).T, origin="lower", aspect="auto", extent=extent, cmap="magma"
+        )
+        spectra.set(xlabel="Seconds", ylabel="Pulse spectrum, bpm")
+        figure.savefig(self._path, dpi=110)

@@ -1,0 +1,146 @@
+"""Networks on the GPU, through TensorRT in a worker process that is restarted when it fails."""
+
+import logging
+import threading
+import time
+from pathlib import Path
+
+from edge.arrays import Array
+from edge.changes import Changes
+from edge.errors import InputError
+from edge.inference.engine_store import Engine, EngineStore
+from edge.inference.network import InferenceError, Network
+from edge.inference.onnx_runtime import OnnxNetwork
+from edge.inference.reference import probe, stored_reference
+from edge.inference.worker_link import Worker, WorkerLostError
+
+log = logging.getLogger(__name__)
+
+_LEAST_PATIENCE_S = 1.5
+_LONGEST_PAUSE_S = 30
+
+
+class GpuNetwork:
+    def __init__(self, backend: "TensorRt", plain: OnnxNetwork) -> None:
+        self._backend, self.path = backend, plain.path
+        self.input_shape, self.output_shape, self.metadata = (
+            plain.input_shape,
+            plain.output_shape,
+            plain.metadata,
+        )
+        stored = stored_reference(plain.path)
+        self.expected = plain(probe(plain.input_shape)) if stored is None else stored
+        self.engine: Engine
+        self.patience_s = _LEAST_PATIENCE_S
+
+    def __call__(self, batch: Array) -> Array:
+        if batch.shape != self.input_shape:
+            raise InferenceError(f"{self.path.name} takes {self.input_shape}, not {batch.shape}.")
+        return self._backend.run(self, batch)
+
+
+class TensorRt:
+    """Any thread may call its networks; they take turns. With `fall_back`, a model that fails runs on the processor."""
+
+    def __init__(self, python: str, folder: Path, precision: str = "auto", fall_back: bool = False) -> None:
+        self._python, self._store, self._precision, self._fall_back = (
+            python,
+            EngineStore(folder),
+            precision,
+            fall_back,
+        )
+        self.worker: Worker | None = Worker(python)
+        self._newest = self.worker
+        self.about = self.worker.about
+        self._networks: dict[Path, GpuNetwork | OnnxNetwork] = {}
+        self._turn, self._closed = threading.Lock(), threading.Event()
+        self._state = Changes(log)
+
+    @property
+    def name(self) -> str:
+        slow = [path.name for path, each in self._networks.items() if isinstance(each, OnnxNetwork)]
+        return f"tensorrt, with {', '.join(slow)} on onnxruntime" if slow else "tensorrt"
+
+    def load(self, model: Path) -> Network:
+        if model not in self._networks:
+            plain = OnnxNetwork(model)
+            try:
+                self._networks[model] = self._compiled(plain)
+            except (InferenceError, OSError) as error:
+                if not self._fall_back:
+                    raise InputError(
+                        f"TensorRT cannot run {model}: {error}. Export it at opset 13 with fixed shapes, "
+                        "or use --backend onnxruntime."
+                    ) from None
+                log.warning(
+                    "FALLING BACK to the processor for %s, as TensorRT cannot run it: %s.", model.name, error
+                )
+                self._networks[model] = plain
+        return self._networks[model]
+
+    def run(self, network: GpuNetwork, batch: Array) -> Array:
+        with self._turn:
+            if self.worker is None:
+                raise InferenceError("The TensorRT worker is being restarted.")
+            try:
+                return network.engine.run(self.worker, batch, network.patience_s)
+            except WorkerLostError as error:
+                self.worker = None
+                if not self._closed.is_set():
+                    self._state.warn(f"Restarting inference: {error}.")
+                    threading.Thread(target=self._restart, name="restart", daemon=True).start()
+                raise
+
+    def close(self) -> None:
+        self._closed.set()
+        self._newest.close()
+
+    def _compiled(self, plain: OnnxNetwork) -> GpuNetwork:
+        if not plain.is_fixed:
+            raise InferenceError("its input has no fixed shape")
+        network = GpuNetwork(self, plain)
+        with self._turn:
+            for last_try in (False, True):  # A damaged engine can crash the worker instead of being refused.
+                self.worker = self.worker or self._fresh_worker()
+                try:
+                    self._prepare(self.worker, network)
+                    break
+                except WorkerLostError:
+                    self.worker = None
+                    if last_try:
+                        self.worker = self._fresh_worker()
+                        raise
+        return network
+
+    def _prepare(self, worker: Worker, network: GpuNetwork) -> None:
+        # A pulse is a small difference between large numbers, so by default only the detector is halved.
+        fp16 = self._precision == "fp16" or (self._precision == "auto" and len(network.input_shape) == 4)
+        example = probe(network.input_shape)
+        network.engine = self._store.prepare(worker, network.path, example, network.expected, fp16)
+        started_s = time.monotonic()
+        network.engine.run(worker, example, 60)
+        network.patience_s = max(_LEAST_PATIENCE_S, 5 * (time.monotonic() - started_s))
+
+    def _fresh_worker(self) -> Worker:
+        if self._closed.is_set():
+            raise InferenceError("it is closed")
+        self._newest = worker = Worker(self._python)
+        try:
+            for network in list(self._networks.values()):
+                if isinstance(network, GpuNetwork):
+                    self._prepare(worker, network)
+        except BaseException:
+            worker.close()
+            raise
+        return worker
+
+    def _restart(self) -> None:
+        pause_s = 0.0
+        while not self._closed.wait(pause_s):
+            try:
+                self.worker = self._fresh_worker()
+                self._state.tell("Inference is running again.")
+                return
+            except (InferenceError, OSError) as error:
+                self._state.warn(f"Inference cannot be restarted yet: {error}.")
+                pause_s = min(2 * pause_s + 0.5, _LONGEST_PAUSE_S)

@@ -1,0 +1,62 @@
+"""Our end of the socket to the TensorRT worker."""
+
+import socket
+import subprocess
+from contextlib import suppress
+from typing import Any
+
+from edge.inference import worker
+from edge.inference.network import InferenceError
+
+_START_S = 60
+
+
+class WorkerLostError(InferenceError):
+    """It hung or died, and has been killed."""
+
+
+class Worker:
+    """One process. Calls must not overlap."""
+
+    def __init__(self, python: str) -> None:
+        self._link, theirs = socket.socketpair()
+        with theirs:
+            try:
+                command = [python, worker.__file__, str(theirs.fileno())]
+                self.process = subprocess.Popen(
+                    command, stdin=subprocess.DEVNULL, stdout=2, pass_fds=[theirs.fileno()]
+                )
+            except OSError as error:
+                self._link.close()
+                raise InferenceError(f"{python} cannot be run: {error.strerror}") from None
+        try:
+            self.about = self.ask(None, _START_S)[0]
+        except InferenceError as error:
+            self.close()
+            raise InferenceError(f"{python}: {error}") from None
+
+    def ask(
+        self, request: dict[str, Any] | None, within_s: float, data: Any = b""
+    ) -> tuple[dict[str, Any], bytearray]:
+        try:
+            self._link.settimeout(within_s)
+            if request is not None:
+                worker.send(self._link, request, data)
+            answer, following = worker.receive(self._link)
+            worker.receive_into(self._link, output := bytearray(following))
+        except (OSError, EOFError, ValueError) as error:
+            self.close(0)
+            fate = f"did not answer in {within_s:g} s" if isinstance(error, TimeoutError) else "died"
+            raise WorkerLostError(f"the TensorRT worker {fate}") from None
+        if "error" in answer:
+            raise InferenceError(answer["error"])
+        return answer, output
+
+    def close(self, within_s: float = 1) -> None:
+        with suppress(OSError):
+            self._link.shutdown(socket.SHUT_RDWR)
+        self._link.close()
+        for patience_s in (within_s, 0.2):  # A process stuck in the driver may outlive even SIGKILL.
+            with suppress(subprocess.TimeoutExpired):
+                self.process.wait(patience_s)
+            self.process.kill()

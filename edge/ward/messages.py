@@ -1,0 +1,171 @@
+"""What a box publishes. Later releases only add to version 1, so readers tolerate what they do not know."""
+
+from datetime import datetime, timezone
+from typing import TYPE_CHECKING, Annotated, Literal
+
+from pydantic import AfterValidator, BaseModel, ConfigDict, Field, TypeAdapter, model_validator
+
+if TYPE_CHECKING:
+    from edge.vitals.reading import Rate, Reading
+
+
+def format_time(epoch_s: float) -> str:
+    return (
+        datetime.fromtimestamp(epoch_s, timezone.utc)
+        .isoformat(timespec="milliseconds")
+        .replace("+00:00", "Z")
+    )
+
+
+def parse_time(written: str) -> float:
+    moment = datetime.fromisoformat(written.replace("Z", "+00:00"))
+    if moment.tzinfo is None or not 1970 <= moment.year < 9000:
+        raise ValueError("a time needs its zone")
+    return moment.timestamp()
+
+
+def _checked_time(written: str) -> str:
+    parse_time(written)
+    return written
+
+
+def topic(ward: str, bed: str, kind: str) -> str:
+    return f"nicu/{ward}/{bed}/{kind}"
+
+
+Word = Annotated[str, Field(min_length=1, max_length=64)]
+Text = Annotated[str, Field(max_length=1000)]
+Time = Annotated[
+    str, Field(max_length=40, json_schema_extra={"format": "date-time"}), AfterValidator(_checked_time)
+]
+Count = Annotated[int, Field(ge=0, lt=2**53)]
+
+
+class Part(BaseModel):
+    model_config = ConfigDict(allow_inf_nan=False, frozen=True, strict=True)
+
+
+class Message(Part):
+    version: int = Field(1, ge=1)
+    ward: Word | None = Field(description="Null only from `analyse`.")
+    bed: Word | None
+    run: Word = Field(description="New at every start.")
+
+
+class Interval(Part):
+    """Per minute. `low` and `high` bound a 95% interval for the mean rate over the window."""
+
+    value: float = Field(gt=0, le=400)
+    low: float = Field(ge=-400)
+    high: float = Field(le=800)
+
+    @model_validator(mode="after")
+    def _in_order(self) -> "Interval":
+        if not self.low <= self.value <= self.high:
+            raise ValueError("the value lies outside its interval")
+        return self
+
+
+class ActiveAlarm(Part):
+    name: Word
+    priority: Word = Field(description="low, medium or high")
+
+
+class Vitals(Message):
+    """Every second. `run` and `seq` identify it."""
+
+    seq: Count
+    time: Time
+    stream_time_s: float = Field(ge=0, description="The end of the window, since the first frame.")
+    heart_rate: Interval | None
+    respiratory_rate: Interval | None = None
+    flags: list[Word] = Field([], max_length=40, description="The most telling first.")
+    alarms: list[ActiveAlarm] = Field([], max_length=16)
+    infant_box: list[int] | None = Field(None, min_length=4, max_length=4, description="x, y, width, height")
+
+
+class Waveform(Message):
+    """The pulse's new samples. It rises with blood volume, and its scale means nothing."""
+
+    seq: Count = Field(description="Of the vitals message that it belongs to.")
+    time: Time = Field(description="The end of the last sample.")
+    stream_time_s: float
+    sample_rate_hz: float = Field(gt=0, le=1000)
+    samples: list[float] = Field(max_length=1000)
+
+
+class Status(Message):
+    """Retained, and the last will."""
+
+    state: Literal["online", "stopped", "offline"]
+    versions: dict[Word, Text] = Field({}, max_length=20)
+    backend: Text = ""
+    extractor: Text = ""
+    notice: Text = "A research tool, not a medical device."
+
+
+class AlarmEvent(Message):
+    """At least once. A change of priority is another `start` with the same `started`."""
+
+    seq: Count = Field(description="Of the vitals message that first showed it.")
+    name: Word
+    priority: Word
+    state: Literal["start", "end"]
+    time: Time
+    started: Time
+    ended: Time | None = None
+
+
+class Latency(Part):
+    median_ms: float
+    p95_ms: float
+    p99_ms: float
+
+
+class Health(Message):
+    """Every ten seconds."""
+
+    time: Time
+    fps: float
+    lost_frames: Count = Field(description="Since the start, by the camera or for want of time.")
+    stages: dict[Word, Latency] = Field({}, max_length=20)
+    temperature_c: float | None = None
+    memory_mb: float | None = None
+    power_mode: Text | None = None
+    spool_depth: Count = 0
+    spool_dropped: Count = Field(0, description="Old messages that the spool has had to give up.")
+    problems: list[Text] = Field([], max_length=10)
+
+
+Backfill = TypeAdapter(list[Vitals])
+KINDS: dict[str, type[Message]] = {
+    "vitals": Vitals,
+    "waveform": Waveform,
+    "status": Status,
+    "alarm": AlarmEvent,
+    "health": Health,
+}
+
+
+def schemas() -> dict[str, dict[str, object]]:
+    return {kind: model.model_json_schema() for kind, model in KINDS.items()} | {
+        "backfill": Backfill.json_schema()
+    }
+
+
+def vitals_of(reading: "Reading", sender: Message, seq: int, epoch_s: float) -> Vitals:
+    return Vitals(
+        **dict(sender),
+        seq=seq,
+        time=format_time(epoch_s),
+        stream_time_s=reading.stream_time_s,
+        heart_rate=_interval(reading.heart_rate),
+        respiratory_rate=_interval(reading.respiratory_rate),
+        flags=[flag.value for flag in reading.flags],
+        alarms=[ActiveAlarm(name=alarm.name, priority=alarm.priority) for alarm in reading.alarms],
+        infant_box=[int(each) for each in reading.infant_box] if reading.infant_box else None,
+    )
+
+
+def _interval(rate: "Rate | None") -> Interval | None:
+    return None if rate is None else Interval(value=rate.value, low=rate.low, high=rate.high)

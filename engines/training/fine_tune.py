@@ -1,0 +1,104 @@
+"""From a unit's recordings to files that `run` takes: fine-tune, export, recalibrate and compare."""
+
+import logging
+import zlib
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+from tqdm import tqdm
+
+from edge.errors import InputError
+from edge.inference.network import shipped
+from edge.inference.onnx_runtime import OnnxRuntime
+from edge.vitals.options import Options
+from engines.data.clips import Example, pool_of
+from engines.evaluation.trial import UNREADABLE_RECORDING, run_trial
+from engines.export.bundle import Checks, export_bundle, export_graph
+from engines.networks.catalogue import RECIPES
+from engines.recordings.layouts import Recording, find_recordings
+from engines.recordings.reference import ReferenceOptions
+from engines.training.loop import is_leader
+from engines.training.recorded import Stretch, stretches_of
+from engines.training.train import Job, train
+
+log = logging.getLogger(__name__)
+
+STEPS = 400
+_RECORDED_SHARE = 0.5
+"""The rest is simulated, at every rate in the band: a unit's recordings hold few bradycardias."""
+
+
+def fine_tune(job: Job, folder: Path, roi: str | None, reference: ReferenceOptions) -> str:
+    """Returns the new model's card."""
+    if RECIPES[job.network].output != "pulse":
+        raise InputError("--recordings fine-tunes cellnet, rtrppg or physnet, each with its own RateProbEst.")
+    learned_from, held_out = split_by_subject(find_recordings(folder, reference), job.seed)
+    stretches = _gather(learned_from, Options(roi), reference.delay)
+    sizes = np.array([len(each.rates_bpm) for each in stretches])
+    subjects = len({each.subject for each in learned_from})
+    data = f"{sizes.sum()} s of recordings of {subjects} subjects, half and half with simulated clips."
+    steps, out = job.steps or STEPS, job.checkpoint.with_suffix(".onnx")
+    with pool_of(job.clips, min(3000, 8 * steps), job.seed) as pool:
+
+        def draw(rng: np.random.Generator) -> Example:
+            if rng.random() < _RECORDED_SHARE:
+                return stretches[rng.choice(len(stretches), p=sizes / sizes.sum())].example(rng)
+            return pool.example(rng)
+
+        train(replace(job, steps=steps), draw, data)
+        rate_checkpoint = job.checkpoint.with_suffix(".rate.pt")
+        if not job.fused:
+            _wait_for_the_leader()
+            rate = Job("rateprobest", rate_checkpoint, start=shipped("rateprobest"), teacher=job.checkpoint)
+            train(replace(rate, steps=max(1, steps // 5), seed=job.seed, rate_loss=job.rate_loss), draw, data)
+    if not is_leader():
+        return ""
+    if not job.fused:
+        export_graph(rate_checkpoint, out.with_suffix(".rate.onnx"))
+    runs = [each.run for each in stretches[:: max(1, len(stretches) // 400)]]
+    checks = Checks(None, min(6000, max(160, 15 * steps)), None, held_out, roi, reference.delay, runs)
+    export_bundle(job.checkpoint, out, checks)
+    log.info("To use it, set extractor to %s, and keep the files beside it together.", out)
+    return out.with_suffix(".md").read_text(encoding="utf-8")
+
+
+def split_by_subject(recordings: list[Recording], seed: int) -> tuple[list[Recording], list[Recording]]:
+    """A quarter of the subjects are held out."""
+    subjects = sorted(
+        {each.subject for each in recordings}, key=lambda name: zlib.crc32(f"{name}{seed}".encode())
+    )
+    if len(subjects) < 2:
+        raise InputError(
+            "Fine-tuning needs two subjects or more, as some are held out. Give each its own folder."
+        )
+    held = subjects[: max(1, round(len(subjects) / 4))]
+    log.info("Held out: %s.", ", ".join(sorted(held)))
+    return [each for each in recordings if each.subject not in held], [
+        each for each in recordings if each.subject in held
+    ]
+
+
+def _gather(recordings: list[Recording], options: Options, delay: str) -> list[Stretch]:
+    backend, stretches = OnnxRuntime(), []
+    for recording in tqdm(recordings, "read", unit="recording", disable=None):
+        try:
+            delay_s = (
+                run_trial(recording, options, backend).estimated_delay_s if delay == "auto" else float(delay)
+            )
+            stretches += stretches_of(recording, options, backend, delay_s or 0)
+        except UNREADABLE_RECORDING as error:
+            log.warning("%s is left out: %s", recording.name, error)
+    if not stretches:
+        raise InputError(
+            "No second has both an infant in view and a reference. Check with `nicu-engines evaluate`."
+        )
+    return stretches
+
+
+def _wait_for_the_leader() -> None:
+    """Only the first process under `torchrun` writes the checkpoint that the others are about to read."""
+    from torch import distributed
+
+    if distributed.is_initialized():
+        distributed.barrier()

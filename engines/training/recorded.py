@@ -1,0 +1,91 @@
+"""Training examples from a unit's recordings: the cells that the monitor chose, with the reference's truth."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from edge.arrays import Array
+from edge.inference.network import Backend
+from edge.vitals.monitor import Monitor
+from edge.vitals.options import Options
+from edge.vitals.pulse import Heard
+from edge.vitals.window import SAMPLE_HZ, SAMPLES, WINDOW_S
+from engines.data.clips import Example, augmented_picture, resampled, stretched_positions
+from engines.export.calibrate import Run
+from engines.recordings.layouts import Recording
+from engines.recordings.reference import Reference
+
+_MOST_WINDOWS = 10
+MOST_STRETCHES = 200
+"""From each recording, drawn evenly: about half an hour."""
+_COHERENT = 0.5
+
+
+@dataclass(frozen=True)
+class Stretch:
+    """Windows a second apart on the same skin, joined."""
+
+    cells: Array
+    rates_bpm: Array  # Of each window.
+    beats: Array | None  # At each sample, in step with the camera's pulse; None without a waveform.
+
+    @property
+    def run(self) -> Run:
+        return [
+            (self.cells[SAMPLE_HZ * at :][:SAMPLES], float(rate)) for at, rate in enumerate(self.rates_bpm)
+        ]
+
+    def example(self, rng: np.random.Generator) -> Example:
+        at = stretched_positions(rng, len(self.cells), float(self.rates_bpm.mean()))
+        middles = (SAMPLES - 1) / 2 + SAMPLE_HZ * np.arange(len(self.rates_bpm))
+        rate_bpm = float(np.interp(at.mean(), middles, self.rates_bpm) * (at[1] - at[0]))
+        wave = None
+        if self.beats is not None:
+            wave = np.cos(2 * np.pi * np.interp(at, np.arange(len(self.beats)), self.beats)).astype(
+                np.float32
+            )
+        return Example(augmented_picture(rng, resampled(self.cells, at)), wave, rate_bpm)
+
+
+def stretches_of(recording: Recording, options: Options, backend: Backend, delay_s: float) -> list[Stretch]:
+    reference, rng = recording.reference(), np.random.default_rng(0)
+    kept: list[Stretch] = []
+    for number, (end_s, heard) in enumerate(_on_one_skin(recording, Monitor(options, backend))):
+        rates_bpm = reference.rate_bpm(end_s + delay_s - np.arange(len(heard))[::-1])
+        if np.isfinite(rates_bpm).all():
+            cells = np.concatenate([heard[0].cells, *(each.cells[-SAMPLE_HZ:] for each in heard[1:])])
+            stretch = Stretch(cells, rates_bpm, _beats(reference, end_s + delay_s, heard))
+            if len(kept) < MOST_STRETCHES:
+                kept.append(stretch)
+            elif (place := int(rng.integers(number + 1))) < MOST_STRETCHES:
+                kept[place] = stretch
+    return kept
+
+
+def _on_one_skin(recording: Recording, monitor: Monitor) -> Iterator[tuple[float, list[Heard]]]:
+    run: list[Heard] = []
+    end_s = 0.0
+    for reading in monitor.watch(recording.frames()):
+        heard = monitor.observer.heard if monitor.observer and reading.pulse is not None else None
+        # Another skin, or a lamp taken out differently, would leave a step at the join.
+        joins = heard and run and np.allclose(heard.cells[-SAMPLE_HZ - 1], run[-1].cells[-1], atol=1e-5)
+        if run and (not joins or len(run) == _MOST_WINDOWS):
+            yield end_s, run
+            run = []
+        if heard:
+            run, end_s = [*run, heard], reading.stream_time_s
+    if run:
+        yield end_s, run
+
+
+def _beats(reference: Reference, end_s: float, heard: list[Heard]) -> Array | None:
+    """A foot's pulse lags the face's, so the reference is turned until it matches what the camera heard."""
+    wave = np.concatenate([heard[0].wave, *(each.wave[-SAMPLE_HZ:] for each in heard[1:])])
+    time_s = end_s - WINDOW_S - (len(heard) - 1) + np.arange(len(wave)) / SAMPLE_HZ
+    beats_s = reference.beats_s
+    if len(beats_s) < 2 or beats_s[0] > time_s[0] or beats_s[-1] < time_s[-1]:
+        return None
+    beats = np.interp(time_s, beats_s, np.arange(len(beats_s)))
+    match = np.mean(wave * np.exp(-2j * np.pi * beats)) * 2**0.5 / (wave.std() + 1e-9)
+    return beats + np.angle(match) / (2 * np.pi) if abs(match) > _COHERENT else None
