@@ -33,7 +33,7 @@ def topic(ward: str, bed: str, kind: str) -> str:
     return f"nicu/{ward}/{bed}/{kind}"
 
 
-Word = Annotated[str, Field(min_length=1, max_length=64)]
+Word = Annotated[str, Field(min_length=1, max_length=200)]
 Text = Annotated[str, Field(max_length=1000)]
 Time = Annotated[
     str, Field(max_length=40, json_schema_extra={"format": "date-time"}), AfterValidator(_checked_time)

@@ -32,7 +32,6 @@ class Subscriber:
         self.connected, self._lost, self._closed = threading.Event(), threading.Event(), threading.Event()
         self.state = Changes(log)
         self.connection: Connection | None = None
-        self.on_connect: Callable[[], None] = lambda: None
         self._thread = threading.Thread(target=self._keep_connected, name="subscriber", daemon=True)
 
     def __enter__(self) -> "Subscriber":
@@ -67,7 +66,6 @@ class Subscriber:
         elif event == "connected":
             connection.client.on_subscribe = lambda *_: self.connected.set()
             connection.client.subscribe(self._topics)
-            self.on_connect()
             self.state.tell(f"Connected to the broker at {self._access.address}.")
         elif event == "lost":
             self.connected.clear()

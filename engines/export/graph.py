@@ -15,7 +15,7 @@ from torch import nn
 from edge.arrays import Array
 from edge.errors import InputError
 from edge.inference.onnx_runtime import OnnxNetwork
-from edge.inference.reference import disagreement, save_reference, probe
+from edge.inference.reference import disagreement, probe, save_reference
 from engines.networks.folding import fold_norms, lower_convolutions
 from engines.networks.weights import TRANSPOSED
 

@@ -1,0 +1,75 @@
+"""The ward's changes as server-sent events. Each is encoded once, for all viewers."""
+
+import asyncio
+import json
+import time
+from collections.abc import AsyncIterator
+from contextlib import suppress
+from typing import Any
+
+from edge.station.beds import STALE_S, TREND_S, Beds
+from edge.station.feed import Feed
+from edge.vitals import alarms
+from edge.vitals.flags import MEANINGS
+
+MOST_VIEWERS = 100
+_GATHER_S = 0.04
+_MOST_BEHIND = 50
+_WORDS = {
+    "flags": {flag.value: {"words": each.words, "action": each.action} for flag, each in MEANINGS.items()},
+    "alarms": {
+        name: {"words": words, "technical": name in alarms.TECHNICAL} for name, words in alarms.WORDS.items()
+    },
+    "stale_s": STALE_S,
+    "trend_s": TREND_S,
+}
+
+
+class Events:
+    def __init__(self, beds: Beds, feed: Feed) -> None:
+        self._beds, self._feed = beds, feed
+        self.viewers: set[asyncio.Queue[str | None]] = set()
+        self._woken = False
+
+    async def broadcast(self) -> None:
+        """As soon as there is news, and every second without, so that a page can tell that we are alive."""
+        loop, wake = asyncio.get_running_loop(), asyncio.Event()
+
+        def changed() -> None:
+            if not self._woken and not loop.is_closed():
+                self._woken = True
+                loop.call_soon_threadsafe(wake.set)
+
+        self._beds.changed = changed
+        while True:
+            with suppress(asyncio.TimeoutError):
+                await asyncio.wait_for(wake.wait(), 1)
+            wake.clear()
+            self._woken = False
+            event = self._encoded(self._beds.news())
+            for viewer in list(self.viewers):
+                # One that has fallen behind is cut off, and connects again to the present.
+                viewer.put_nowait(event if viewer.qsize() < _MOST_BEHIND else None)
+                if viewer.qsize() > _MOST_BEHIND:
+                    self.viewers.discard(viewer)
+            await asyncio.sleep(_GATHER_S)
+
+    async def stream(self) -> AsyncIterator[str]:
+        self.viewers.add(viewer := asyncio.Queue())
+        try:
+            yield "retry: 1000\n" + self._encoded(
+                {"words": _WORDS, "beds": self._beds.everything(), "waves": [], "gone": []}
+            )
+            while (event := await viewer.get()) is not None:
+                yield event
+        finally:
+            self.viewers.discard(viewer)
+
+    def close(self) -> None:
+        for viewer in self.viewers:
+            viewer.put_nowait(None)
+
+    def _encoded(self, news: dict[str, Any]) -> str:
+        state = {"clock_s": round(time.monotonic(), 3), "broker": self._feed.live.connected.is_set()}
+        state["storing"] = self._feed.storing.problem is None
+        return f"data: {json.dumps(news | state, separators=(',', ':'))}\n\n"

@@ -1,0 +1,77 @@
+// What the page knows, and whether it may still be shown.
+import { address } from "./dom.js";
+
+const SERVER_SILENT_MS = 3000;
+const LATE_MS = 2500;
+
+export const beds = new Map();
+export const link = { words: null, broker: true, storing: true, trouble: "starting" };
+export const keyOf = (ward, bed) => `${ward}/${bed}`;
+
+let source, heardAt = performance.now(), openedAt, leastLag;
+let lastTick = { steady: performance.now(), wall: Date.now() };
+
+export function connect(changed) {
+  source?.close();
+  source = new EventSource(address("api/events"));
+  openedAt = performance.now();
+  source.onerror = () => { link.trouble = "server"; changed(); };
+  source.onmessage = (event) => {
+    if (!slept(changed)) take(JSON.parse(event.data), changed);
+    changed();
+  };
+}
+
+// Call it often.
+export function watchLink(changed) {
+  const now = performance.now();
+  if (slept(changed) || now - heardAt < SERVER_SILENT_MS) return;
+  if (link.trouble !== "asleep" || now - openedAt > SERVER_SILENT_MS) link.trouble = "server";
+  if (now - openedAt > SERVER_SILENT_MS) connect(changed);
+}
+
+// What waited for a sleeping tab is old, so it is thrown away unread. One of the clocks stops in sleep.
+function slept(changed) {
+  const before = lastTick;
+  lastTick = { steady: performance.now(), wall: Date.now() };
+  if (Math.max(lastTick.steady - before.steady, lastTick.wall - before.wall) < SERVER_SILENT_MS) return false;
+  link.trouble = "asleep";
+  connect(changed);
+  return true;
+}
+
+function take(news, changed) {
+  const now = performance.now(), lag = now - 1000 * news.clock_s;
+  leastLag = news.words ? lag : Math.min(leastLag + 0.05, lag);
+  if (lag - leastLag > LATE_MS) {
+    link.trouble = "server";
+    return connect(changed);
+  }
+  if (news.words) {
+    link.words = news.words;
+    const present = new Set(news.beds.map((each) => keyOf(each.ward, each.bed)));
+    for (const key of beds.keys()) if (!present.has(key)) beds.delete(key);
+  }
+  heardAt = now;
+  Object.assign(link, { broker: news.broker, storing: news.storing, trouble: null });
+  for (const view of news.beds) update(view, now - (lag - leastLag));
+  for (const wave of news.waves) extend(beds.get(keyOf(wave.ward, wave.bed)), wave, now);
+  for (const [ward, bed] of news.gone) beds.delete(keyOf(ward, bed));
+}
+
+function update({ trend, ...view }, sentAt) {
+  const key = keyOf(view.ward, view.bed);
+  if (!beds.has(key)) beds.set(key, { key, trend: [], wave: [] });
+  const bed = beds.get(key), isNew = view.vitals?.seq !== bed.vitals?.seq;
+  Object.assign(bed, view, { arrivedAt: view.age_s === null ? -Infinity : sentAt - 1000 * view.age_s });
+  if (trend) bed.trend = trend.map(([age, rate]) => [sentAt - 1000 * age, rate]);
+  else if (isNew && view.vitals?.heart_rate) bed.trend.push([bed.arrivedAt, view.vitals.heart_rate.value]);
+  bed.trend = bed.trend.slice(-link.words.trend_s);
+}
+
+// A second's samples are laid out over the second to come, so that the wave moves evenly.
+function extend(bed, { hz, samples }, now) {
+  if (!bed) return;
+  const last = bed.wave.at(-1)?.[0], start = Math.abs(last - now - 200) < 600 ? last : now + 200;
+  bed.wave = [...bed.wave.slice(-200), ...samples.map((value, at) => [start + (1000 * (at + 1)) / hz, value])];
+}

@@ -1,0 +1,70 @@
+// One bed's tile.
+import { $, query, setData, setText } from "./dom.js";
+import { link } from "./state.js";
+import { bedName } from "./wording.js";
+
+const WAVE_MS = 4000;
+const TREND_GAP_MS = 3000;
+
+export class Tile {
+  constructor(bed) {
+    this.node = $("#tile").content.firstElementChild.cloneNode(true);
+    this.node.href = `#${query(bed)}`;
+    const names = [".name", ".chip", ".heart", ".breathing", ".why b", ".why span", ".wave", ".spark"];
+    [this.name, this.chip, this.heart, this.breathing, this.why, this.action, this.wave, this.spark] =
+      names.map((name) => $(name, this.node));
+  }
+
+  show(bed, { vitals, why, alarms }, withWard) {
+    const [alarm] = alarms;
+    this.bed = bed;
+    this.beating = Boolean(vitals?.heart_rate);
+    setText(this.name, bedName(bed, withWard));
+    setText(this.chip, alarm ? `${alarm.mark} ${alarm.name ? alarm.words : "No data"}` : this.beating ? why[0] : "");
+    setData(this.node, "priority", alarm?.priority);
+    setData(this.node, "urgent", alarm?.priority === "high" && !alarm.acknowledged && "yes");
+    showRate(this.heart, vitals?.heart_rate, "– – –");
+    showRate(this.breathing, vitals?.respiratory_rate, "– –");
+    setText(this.why, why[0]);
+    setText(this.action, why[1]);
+  }
+
+  draw(now, colours, withTrend) {
+    if (!this.beating) return;
+    const wave = this.bed.wave.filter(([at]) => at <= now && at > now - WAVE_MS);
+    trace(this.wave, wave, [now - WAVE_MS, now], [-2.1, 2.1], 300, colours.heart);
+    if (!withTrend) return;
+    const rates = this.bed.trend.map(([, rate]) => rate), span = 1000 * link.words.trend_s;
+    const range = [Math.min(...rates) - 15, Math.max(...rates) + 15];
+    const pen = trace(this.spark, this.bed.trend, [now - span, now], range, TREND_GAP_MS, colours.soft);
+    pen.font = `${Math.max(10 * devicePixelRatio, this.spark.height / 5.5)}px system-ui`;
+    pen.fillStyle = colours.soft;
+    pen.fillText(`${span / 60000} min`, 0, this.spark.height - 3);
+    pen.fillStyle = colours.line;
+    pen.fillRect(0, this.spark.height - 1, this.spark.width, 1);
+  }
+}
+
+function showRate(node, rate, dashes) {
+  node.classList.toggle("blank", !rate);
+  setText($(".value", node), rate ? rate.value.toFixed(0) : dashes);
+  setText($(".range", node), rate ? `${Math.floor(rate.low)}–${Math.ceil(rate.high)}` : "");
+}
+
+function trace(canvas, points, [start, end], [low, high], gap, colour) {
+  const [width, height] = [canvas.clientWidth, canvas.clientHeight].map((size) => Math.round(size * devicePixelRatio));
+  if (canvas.width !== width || canvas.height !== height) Object.assign(canvas, { width, height });
+  const pen = canvas.getContext("2d");
+  pen.clearRect(0, 0, width, height);
+  Object.assign(pen, { strokeStyle: colour, lineWidth: Math.max(1.5, height / 40), lineJoin: "round", lineCap: "round" });
+  pen.beginPath();
+  let last = -Infinity;
+  for (const [at, value] of points) {
+    const x = (width * (at - start)) / (end - start), y = (height * (high - value)) / (high - low);
+    if (at - last > gap) pen.moveTo(x, y);
+    pen.lineTo(x, y);
+    last = at;
+  }
+  pen.stroke();
+  return pen;
+}

@@ -1,0 +1,85 @@
+"""Putting the station together, and serving it."""
+
+import asyncio
+import socket
+import threading
+from collections.abc import Iterator
+from contextlib import closing, contextmanager
+
+import uvicorn
+from fastapi import FastAPI
+
+from edge.config.settings import Settings
+from edge.errors import InputError
+from edge.station import routes
+from edge.station.beds import Beds
+from edge.station.events import Events
+from edge.station.feed import Feed
+from edge.station.guard import Guard, Policy
+from edge.station.history import History
+from edge.ward.access import Access
+from edge.ward.address import Address
+
+
+@contextmanager
+def serving(settings: Settings, any_port: bool = False) -> Iterator[str]:
+    """Serves from background threads, and gives the page's URL. With `any_port`, a taken port is no error."""
+    station, policy, access = (
+        settings.station,
+        Policy(settings.station),
+        Access(str(settings.broker), settings.mqtt),
+    )
+    folder = settings.state_folder("station", access.address.host, str(access.address.port))
+    with (
+        _listening(policy.address, any_port) as listener,
+        closing(History(folder, 3600 * station.retention_hours)) as history,
+    ):
+        expected = [(ward, bed) for ward, bed in (path.split("/") for path in station.beds)]
+        beds = Beds([*expected, *history.beds()], station.most_beds)
+        feed = Feed(access, beds, history)
+        events, app = Events(beds, feed), FastAPI(openapi_url=None)
+        routes.add_ward_routes(app, beds, feed, events)
+        routes.add_bed_routes(app, beds, history)
+        routes.add_page(app)
+        config = uvicorn.Config(
+            Guard(app, policy), log_config=None, log_level="error", access_log=False, lifespan="off", ws="none",
+            server_header=False, timeout_graceful_shutdown=1, limit_concurrency=500,
+            ssl_certfile=station.cert_file, ssl_keyfile=station.key_file,
+        )  # fmt: skip
+        try:
+            config.load()
+        except OSError as error:
+            raise InputError(
+                f"station.cert_file or station.key_file cannot be used ({error.strerror}). Give PEM files."
+            ) from None
+        server, loop = uvicorn.Server(config), asyncio.new_event_loop()
+
+        async def serve() -> None:
+            broadcasting = asyncio.create_task(events.broadcast())
+            await server.serve([listener])
+            broadcasting.cancel()
+            await asyncio.wait([broadcasting])
+
+        thread = threading.Thread(target=loop.run_until_complete, args=(serve(),), name="server", daemon=True)
+        with feed.running():
+            feed.kept.connected.wait(1)  # As a rule, nothing published after the page appears is then missed.
+            feed.live.connected.wait(0.2)
+            thread.start()
+            try:
+                yield f"http{'s' * bool(station.cert_file)}://{Address(policy.address.host, listener.getsockname()[1])}"
+            finally:
+                loop.call_soon_threadsafe(events.close)
+                server.should_exit = True
+                thread.join(2)
+
+
+def _listening(address: Address, any_port: bool) -> socket.socket:
+    family = socket.AF_INET6 if ":" in address.host else socket.AF_INET
+    try:
+        listener = socket.create_server((address.host, address.port), family=family)
+    except OSError as error:
+        if any_port:
+            return _listening(Address(address.host, 0), False)
+        raise InputError(f"Cannot listen on {address}: {error.strerror}. Give another --listen.") from None
+    listener.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
+    return listener
