@@ -44,7 +44,7 @@ def _simulate_arguments(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
     add("folder", type=Path, help="where the clips go; a stopped run goes on where it was")
     add("--clips", type=at_least(0), default=24000, help="clips of cells (default: %(default)s, 2.5 GB)")
-    add("--compressed", type=at_least(0), default=4500, help="clips put through H.264 (default: %(default)s)")
+    add("--compressed", type=at_least(0), default=9000, help="clips put through H.264 (default: %(default)s)")
     add("--pictures", type=Path, help="photos of infants, in YOLO's layout, to film for the compressed clips")
     add("--seed", type=at_least(0), default=0)
 

@@ -33,11 +33,14 @@ def random_beats(rng: np.random.Generator, time_s: Array) -> Array:
     if kind < 0.45:
         rates = rate * PretermHeart(rng)(time_s)
     elif kind < 0.88:
-        swing = rng.uniform(0.005, 0.08) * min(1, 100 / rate) * Wander(rng, 0.05, 0.4, 4)(time_s)
-        rates = rate * (1 + swing + 0.01 * Wander(rng, 0.4, 1)(time_s))
+        swing = rng.uniform(0.005, 0.11) * min(1.15, 90 / rate) * Wander(rng, 0.05, 0.4, 4)(time_s)
+        rates = rate * (1 + swing + rng.uniform(0.005, 0.025) * Wander(rng, 0.3, 1)(time_s))
     else:
         ramp = np.clip((time_s - rng.uniform(-2, time_s[-1])) / rng.uniform(1, 10), 0, 1)
         rates = rate + ramp * (np.clip(rate * log_uniform(rng, 0.35, 2), 42, 248) - rate)
+    if rng.random() < 0.12:  # A few quick or slow beats, which gain or lose up to a whole one.
+        surge = np.exp(-0.5 * ((time_s - rng.uniform(0, time_s[-1])) / rng.uniform(0.4, 1)) ** 2)
+        rates = rates * (1 + rng.uniform(-0.3, 0.35) * surge)
     return rng.random() + np.cumsum(rates) * (time_s[1] - time_s[0]) / 60
 
 
@@ -152,7 +155,7 @@ def _codec_noise(rng: np.random.Generator, samples: int) -> Array:
     shape = (samples, blocks, blocks, 3)
     renewed = rng.random(shape, np.float32) < log_uniform(rng, 0.04, 0.5)
     if rng.random() < 0.5:
-        renewed[:: rng.integers(8, 170)] = True  # Key frames.
+        renewed[:: int(log_uniform(rng, 5, 170))] = True  # Key frames.
     held_since = np.maximum.accumulate(renewed * np.arange(samples)[:, None, None, None], 0)
     errors = np.take_along_axis(rng.standard_normal(shape, np.float32), held_since, 0)
     to_rgb = np.array([[1, 1, 1], [0, -0.34, 1.77], [1.4, -0.71, 0]]) * rng.uniform(0.4, 1.2, (3, 1))

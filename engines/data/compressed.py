@@ -16,7 +16,7 @@ from edge.simulator.materials import cloth, darkened, skin_coloured, smooth_fiel
 from edge.vitals.window import SAMPLE_HZ
 from engines.data.pictures import Picture
 
-VIEWS = 3
+VIEWS = 4
 """Regions cut from each video: encoding costs far more than cutting."""
 
 
@@ -24,9 +24,19 @@ def compressed_clips(rng: np.random.Generator, photos: list[Picture]) -> list[Cl
     fps = int(rng.choice([20, 25, 30, 30, 30]))
     side = int(rng.choice([64, 96, 112, 128, 144]))
     time_s = np.arange(int(cells.CLIP_SAMPLES * fps / SAMPLE_HZ) + 2) / fps
-    beats = cells.random_beats(rng, time_s) * (rng.random() < 0.85)
-    picture, skin = _close_up(rng, photos, side)
-    video = _through_h264(rng, _film(rng, picture, skin, time_s, beats), fps)
+    alive = rng.random() < 0.72
+    # On a still, dim picture, frequent key frames make a steady beat of their own, often at 120 or 150.
+    still = rng.random() < (0.2 if alive else 0.6)
+    beats = cells.random_beats(rng, time_s) * alive
+    picture, skin = _close_up(rng, photos, side, 0.3 if alive else 0)
+    if rng.random() < (0.6 if still else 0.1):
+        picture = (
+            picture
+            * np.array([1, rng.uniform(0.5, 1), rng.uniform(0.25, 0.8)], np.float32)
+            * rng.uniform(0.4, 1)
+        )
+    key_every = rng.choice([8, 10, 12, 12, 15, 25, 30, 250] if still else [250, 250, 250, 250, 60, 30, 12])
+    video = _through_h264(rng, _film(rng, picture, skin, time_s, beats, still), fps, int(key_every))
 
     sample_at = np.arange(cells.CLIP_SAMPLES) * fps / SAMPLE_HZ + 0.5
     nearness = np.maximum(0, max(1, fps / SAMPLE_HZ) - np.abs(sample_at[:, None] - np.arange(len(video))))
@@ -34,7 +44,7 @@ def compressed_clips(rng: np.random.Generator, photos: list[Picture]) -> list[Cl
     small = np.tensordot(resample, video, 1)
     clips = []
     for view in range(VIEWS):
-        step = (4, 3, int(rng.choice([2, 3])))[view]
+        step = (4, 3, 2, 2 if alive else 1)[view]
         top, left = rng.integers(0, 33 - step * cells.SIDE, 2)
         part = small[:, top : top + step * cells.SIDE, left : left + step * cells.SIDE]
         pooled = sum(part[:, y::step, x::step] for y in range(step) for x in range(step)) / step**2
@@ -42,8 +52,10 @@ def compressed_clips(rng: np.random.Generator, photos: list[Picture]) -> list[Cl
     return clips
 
 
-def _close_up(rng: np.random.Generator, photos: list[Picture], side: int) -> tuple[Array, Array]:
-    """A square that is mostly skin, from a photo or a drawing, and where its skin is."""
+def _close_up(
+    rng: np.random.Generator, photos: list[Picture], side: int, least_skin: float
+) -> tuple[Array, Array]:
+    """A square from a photo or a drawing, and where its skin is."""
     if photos and rng.random() < 0.85:
         pixels = photos[rng.integers(len(photos))].pixels
         picture, skin = pixels.astype(np.float32) / 255, skin_coloured(pixels)
@@ -54,21 +66,31 @@ def _close_up(rng: np.random.Generator, photos: list[Picture], side: int) -> tup
         sprite = figures.draw_infant(rng, 256, rng.random(), figures.DRESSES[rng.integers(4)])
         skin = figures.lay(picture, sprite, np.eye(2, 3))[..., figures.SKIN]
     size = int(min(skin.shape) * rng.uniform(0.2, 0.5))
-    corners = rng.integers(0, np.array(skin.shape) - size, (25, 2))
+    corners = rng.integers(0, np.array(skin.shape) - size, (25 if least_skin else 2, 2))
     part = max((np.s_[y : y + size, x : x + size] for y, x in corners), key=lambda part: skin[part].sum())
-    if skin[part].mean() < 0.3:
-        return _close_up(rng, photos, side)
+    if skin[part].mean() < least_skin:
+        return _close_up(rng, photos, side, least_skin)
     picture, skin = (cv2.resize(layer[part], (side, side)) for layer in (picture, skin))
     pores = 1 + rng.uniform(0, 0.025) * smooth_field(rng, side, side, side / 3)
     return picture * (rng.uniform(0.55, 1) * pores)[..., None], skin
 
 
-def _film(rng: np.random.Generator, picture: Array, skin: Array, time_s: Array, beats: Array) -> list[Array]:
+def _film(
+    rng: np.random.Generator, picture: Array, skin: Array, time_s: Array, beats: Array, still: bool
+) -> list[Array]:
     side = len(picture)
     pulse = cells.random_pulse(rng, time_s, beats) * bool(beats.any())
-    pose = log_uniform(rng, 0.015, 0.5) * np.tanh(cells.drift(rng, time_s, 4) / 25) * 25
+    pose = (
+        (log_uniform(rng, 0.001, 0.03) if still else log_uniform(rng, 0.03, 0.7))
+        * np.tanh(cells.drift(rng, time_s, 4) / 25)
+        * 25
+    )
     if rng.random() < 0.5:
-        pose += log_uniform(rng, 0.03, 0.7) * np.outer(cells.rocking(rng, time_s), rng.normal(size=4))
+        pose += (
+            log_uniform(rng, 0.03, 0.7)
+            * (0.3 if still else 1)
+            * np.outer(cells.rocking(rng, time_s), rng.normal(size=4))
+        )
     pose += np.outer(np.roll(pulse, rng.integers(8)), rng.normal(0, log_uniform(rng, 0.003, 0.05), 4))
     blood = skin * np.exp(rng.uniform(0, 0.4) * smooth_field(rng, side, side, 4))
     blinks = np.convolve(rng.random(len(time_s)) < rng.uniform(0, 0.015), np.hanning(8), "same")
@@ -90,16 +112,16 @@ def _film(rng: np.random.Generator, picture: Array, skin: Array, time_s: Array, 
     grain *= rng.uniform(0.8, 3.5) / grain.std()
     frames = []
     for index, (dx, dy, turn, zoom) in enumerate(pose):
-        still = cv2.transform((waves[index] @ patterns).reshape(side, side, 3), np.diag(light[index]))
+        lit = cv2.transform((waves[index] @ patterns).reshape(side, side, 3), np.diag(light[index]))
         matrix = cv2.getRotationMatrix2D((side / 2, side), 0.2 * turn, 1 + 0.001 * zoom)
         matrix[:, 2] += dx, 0.6 * dy
-        moved = cv2.warpAffine(still, matrix, (side, side), borderMode=cv2.BORDER_REFLECT)
+        moved = cv2.warpAffine(lit, matrix, (side, side), borderMode=cv2.BORDER_REFLECT)
         y, x = rng.integers(0, 3 * side, 2)
         frames.append(cv2.add(moved, grain[y : y + side, x : x + side], dtype=cv2.CV_8U))
     return frames
 
 
-def _through_h264(rng: np.random.Generator, frames: list[Array], fps: int) -> Array:
+def _through_h264(rng: np.random.Generator, frames: list[Array], fps: int, key_every: int) -> Array:
     """The frames after encoding and decoding, averaged down to 32×32, from 0 to 1."""
     encoder = av.CodecContext.create("libx264", "w")
     encoder.height, encoder.width = frames[0].shape[:2]
@@ -107,7 +129,7 @@ def _through_h264(rng: np.random.Generator, frames: list[Array], fps: int) -> Ar
     encoder.options = {
         "crf": str(rng.integers(14, 28)),
         "preset": str(rng.choice(["veryfast", "fast", "fast"])),
-        "g": str(rng.choice([250, 250, 250, 60, 30, 12])),
+        "g": str(key_every),
     }
     packets = []
     for index, pixels in enumerate(frames):
