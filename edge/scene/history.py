@@ -50,6 +50,7 @@ class History:
 
     def __init__(self, rows: int, columns: int) -> None:
         self._ring = np.zeros((SAMPLES, rows, columns, 3), np.float32)
+        self.whole = Box(0, 0, columns, rows)
         self.count = 0
 
     @property

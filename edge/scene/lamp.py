@@ -63,6 +63,9 @@ class Lamp:
         percent, rate_bpm = float(max(red, green, blue)), float(spectrum.RATES_BPM[peak])
         if percent < _FAINTEST_PERCENT or powers[:, peak].sum() < 0.4 * colours.var(1).sum():
             return None
+        thirds = colours[:, 1:-1].reshape(3, 3, -1).std(2).sum(0)
+        if thirds.min() < 0.45 * thirds.max():  # A lamp that was switched, or a movement.
+            return None
         if beside:
             trace = colours.mean(0)
         elif red > 0.82 * green or blue > 1.25 * green:  # Blood darkens green most, and red far less.

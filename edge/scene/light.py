@@ -27,7 +27,7 @@ class Light:
         seen = {
             Flag.TOO_DARK: self.level < _DARK,
             Flag.OVEREXPOSED: self.clipped_share > _CLIPPED_SHARE,
-            Flag.PHOTOTHERAPY: self.blue_share > 0.9 and self.level >= _DARK,
+            Flag.PHOTOTHERAPY: self.blue_share > 0.98 and self.level >= _DARK,
             Flag.BLURRED: self.sharpness < _SHARP and self.level >= _DARK,
         }
         return {flag for flag, present in seen.items() if present}
@@ -41,7 +41,7 @@ def light_in(cells: Array) -> Light:
         level=float(np.partition(brightest, at)[at]),
         clipped_share=float(np.mean(green > _CLIPPED)),
         # A blue sheet leaves the skin on it reddish; a blue lamp leaves nothing so.
-        blue_share=float(np.mean((blue > 1.5 * red) & (blue > 1.15 * green))),
+        blue_share=float(np.mean(blue > 1.2 * red)),
         sharpness=_sharpness(red + green + blue),
     )
 

@@ -12,7 +12,7 @@ _CHANGED = 0.12
 
 
 def changed_cells(before: Array, after: Array) -> Array:
-    """Where two pictures of brightness differ, other than by the lamp growing brighter or dimmer."""
+    """Where two pictures differ, other than by the lamp growing brighter or dimmer."""
     ratio = np.log((after + 0.03) / (before + 0.03))
     return np.abs(ratio - np.median(ratio[::3, ::3])) > _CHANGED
 

@@ -21,15 +21,17 @@ class Presence:
         self.hands = False
         self.looked_s: float | None = None
 
-    def update(self, time_s: float, detections: list[Detection], undisturbed: bool) -> None:
-        """`undisturbed`: nothing has moved since the last look, so the infant cannot have left."""
+    def update(self, time_s: float, detections: list[Detection], undisturbed: bool, upheaval: bool) -> None:
+        """Since the last look, if `undisturbed` the infant cannot have left; after an `upheaval` it must be seen anew."""
         infants = [each for each in detections if each.label == "infant"]
         sure = [each.box for each in infants if each.score >= SURE]
         known = self.last_seen
         same = [
             each.box
             for each in infants
-            if known and each.box.overlap(known) > 0.3 and (self.infant or each.score >= SURE)
+            if known
+            and each.box.overlap(known) > 0.3
+            and ((self.infant and not upheaval) or each.score >= SURE)
         ]
         # A neighbour that stays when our infant is lifted out does not inherit the bed's readings.
         new = [box for box in sure if not any(box.overlap(other) > 0.3 for other in self.others)]
@@ -59,18 +61,18 @@ class Intrusion:
         self._calm: Array | None = None
         self._since_s: float | None = None
 
-    def present(self, time_s: float, brightness: Array, infant: Box | None, moving: bool) -> bool:
+    def present(self, time_s: float, cells: Array, infant: Box | None, moving: bool) -> bool:
         if self._calm is None or infant is None:
-            self._calm, self._since_s = brightness, None
+            self._calm, self._since_s = cells, None
             return False
         reaching = (moving or self._since_s is not None) and _reaches(
-            changed_cells(self._calm, brightness), infant
+            changed_cells(self._calm, cells).any(2), infant
         )
         self._since_s = (self._since_s or time_s) if reaching else None
         if self._since_s is not None and time_s - self._since_s > _ARM_FOR_S:
             self._since_s = None  # A tube or a cloth, then. The detector still watches for hands.
         if self._since_s is None and not moving:
-            self._calm = brightness
+            self._calm = cells
         return self._since_s is not None
 
 

@@ -1,47 +1,67 @@
-"""Finding the skin inside the infant's box.
+"""Choosing the skin to listen to, and staying with it."""
 
-A dressed infant shows a few per cent of its box, and bedding can have the colour of skin. So skin
-is not found by colour, but as neighbouring cells whose colour beats together.
-"""
+from collections.abc import Callable, Iterable, Sequence
+from typing import NamedTuple
 
-from collections.abc import Callable, Sequence
-from functools import cache
-
-import cv2
 import numpy as np
 
 from edge.arrays import Array
 from edge.box import Box
 from edge.scene.history import History
 from edge.scene.lamp import Flicker
-from edge.vitals.window import COLOUR_AXES, SAMPLE_HZ, SAMPLES, relative_change
+from edge.scene.proposals import prominence, proposals
+from edge.vitals import spectrum
+from edge.vitals.window import WINDOW_S
 
-_COARSE_CELLS = 400
-_SIDES = (3, 5)
-_PROPOSALS = 3
-_CLEAR = 0.85
-_RECHECK_S = 8
-_BINS = 34
+_SIDE = 8
+_CLEAR, _AUDIBLE = 0.92, 0.8
+_LOYAL_S = 15
+_BARE_S = 40
+_RECHECK_S = 10
+_PART = 0.62
+
+
+class Patch(NamedTuple):
+    region: Box
+    cells: Array  # 8×8, without the lamp's flicker.
+    wave: Array
+
+    @property
+    def loudness(self) -> float:
+        """The network shrinks a wave that it doubts, so this is 1 for a certain pulse."""
+        return float(self.wave.std())
+
+    @property
+    def rate_bpm(self) -> float:
+        return float(spectrum.RATES_BPM[spectrum.power(self.wave).argmax()])
+
+
+def blended(wave: Array, parts: Iterable[Array]) -> Array:
+    """A doubtful wave, averaged with those of its region's parts: their mistakes differ and their pulse does not."""
+    if wave.std() >= _CLEAR:
+        return wave
+    waves = np.array([wave, *parts])
+    weights = waves.var(1) + 1e-9
+    return weights @ waves / weights.sum()
 
 
 class SkinFinder:
-    """Proposes regions from their spectra, and keeps the one in which a network hears the pulse best."""
+    """Among many small regions some are loud by chance, so one that has served well is not left lightly."""
 
     def __init__(self, history: History, listen: Callable[[Array], Array]) -> None:
         self._history, self._listen = history, listen
         self._region: Box | None = None
-        self._usual = 0.0
-        self._since_search_s = 0
+        self._usual = self._last_bpm = 0.0
+        self._on_trial: tuple[int, Patch | None] = 0, None  # Seconds since a faint beat was first heard.
+        self._since_search_s, self._since_audible_s, self._since_whole_s = 0, _LOYAL_S, _BARE_S
 
-    def __call__(
-        self, infant: Box, avoid: Sequence[Box], flicker: Flicker | None
-    ) -> tuple[Box, Array, Array]:
-        """The region, its 8×8 cells without the lamp's flicker, and the wave heard in them."""
+    def __call__(self, infant: Box, avoid: Sequence[Box], flicker: Flicker | None) -> Patch:
+        """Once a second."""
 
-        def hear(region: Box) -> tuple[Box, Array, Array]:
-            cells = self._history.cut(region, 8, 8)
+        def hear(region: Box) -> Patch:
+            cells = self._history.cut(region, _SIDE, _SIDE)
             cells = flicker.removed_from(cells) if flicker else cells
-            return region, cells, self._listen(cells)
+            return Patch(region, cells, self._listen(cells))
 
         def allowed(region: Box) -> bool:
             return region.within(infant.grown(0.15)).area > 0.7 * region.area and not any(
@@ -50,63 +70,78 @@ class SkinFinder:
 
         held = self._region if self._region and allowed(self._region) else None
         best = hear(held or infant)
-        loudest = float(best[2].std())
         self._since_search_s += 1
-        if held is None or self._since_search_s >= (_RECHECK_S if loudest > _CLEAR else 1 + (loudest > 0.6)):
+        self._since_audible_s += 1
+        self._on_trial = self._on_trial[0] + 1, self._on_trial[1]
+        if held is None or self._since_search_s >= (_RECHECK_S if self._since_audible_s <= 2 else 1):
             self._since_search_s = 0
-            # A challenger must win clearly, or noise would pick a new region every second.
-            loudest = max(loudest, 0.8 * self._usual) + 0.06 if held else loudest * allowed(infant)
-            for region in [infant, *_proposals(self._history, infant, flicker)]:
-                if region != best[0] and allowed(region):
-                    heard = hear(region)
-                    # Among several small regions, one is loud by chance more often than the whole is.
-                    if (loudness := float(heard[2].std()) - 0.05 * (region != infant)) > loudest:
-                        best, loudest = heard, loudness
-        self._region = best[0]
-        self._usual += 0.3 * (float(best[2].std()) - self._usual)
+            regions = [infant, *(self._fitted(each) for each in proposals(self._history, infant, flicker))]
+            rivals = [hear(each) for each in dict.fromkeys(regions) if each != best.region and allowed(each)]
+            best = self._choose(best, rivals, infant, allowed(best.region))
+        self._usual += (0.12 if best.region == held else 1) * (best.loudness - self._usual)
+        self._region = best.region
+        parts = (hear(each).wave for each in self._parts(best.region) if allowed(each))
+        best = best._replace(wave=blended(best.wave, parts))
+        self._since_whole_s = (
+            0 if best.region == infant and best.loudness > _AUDIBLE else self._since_whole_s + 1
+        )
+        if best.loudness > _AUDIBLE and self._proves_itself(best, best.region == infant):
+            self._since_audible_s, self._last_bpm = 0, best.rate_bpm
         return best
 
+    @property
+    def is_proven(self) -> bool:
+        """Whether the region has lately held a pulse that the search cannot have picked out of noise."""
+        return self._since_audible_s < _LOYAL_S
 
-def _proposals(history: History, infant: Box, flicker: Flicker | None) -> list[Box]:
-    step = max(1.0, (infant.area / _COARSE_CELLS) ** 0.5)
-    rows, columns = round(infant.height / step), round(infant.width / step)
-    if min(rows, columns) < _SIDES[-1]:
-        return []
-    cells = history.cut(infant, rows, columns)
-    change = relative_change(flicker.removed_from(cells) if flicker else cells)
-    colour = (change.reshape(-1, 3) @ (COLOUR_AXES[1] + 0.12 * COLOUR_AXES[0])).reshape(SAMPLES, -1)
-    tones = colour.T @ _tones()
-    tones /= np.sqrt((tones * tones).mean(1, keepdims=True)) + 1e-6
-    found = []
-    for side in _SIDES:
-        together = cv2.boxFilter(
-            tones.reshape(rows, columns, -1), -1, (side, side), borderType=cv2.BORDER_CONSTANT
+    def _proves_itself(self, patch: Patch, whole: bool) -> bool:
+        """By a beat too strong for chance, or by one that is still there when the window has been replaced."""
+        if self.is_proven:
+            return True
+        shared, peak = prominence(patch.cells, patch.rate_bpm)
+        if (shared > 18 and peak > 8) if whole else (shared > 35 and peak > 12):
+            return True
+        since_s, first = self._on_trial
+        if (
+            first is None
+            or since_s > _LOYAL_S
+            or first.region.overlap(patch.region) < 0.3
+            or abs(first.rate_bpm - patch.rate_bpm) > 12
+        ):
+            self._on_trial = 0, patch
+        return self._on_trial[0] > WINDOW_S
+
+    def _choose(self, held: Patch, rivals: list[Patch], infant: Box, may_stay: bool) -> Patch:
+        # A box that has lately pulsed as a whole is mostly skin, and no small part of it will do better.
+        favour = 0.4 if self._since_whole_s < _BARE_S else 0.08
+
+        def merit(patch: Patch) -> float:
+            return patch.loudness + favour * (patch.region == infant)
+
+        if self.is_proven:
+            rivals = [each for each in rivals if abs(each.rate_bpm - self._last_bpm) <= 12]
+        best = max(rivals, key=merit, default=held)
+        standing = max(held.loudness, self._usual * (held.region == self._region)) + favour * (
+            held.region == infant
         )
-        power = (together[..., :_BINS] ** 2 + together[..., _BINS:] ** 2).reshape(-1, _BINS)
-        # A pulse is a narrow peak, both above its neighbouring rates and above one cell's noise.
-        around = power @ _surroundings() + 1.5 / side**2
-        scores = (power / around).max(1).reshape(rows, columns)
-        for _ in range(2):
-            y, x = np.unravel_index(scores.argmax(), scores.shape)
-            left, top = np.clip([x - side // 2, y - side // 2], 0, [columns - side, rows - side])
-            across, down = infant.width / columns, infant.height / rows
-            edges = (left * across, top * down, (left + side) * across, (top + side) * down)
-            inside = Box.between(*map(float, edges))
-            found.append((scores[y, x], inside._replace(x=inside.x + infant.x, y=inside.y + infant.y)))
-            scores[max(0, y - side) : y + side, max(0, x - side) : x + side] = 0
-    return [region for _, region in sorted(found, reverse=True)[:_PROPOSALS]]
+        return best if merit(best) > standing + 0.03 or not may_stay else held
 
+    def _parts(self, region: Box) -> list[Box]:
+        width, height = (max(_SIDE, round(_PART * each)) for each in region[2:])
+        spare_x, spare_y = max(2, region.width - width), max(2, region.height - height)
+        left, top = (
+            region.x + (region.width - width - spare_x) // 2,
+            region.y + (region.height - height - spare_y) // 2,
+        )
+        corners = [Box(left + x, top + y, width, height) for x in (0, spare_x) for y in (0, spare_y)]
+        return [each for each in dict.fromkeys(map(self._fitted, corners)) if each != region]
 
-@cache
-def _tones() -> Array:
-    """Cosines and sines across the band, tilted because movement and codecs are loudest at low rates."""
-    hertz = np.linspace(0.7, 4.15, _BINS)
-    angles = 2 * np.pi * np.outer(np.arange(SAMPLES) / SAMPLE_HZ, hertz)
-    return (np.hstack([np.cos(angles), np.sin(angles)]) * np.tile(hertz, 2) ** 0.4).astype(np.float32)
-
-
-@cache
-def _surroundings() -> Array:
-    apart = np.abs(np.arange(_BINS)[:, None] - np.arange(_BINS))
-    ring = (apart >= 2) & (apart <= 8)
-    return (ring / ring.sum(0)).astype(np.float32)
+    def _fitted(self, region: Box) -> Box:
+        """Inside the grid, and no finer than it: enlarged cells share their noise, which sounds like a pulse."""
+        whole = self._history.whole
+        width, height = (
+            min(whole.width, max(_SIDE, region.width)),
+            min(whole.height, max(_SIDE, region.height)),
+        )
+        x, y = region.x + (region.width - width) // 2, region.y + (region.height - height) // 2
+        return Box(min(max(0, x), whole.width - width), min(max(0, y), whole.height - height), width, height)

@@ -17,7 +17,9 @@ from edge.vitals.window import COLOUR_AXES, HIGHEST_BPM, LOWEST_BPM, SAMPLE_HZ, 
 
 RISK_TO_START, RISK_TO_GO_ON = 0.04, 0.12
 """A run of readings starts only on strong evidence, for a single loud window can be chance."""
-WIDEST_HALF_BPM = 12.0
+WIDEST_HALF_BPM = 16.0
+_WHOLE_BEATS_BPM = 2.5
+"""Added to every interval. A contact sensor counts whole beats, and a real pulse's delay from the heart varies."""
 
 
 @dataclass(frozen=True)
@@ -101,6 +103,7 @@ class Judge:
         value = estimate.rate_bpm
         risk, half = map(float, self._calibration(estimate.evidence))
         going_on = self._silent_s <= 4 and abs(value - self._trusted.value) < 10
+        half = float(np.hypot(half, _WHOLE_BEATS_BPM))
         if not (risk < (RISK_TO_GO_ON if going_on else RISK_TO_START) and half <= WIDEST_HALF_BPM):
             return None
         self._trusted, self._silent_s = (

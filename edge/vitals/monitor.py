@@ -8,7 +8,7 @@ import numpy as np
 
 from edge.arrays import Array
 from edge.box import Box
-from edge.frame import Frame
+from edge.frame import LOWEST_FPS, Frame
 from edge.inference.network import Backend, InferenceError
 from edge.scene.detector import Detector, Find, ImmediateLookout, Lookout
 from edge.scene.grid import Grid
@@ -23,6 +23,8 @@ from edge.vitals.window import SAMPLE_HZ
 
 DETECT_EVERY_FRAMES = 128
 _BRIDGED_S = 0.32
+_SLOWEST_PERIOD_S = 1.06 / LOWEST_FPS
+"""With fewer frames, a fast heart would alias to a slow one."""
 _FROZEN_S = 1.0
 _LONGEST_GAP_S = 3600
 """A longer jump in the timestamps is a clock that was set, not time that passed."""
@@ -87,6 +89,8 @@ class Monitor:
             if self._last:
                 readings = self._advance(time_s - 1 / SAMPLE_HZ, spoiled_by)
             self._resampler = Resampler()
+        elif self._resampler.period_s > _SLOWEST_PERIOD_S:
+            spoiled_by = Flag.FRAME_GAP
         self._resampler.add(time_s, cells)
         self._last, self._waited = (time_s, cells), False
         self._look(frame, time_s)

@@ -45,7 +45,7 @@ class Observer:
         self._breathing = Breathing(self._drift)
         self._presence, self._intrusion, self._hysteresis = Presence(), Intrusion(), Hysteresis()
         self._spoiled: dict[Flag, float] = {}  # When each last spoiled a sample.
-        self._moved_s = self._upheaval_s = -np.inf
+        self._changed_s = self._moved_s = self._upheaval_s = -np.inf
         self._light: set[Flag] = set()
         self._covered = False
         self._heart: Rate | None = None
@@ -63,10 +63,12 @@ class Observer:
         last_s = self._presence.looked_s
         undisturbed = (
             last_s is not None
-            and self._moved_s < last_s - 1
+            and self._changed_s < last_s - 1
             and self._spoiled.get(Flag.FRAME_GAP, -1) < last_s
         )
-        self._presence.update(time_s, detections, undisturbed or Flag.TOO_DARK in self._light)
+        self._presence.update(
+            time_s, detections, undisturbed or Flag.TOO_DARK in self._light, self._upheaval_s > (last_s or 0)
+        )
 
     def read(self, time_s: float, faults: set[Flag]) -> tuple[Reading, float | None]:
         """The reading at the end of a second, and the time since the last breath if that is known."""
@@ -137,13 +139,15 @@ class Observer:
         if relit:
             self._breathing.forget()
         if changed > _MOVING_SHARE:
+            self._changed_s = time_s
+        if moving:
             self._moved_s = time_s
         if moving and changed > _UPHEAVAL_SHARE:
             self._upheaval_s = time_s
         if Flag.TOO_DARK in self._light:
             self._spoiled[Flag.TOO_DARK] = time_s - 0.5
         arm = self._in_cot and self._intrusion.present(
-            time_s, pictures[-1], None if relit else watched, moving
+            time_s, self.history.last(1)[0], None if relit else watched, moving
         )
         if arm or (self._presence.hands and self._upheaval_s <= (self._presence.looked_s or 0)):
             self._spoiled[Flag.CARE] = time_s - 1

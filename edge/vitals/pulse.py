@@ -13,6 +13,7 @@ from edge.scene.history import History
 from edge.scene.lamp import Flicker
 from edge.scene.skin import SkinFinder
 from edge.vitals import extractor, filters, spectrum
+from edge.vitals.borrowed import is_borrowed
 from edge.vitals.calibration import load_calibration
 from edge.vitals.estimators import ESTIMATORS
 from edge.vitals.judge import Estimate, Estimator, Judge
@@ -71,22 +72,12 @@ class Pulse:
         if heard is None:
             self._estimator.skip()
             return self._judge(None)
-        return self._judge(None if _is_borrowed(heard.estimate, flicker, movement) else heard.estimate)
+        genuine = self._skin.is_proven and not is_borrowed(
+            heard.estimate.beat, heard.cells, flicker, movement
+        )
+        return self._judge(heard.estimate if genuine else None)
 
     def _choice(self, wave: Array) -> Callable[[float], float] | None:
         if (rate := self._rate) is not None:
             return lambda _tracked_bpm: rate(wave)
         return None if self._filter is None else lambda tracked_bpm: spectrum.follow(wave, tracked_bpm)[0]
-
-
-def _is_borrowed(estimate: Estimate, flicker: Flicker | None, movement: Array | None) -> bool:
-    """Whether the beat keeps time with the lamp, or with a breath, a ventilator or a rocking."""
-    unit = estimate.beat / (np.linalg.norm(estimate.beat) + 1e-9)
-    if flicker is not None and abs(unit.conj() @ flicker.trace) > 0.5:
-        return True
-    if movement is None or len(movement) < 50:
-        return False
-    samples = min(len(movement), len(unit) // 2)
-    slow = unit[1::2][-samples:] / (np.linalg.norm(unit[1::2][-samples:]) + 1e-9)
-    moved = standardised(movement[-samples:]) / samples**0.5
-    return bool(abs(slow.conj() @ moved) > 0.55)

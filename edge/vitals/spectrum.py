@@ -37,7 +37,14 @@ def follow(wave: Array, rate_bpm: float) -> tuple[float, Array]:
     A spectral peak is the most common rate, not the mean one, so this counts cycles instead. Each
     pass fits the wave locally and bends the carrier towards it, which lets it follow a changing rate.
     """
-    phase = 2 * np.pi * rate_bpm / 60 * TIME_S
+    phase = _counted_phase(wave)
+    if (
+        phase is None
+        or not np.diff(phase).min() * 0.85
+        < 2 * np.pi * rate_bpm / 60 / SAMPLE_HZ
+        < np.diff(phase).max() * 1.15
+    ):
+        phase = 2 * np.pi * rate_bpm / 60 * TIME_S
     smooth = _smoother(round(float(np.clip(45 / rate_bpm, 0.4, 0.75)), 1))
     for _ in range(3):
         carrier = np.exp(1j * phase)
@@ -49,6 +56,20 @@ def follow(wave: Array, rate_bpm: float) -> tuple[float, Array]:
     trust = np.minimum(size[1:] * size[:-1] / (np.median(size) ** 2 + 1e-12), 0.5) * _ENDS
     mean_bpm = 60 * SAMPLE_HZ * float(np.diff(phase) @ trust) / (2 * np.pi * (trust.sum() + 1e-12))
     return mean_bpm or rate_bpm, size * np.exp(1j * phase)
+
+
+def _counted_phase(wave: Array) -> Array | None:
+    """The phase of a wave whose every beat is plain to see. No steady carrier follows a heart that halves its rate."""
+    starts = crossings(wave, 0.45 * float(wave.std()))
+    lengths = np.diff(starts)
+    if len(lengths) < 3 or np.abs(np.diff(np.log(lengths))).max() > 0.42:
+        return None
+    if starts[0] > 1.4 * lengths[0] or SAMPLES - starts[-1] > 1.6 * lengths[-1]:
+        return None
+    known = [starts[0] - 2 * lengths[0], *starts, starts[-1] + 2 * lengths[-1]]
+    return (
+        2 * np.pi * (np.interp(np.arange(SAMPLES), known, [-2, *range(len(starts)), len(starts) + 1]) - 0.25)
+    )
 
 
 _ENDS = np.minimum(1, np.minimum(TIME_S[1:], TIME_S[:0:-1]) / 0.5)

@@ -13,6 +13,7 @@ from edge.arrays import Array
 from edge.errors import InputError
 from edge.simulator.cells import CLIP_SAMPLES, SIDE, Clip, log_uniform, simulate_clip
 from edge.vitals.window import HIGHEST_BPM, LOWEST_BPM, SAMPLE_HZ, SAMPLES
+from engines.data.compressed import VIEWS, compressed_clips
 from engines.data.pictures import Picture
 
 SHARD_CLIPS = 150
@@ -40,8 +41,6 @@ Examples = Callable[[np.random.Generator], Example]
 
 def write_clips(folder: Path, plain: int, compressed: int, photos: list[Picture], seed: int) -> None:
     """Simulate clips into shards. Shards that exist are kept, so a stopped run goes on where it was."""
-    from engines.data.compressed import compressed_clips
-
     folder.mkdir(parents=True, exist_ok=True)
     jobs = [
         (kind, start, min(SHARD_CLIPS, count - start))
@@ -68,12 +67,19 @@ class ClipPool:
     def __init__(self, folder: Path) -> None:
         kinds = [sorted(folder.glob(f"{kind}-*.npy")) for kind in ("plain", "compressed")]
         self._kinds = [[np.load(path, mmap_mode="r") for path in paths] for paths in kinds if paths]
+        self._compressed = self._kinds[-1] if kinds[1] else None
         if not self._kinds:
             raise InputError(f"{folder} has no clips. Make them with `nicu-engines simulate {folder}`.")
 
-    def clip(self, rng: np.random.Generator) -> Clip:
-        record = self._record(rng)
-        return Clip(record["level"] + record["change"].astype(np.float32) / 100, np.array(record["beats"]))
+    def views(self, rng: np.random.Generator) -> list[Clip]:
+        """A plain clip alone, or all the regions of one compressed video, the whole first."""
+        kind = self._kinds[rng.integers(len(self._kinds))]
+        shard, count = kind[rng.integers(len(kind))], VIEWS if kind is self._compressed else 1
+        records = shard[rng.integers(len(shard)) // count * count :][:count]
+        return [
+            Clip(each["level"] + each["change"].astype(np.float32) / 100, np.array(each["beats"]))
+            for each in records
+        ]
 
     def example(self, rng: np.random.Generator) -> Example:
         record = self._record(rng)

@@ -29,7 +29,7 @@ class Collage:
         """RGB from 0 to 1, and what is in it."""
         scene = self.backdrop(rng)
         shapes: list[Shape] = []
-        kind = rng.choice(["photo", "cutout", "drawn", "other", "empty"], p=[0.4, 0.2, 0.17, 0.1, 0.13])
+        kind = rng.choice(["photo", "cutout", "drawn", "other", "empty"], p=[0.34, 0.21, 0.18, 0.07, 0.2])
         if kind == "photo" and self._infants:
             shapes += self._photo(rng, scene, _pick(rng, self._infants), rng.uniform(0.5, 1.3))
         elif kind == "other":
@@ -40,8 +40,12 @@ class Collage:
                     shapes += self.cutout(rng, scene, rng.uniform(0.22, 0.9))
                 else:
                     shapes += self._drawn(rng, scene)
-        elif self._empty and rng.random() < 0.5:
+        elif self._empty and rng.random() < 0.25:
             self._photo(rng, scene, _pick(rng, self._empty), rng.uniform(0.5, 1.3))
+        elif rng.random() < 0.5:  # A blanket alone has an infant's size and place.
+            figures.lay(
+                scene, figures.draw_blanket(rng, 144, 0), self._anywhere(rng, 144, rng.uniform(0.4, 1.0))
+            )
         for _ in range(rng.choice(3, p=[0.7, 0.24, 0.06])):
             real = self._hands and kind != "drawn" and rng.random() < 0.75
             shapes += self._real_hand(rng, scene) if real else self._drawn_hand(rng, scene)

@@ -101,12 +101,16 @@ def _calibrated(out: Path, notes: dict[str, Any], pool: ClipPool, checks: Checks
     else:
         extractors = [(pulsemap if name == "pulsemap" else learned).load(out, backend)]
         rate, path = backend.load(rate_model(out)), calibration_path(out)
-    trials = try_on([*checks.runs, *simulated_runs(pool, checks.windows, 0)], extractors, rate)
+    trials = try_on(
+        [*checks.runs, *simulated_runs(pool, checks.windows, 0)], extractors, rate, name == "cellnet"
+    )
     # A few windows cannot settle a calibration alone, so they adjust the shipped one.
     few = (notes.get("folded") or checks.windows < 2000) and CLASSICAL.exists()
     calibration = fit_calibration(trials, load_calibration(shipped(name)) if few else None)
     calibration.save(path)
-    scores = try_on(simulated_runs(pool, checks.windows // 6, 1), extractors, rate).scores(calibration)
+    scores = try_on(simulated_runs(pool, checks.windows // 6, 1), extractors, rate, name == "cellnet").scores(
+        calibration
+    )
     return [["Measure", "Score"], *map(list, scores.items())]
 
 

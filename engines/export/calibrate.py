@@ -10,14 +10,16 @@ from tqdm import tqdm
 
 from edge.arrays import Array
 from edge.inference.network import Network
+from edge.scene.skin import blended
+from edge.simulator.cells import CLIP_SAMPLES
 from edge.vitals.calibration import Calibration
 from edge.vitals.extractor import Extractor
 from edge.vitals.judge import RISK_TO_START, Estimator
 from edge.vitals.window import SAMPLE_HZ, SAMPLES
 from engines.data.clips import ClipPool
 
-Run = Sequence[tuple[Array, float]]
-"""Windows a second apart, each with its true rate: 0 without a pulse."""
+Run = Sequence[tuple[Sequence[Array], float]]
+"""Windows a second apart, each as its region and any parts of that, with its true rate: 0 without a pulse."""
 
 _WRONG_BPM = 9
 _LIFELESS_WEIGHT = 4
@@ -47,23 +49,22 @@ class Trials:
 def simulated_runs(pool: ClipPool, windows: int, seed: int) -> Iterator[Run]:
     rng = np.random.default_rng(seed)
     while windows > 0:
-        clip = pool.clip(rng)
-        parts = [
-            slice(start, start + SAMPLES) for start in range(0, len(clip.cells) - SAMPLES + 1, SAMPLE_HZ)
-        ]
+        views = pool.views(rng)
+        parts = [slice(start, start + SAMPLES) for start in range(0, CLIP_SAMPLES - SAMPLES + 1, SAMPLE_HZ)]
         windows -= len(parts)
-        yield [
-            (clip.cells[at], 60 * SAMPLE_HZ * float(np.ptp(clip.beats[at])) / (SAMPLES - 1)) for at in parts
-        ]
+        rates_bpm = [60 * SAMPLE_HZ * float(np.ptp(views[0].beats[at])) / (SAMPLES - 1) for at in parts]
+        yield [([view.cells[at] for view in views], rate) for at, rate in zip(parts, rates_bpm, strict=True)]
 
 
-def try_on(runs: Iterable[Run], extractors: Sequence[Extractor], rateprobest: Network) -> Trials:
-    """The extractors take the runs in turn."""
+def try_on(
+    runs: Iterable[Run], extractors: Sequence[Extractor], rateprobest: Network, blends: bool
+) -> Trials:
+    """The extractors take the runs in turn. `blends`: as the one that finds the skin does."""
     evidence, errors = [], []
     for number, run in enumerate(tqdm(runs, "calibrate", unit="clip", disable=None)):
         extract, estimator = _on_coarse_cells(extractors[number % len(extractors)]), Estimator(rateprobest)
-        for cells, true_bpm in run:
-            estimate = estimator(extract(cells), cells)
+        for (cells, *parts), true_bpm in run:
+            estimate = estimator(blended(extract(cells), map(extract, parts if blends else ())), cells)
             evidence.append(estimate.evidence)
             errors.append(abs(estimate.rate_bpm - true_bpm) if true_bpm else np.inf)
     return Trials(np.array(evidence), np.array(errors))

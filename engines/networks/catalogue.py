@@ -29,7 +29,7 @@ class Recipe:
 
 _PATCHES = (pulsemap.BATCH, 1, pulsemap.PATCH_SAMPLES, pulsemap.PATCH_SIDE, pulsemap.PATCH_SIDE)
 RECIPES = {
-    "detector": Recipe(Yolo, (1, 3, SIDE, SIDE), 1800, 16, 2e-3),
+    "detector": Recipe(Yolo, (1, 3, SIDE, SIDE), 3200, 16, 2e-3),
     "cellnet": Recipe(CellNet, (1, 3, SAMPLES, 8, 8), 20000, 32, 4e-3, "pulse"),
     "rateprobest": Recipe(RateProbEst, (1, 1, SAMPLES), 2400, 36, 1.5e-3),
     "rtrppg": Recipe(Rtrppg, (1, 3, SAMPLES, 8, 8), 4000, 16, 3e-3, "pulse"),

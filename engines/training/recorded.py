@@ -33,7 +33,7 @@ class Stretch:
     @property
     def run(self) -> Run:
         return [
-            (self.cells[SAMPLE_HZ * at :][:SAMPLES], float(rate)) for at, rate in enumerate(self.rates_bpm)
+            ([self.cells[SAMPLE_HZ * at :][:SAMPLES]], float(rate)) for at, rate in enumerate(self.rates_bpm)
         ]
 
     def example(self, rng: np.random.Generator) -> Example:

@@ -1,0 +1,153 @@
+"""What the monitor says when something happens in a simulated cot, and when nothing should."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+from itertools import pairwise
+
+import numpy as np
+from matplotlib.figure import Figure
+
+from benchmarks.cots import scores, trial_of, watch
+from benchmarks.page import DOCS, data_folder
+from edge.simulator.cot import Cot, Spell
+from edge.simulator.scenarios import SCENARIOS, SPELL_START_S, restless_hour
+from edge.table import markdown
+from edge.vitals.alarms import TECHNICAL
+from edge.vitals.flags import Flag
+from edge.vitals.reading import Reading
+from engines.data.pictures import read_pictures
+from engines.evaluation.metrics import GROSS_BPM
+from engines.evaluation.tables import rows_of
+
+_FLAGS = {
+    "away": Flag.NO_INFANT, "dark": Flag.TOO_DARK, "movement": Flag.MOTION, "care": Flag.CARE, "feeding": Flag.CARE,
+    "blanket": Flag.COVERED, "blur": Flag.BLURRED, "phototherapy": Flag.PHOTOTHERAPY, "saturation": Flag.OVEREXPOSED,
+    "frozen": Flag.CAMERA_FROZEN, "gap": Flag.FRAME_GAP,
+}  # fmt: skip
+_SEEDS = range(2000, 2004)
+_LONG_SIDE = 144
+
+
+def _delay_s(readings: Sequence[Reading], from_s: float, shows: Callable[[Reading], object]) -> float:
+    return (
+        next((each.stream_time_s for each in readings if each.stream_time_s > from_s and shows(each)), np.inf)
+        - from_s
+    )
+
+
+def _alarmed(name: str) -> Callable[[Reading], bool]:
+    return lambda reading: any(alarm.name == name for alarm in reading.alarms)
+
+
+def _span(delays_s: Sequence[float]) -> str:
+    return " to ".join(
+        dict.fromkeys("never" if np.isinf(each) else f"{each:.0f}" for each in (min(delays_s), max(delays_s)))
+    )
+
+
+def scenarios() -> str:
+    rows = [
+        [
+            "Simulated scenario",
+            "Flag",
+            "Raised after, s",
+            "Rate back after, s",
+            "Reported",
+            "Mean error",
+            "Wrong rates",
+        ]
+    ]
+    names = [name for name in SCENARIOS if name != "restless"]
+    figure = Figure((12, 9), layout="constrained")
+    for name, axes in zip(names, figure.subplots(5, 4, sharex=True, sharey=True).flat, strict=True):
+        cots = [replace(SCENARIOS[name], seed=seed) for seed in _SEEDS]
+        runs = [watch(cot, 80 if cot.spells else 40, side=_LONG_SIDE) for cot in cots]
+        trials = [trial_of(cot, readings) for cot, readings in zip(cots, runs, strict=True)]
+        found, timing = scores(trials), ["", "", ""]
+        errors = [np.abs(each.seconds.value - np.nan_to_num(each.seconds.truth)) for each in trials]
+        if name == "twins":  # Either infant may be followed, but only one.
+            errors = [
+                min(own, np.abs(each.seconds.value - cots[0].twin_bpm), key=np.nansum)
+                for own, each in zip(errors, trials, strict=True)
+            ]
+        if flag := _FLAGS.get(name):
+            spell = cots[0].spells[0]
+            raised = [_delay_s(each, spell.start_s, lambda reading: flag in reading.flags) for each in runs]  # noqa: B023
+            back = [
+                _delay_s(each, spell.end_s + spell.ramp_s, lambda reading: reading.heart_rate)
+                for each in runs
+            ]
+            timing = [f"`{flag}`", _span(raised), _span(back)]
+        error = np.concatenate(errors)
+        mean = f"{np.nanmean(error):.2f}" if np.isfinite(error).any() else "–"
+        rows.append([name, *timing, f"{found['reported_share']:.0%}", mean, str(np.sum(error > GROSS_BPM))])
+        first = trials[0]
+        axes.plot(first.time_s, first.seconds.truth, "k", linewidth=0.8)
+        axes.plot(first.time_s, first.seconds.value, ".", markersize=4, color="tab:green")
+        for spell in cots[0].spells:
+            axes.axvspan(spell.start_s, spell.end_s, color="0.92")
+        axes.set_title(name, loc="left")
+    figure.supxlabel("Seconds. Simulated: the truth in black, reported rates in green, the spell in grey")
+    figure.supylabel("bpm")
+    figure.savefig(DOCS / "pictures" / "scenarios.png", dpi=80)
+    return markdown(rows)
+
+
+def alarms() -> str:
+    delays: dict[str, list[float]] = {}
+    for seed, low_bpm in enumerate((55, 60, 65, 70, 75, 80, 85, 55, 70, 85), 2100):
+        cot = Cot(seed, heart_bpm=155, spells=(Spell("heart", 20, 60, low_bpm, 2 + seed % 4 * 2),))
+        passed_s = next(at for at in np.arange(20, 40, 0.1) if cot.heart_at(at) < 100)
+        delay_s = _delay_s(watch(cot, 45), passed_s, _alarmed("bradycardia"))
+        delays.setdefault("Bradycardia, from passing 100 in a fall from 155 to 55–85", []).append(delay_s)
+    for name, what, start_s in (
+        ("tachycardia", "Tachycardia, from passing 200", 36),
+        ("apnoea", "Apnoea, from the last breath", SPELL_START_S),
+    ):
+        delays[what] = [
+            _delay_s(watch(replace(SCENARIOS[name], seed=seed), 62), start_s, _alarmed(name))
+            for seed in range(2110, 2116)
+        ]
+    rows = [[what, str(len(each)), _span(each)] for what, each in delays.items()]
+    return markdown([["Simulated event", "Cots", "Alarm after, s"], *rows])
+
+
+def lifeless() -> str:
+    photos = [each.pixels for each in read_pictures(data_folder() / "detector" / "infant-photos")][::37]
+    doll = Cot(heart_bpm=0, breaths_per_minute=0)
+    kinds: dict[str, Callable[[int], Cot]] = {
+        "An empty cot": lambda at: Cot(infant=False, flicker_hz=1.2 * (at % 2)),
+        "A doll": lambda _: doll,
+        "A photograph rocked by 0.4 px": lambda at: replace(
+            doll, photo=photos[at], rocking_hz=0.8 + 0.33 * at
+        ),
+        "A photograph with a pixel of jitter": lambda at: replace(doll, photo=photos[at], jitter_px=1),
+        "A doll under a flickering lamp": lambda at: replace(
+            doll, flicker_hz=0.8 + 0.33 * at, flicker_depth=0.002 * (1 + at)
+        ),
+        "A ventilated chest with no pulse": lambda at: replace(
+            doll, breaths_per_minute=40 + 9 * at, ventilated=True, breath_px=1.5
+        ),
+    }
+    rows = [["Simulated, with nothing alive", "Seconds", "With a heart rate"]]
+    for number, (name, make) in enumerate(kinds.items()):
+        readings = [
+            each
+            for at in range(10)
+            for each in watch(replace(make(at), seed=2200 + 10 * number + at), 60, side=_LONG_SIDE)
+        ]
+        rows.append([name, str(len(readings)), str(sum(each.heart_rate is not None for each in readings))])
+    return markdown(rows)
+
+
+def restless() -> str:
+    trials, false_alarms = [], []
+    for seed in range(2300, 2304):
+        cot = Cot(seed, spells=restless_hour(seed))
+        readings = watch(cot, 3600, side=_LONG_SIDE)
+        trials.append(trial_of(cot, readings))
+        for before, after in pairwise(readings):
+            new = {each.name for each in after.alarms} - {each.name for each in before.alarms} - TECHNICAL
+            false_alarms += [f"{name} at {after.stream_time_s:.0f} s of cot {seed}" for name in new]
+    table = markdown(rows_of("Simulated", {"Four restless hours": scores(trials)}))
+    return f"{table}\n\nFalse patient alarms: {'; '.join(false_alarms) or 'none'}."

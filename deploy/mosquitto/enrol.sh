@@ -1,0 +1,85 @@
+#!/usr/bin/env bash
+# Sets up a ward's Mosquitto, and gives each box and station its own certificate, password and topics.
+set -euo pipefail
+umask 077
+
+usage="Usage: enrol.sh [--dir FOLDER] init HOST [PORT [ADDRESS]]   once; HOST is the name that boxes will use
+       enrol.sh [--dir FOLDER] bed WARD BED                 again for the same bed, its old password ends
+       enrol.sh [--dir FOLDER] station NAME
+FOLDER is /etc/mosquitto/nicu unless it is given."
+fail() {
+    echo "enrol.sh: $*" >&2
+    exit 2
+}
+
+dir=/etc/mosquitto/nicu
+if [[ ${1:-} == --dir ]]; then dir=$(realpath -m "${2:?$usage}") && shift 2; fi
+key=(-newkey ec -pkeyopt ec_paramgen_curve:prime256v1 -nodes)
+
+certify() { # The files' path without their endings, the name, and the extensions.
+    openssl req -new "${key[@]}" -subj "/CN=$2" -keyout "$1.key" 2>/dev/null |
+        openssl x509 -req -CA "$dir/ca.crt" -CAkey "$dir/ca.key" -set_serial "0x$(openssl rand -hex 16)" -days 3650 \
+            -extfile <(printf '%s\n' authorityKeyIdentifier=keyid "${@:3}") -out "$1.crt" 2>/dev/null
+}
+
+check_name() {
+    [[ -n $1 && $1 != *[/+#]* && $1 != *[[:cntrl:]]* && $1 != ' '* && $1 != *' ' ]] ||
+        fail "'$1' cannot be a name: it must not be empty, hold / + or #, or begin or end with a space."
+}
+
+# The broker reads these after it has given up root. The authority's key stays root's alone.
+share_with_broker() {
+    cat /dev/null "$dir"/logins/*.acl >"$dir/acl" 2>/dev/null || true
+    cat /dev/null "$dir"/logins/*.hash >"$dir/passwords" 2>/dev/null || true
+    chmod 711 "$dir"
+    if [[ $EUID == 0 ]] && id mosquitto &>/dev/null; then
+        chown mosquitto: "$dir"/{acl,passwords,ca.crt,broker.crt,broker.key}
+    fi
+}
+
+init() {
+    [[ $1 =~ ^[A-Za-z0-9.-]+$ && $2 =~ ^[0-9]+$ ]] || fail "$usage"
+    local kind=DNS
+    if [[ $1 =~ ^[0-9.]+$ ]]; then kind=IP; fi
+    mkdir -p "$dir/logins"
+    [[ -f $dir/ca.key ]] || openssl req -x509 "${key[@]}" -subj "/CN=nicu-edge ward authority" -days 3650 \
+        -addext keyUsage=critical,keyCertSign -keyout "$dir/ca.key" -out "$dir/ca.crt" 2>/dev/null
+    certify "$dir/broker" "nicu-edge broker" "subjectAltName=$kind:$1" extendedKeyUsage=serverAuth
+    local config
+    config=$(<"$(dirname "$0")/mosquitto.conf")
+    config=${config//\/etc\/mosquitto\/nicu/"$dir"}
+    echo "${config/listener 8883/listener $2${3:+ $3}}" >"$dir/mosquitto.conf"
+    chmod 644 "$dir/mosquitto.conf"
+    share_with_broker
+    echo "Link $dir/mosquitto.conf into /etc/mosquitto/conf.d, and restart mosquitto."
+}
+
+enrol() { # What it is called, then its access rules.
+    [[ -f $dir/ca.key ]] || fail "Run 'enrol.sh init HOST' first."
+    # The digest keeps names apart that differ only in characters that a login cannot hold.
+    local plain user out
+    plain=$(printf %s "$1" | tr -c 'A-Za-z0-9' - | cut -c1-40)
+    user=$plain-$(printf %s "$1" | sha256sum | cut -c1-8) out=$dir/logins/$user
+    mkdir -p "$out"
+    echo "$user" >"$out/username"
+    openssl rand -hex 24 >"$out/password"
+    echo "$user:$(<"$out/password")" >"$out.hash"
+    mosquitto_passwd -U "$out.hash"
+    printf '%s\n' "user $user" "${@:2}" '' >"$out.acl"
+    certify "$out/client" "$user" extendedKeyUsage=clientAuth
+    cp "$dir/ca.crt" "$out"
+    share_with_broker
+    echo "Reload mosquitto, and give a copy of this folder to install.sh --enrolment:" >&2
+    echo "$out"
+}
+
+case ${1:-}:$# in
+    init:[234]) init "$2" "${3:-8883}" "${4:-}" ;;
+    bed:3)
+        check_name "$2" && check_name "$3"
+        # A box reads its own status to learn that it is heard, and its own vitals to notice a twin.
+        enrol "box/$2/$3" "topic write nicu/$2/$3/#" "topic read nicu/$2/$3/status" "topic read nicu/$2/$3/vitals"
+        ;;
+    station:2) check_name "$2" && enrol "station/$2" "topic read nicu/#" ;;
+    *) fail "$usage" ;;
+esac

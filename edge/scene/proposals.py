@@ -1,0 +1,89 @@
+"""Where in the infant's box skin may be.
+
+A dressed infant shows a few per cent of its box, and bedding can have the colour of skin. So skin
+is not found by colour, but as neighbouring cells whose colour beats together.
+"""
+
+from functools import cache
+
+import cv2
+import numpy as np
+
+from edge.arrays import Array
+from edge.box import Box
+from edge.scene.history import History
+from edge.scene.lamp import Flicker
+from edge.vitals.window import SAMPLE_HZ, SAMPLES, detrender
+
+_COARSE_CELLS = 400
+_SIDES = (3, 5)
+_PROPOSALS = 3
+_BINS = 34
+_HERTZ = np.linspace(0.7, 4.15, _BINS)
+_BLOOD = np.array([[0.4], [1], [0.6]], np.float32)
+
+
+def proposals(history: History, infant: Box, flicker: Flicker | None) -> list[Box]:
+    """The likeliest first."""
+    step = max(1.0, (infant.area / _COARSE_CELLS) ** 0.5)
+    rows, columns = round(infant.height / step), round(infant.width / step)
+    if min(rows, columns) < _SIDES[-1]:
+        return []
+    cells = history.cut(infant, rows, columns)
+    tones = _blood_tones(flicker.removed_from(cells) if flicker else cells)
+    found = []
+    for side in _SIDES:
+        together = cv2.boxFilter(
+            tones.reshape(rows, columns, -1), -1, (side, side), borderType=cv2.BORDER_CONSTANT
+        )
+        power = (together[..., :_BINS] ** 2 + together[..., _BINS:] ** 2).reshape(-1, _BINS)
+        # A pulse is a narrow peak, both above its neighbouring rates and above one cell's noise.
+        around = power @ _surroundings() + 1.5 / side**2
+        scores = (power / around).max(1).reshape(rows, columns)
+        for _ in range(2):
+            y, x = np.unravel_index(scores.argmax(), scores.shape)
+            left, top = np.clip([x - side // 2, y - side // 2], 0, [columns - side, rows - side])
+            across, down = infant.width / columns, infant.height / rows
+            edges = (left * across, top * down, (left + side) * across, (top + side) * down)
+            inside = Box.between(*map(float, edges))
+            found.append((scores[y, x], inside._replace(x=inside.x + infant.x, y=inside.y + infant.y)))
+            scores[max(0, y - side) : y + side, max(0, x - side) : x + side] = 0
+    return [region for _, region in sorted(found, reverse=True)[:_PROPOSALS]]
+
+
+def prominence(cells: Array, rate_bpm: float) -> tuple[float, float]:
+    """The power that cells share at a rate: over what independent noise gives, and over that at other rates."""
+    tones = _blood_tones(cells)
+    power = np.abs(tones[:, :_BINS].sum(0) + 1j * tones[:, _BINS:].sum(0)) ** 2 / (2 * len(tones))
+    away_bpm = np.abs(60 * _HERTZ - rate_bpm)
+    peak = float(power[away_bpm <= 7].max(initial=0))
+    return peak, peak / float(power[away_bpm > 14].mean() + 1e-9)
+
+
+def _blood_tones(cells: Array) -> Array:
+    """Each cell's spectrum, in the mix of its channels that keeps blood's colour and least of its own noise."""
+    flat = cells.reshape(SAMPLES, -1)
+    mean = flat.mean(0)
+    tones = ((flat - mean).T @ _tones() * (100 / (mean[:, None] + np.float32(0.002)))).reshape(
+        -1, 3, 2 * _BINS
+    )
+    spread = tones @ tones.transpose(0, 2, 1)
+    spread += np.eye(3, dtype=np.float32) * (0.007 * spread.trace(0, 1, 2)[:, None, None] + 1e-6)
+    mixed = (np.linalg.solve(spread, _BLOOD[None]).transpose(0, 2, 1) @ tones)[:, 0]
+    return mixed / (np.sqrt((mixed * mixed).mean(1, keepdims=True)) + 1e-9)
+
+
+@cache
+def _tones() -> Array:
+    """Cosines and sines across the band, tilted because movement and codecs are loudest at low rates."""
+    angles = 2 * np.pi * np.outer(np.arange(SAMPLES) / SAMPLE_HZ, _HERTZ)
+    return (detrender() @ np.hstack([np.cos(angles), np.sin(angles)]) * np.tile(_HERTZ, 2) ** 0.4).astype(
+        np.float32
+    )
+
+
+@cache
+def _surroundings() -> Array:
+    apart = np.abs(np.arange(_BINS)[:, None] - np.arange(_BINS))
+    ring = (apart >= 2) & (apart <= 8)
+    return (ring / ring.sum(0)).astype(np.float32)
