@@ -81,7 +81,7 @@ def breathing() -> str:
 
         def chest(
             at_s: float, time_s: np.ndarray = time_s, depth: np.ndarray = (trace - trace.mean()) / size
-        ) -> float:  # noqa: B008
+        ) -> float:
             return float(np.interp(at_s, time_s, depth))
 
         for seed in range(2):

@@ -72,7 +72,7 @@ def scenarios() -> str:
             ]
         if flag := _FLAGS.get(name):
             spell = cots[0].spells[0]
-            raised = [_delay_s(each, spell.start_s, lambda reading: flag in reading.flags) for each in runs]  # noqa: B023
+            raised = [_delay_s(each, spell.start_s, lambda reading: flag in reading.flags) for each in runs]
             back = [
                 _delay_s(each, spell.end_s + spell.ramp_s, lambda reading: reading.heart_rate)
                 for each in runs

@@ -15,7 +15,7 @@ from edge.commandline import at_least, execute
 from edge.errors import InputError
 
 if TYPE_CHECKING:
-    from engines.recordings.reference import ReferenceOptions
+    from engines.recordings.layouts import Recording
 
 NETWORKS = (
     "cellnet", "rtrppg", "physnet", "rateprobest", "detector", "deepphys", "mtts-can", "pulsemap",
@@ -91,6 +91,7 @@ def _train(args: argparse.Namespace) -> None:
     """Train a network, or fine-tune one on a unit's recordings or pictures."""
     _require_training_extra()
     from edge.inference.network import shipped
+    from engines.training.loop import is_leader
     from engines.training.train import Job, train
 
     args.checkpoint = args.out or Path("runs", f"{args.network}{'-tuned' * bool(args.recordings)}.pt")
@@ -98,11 +99,13 @@ def _train(args: argparse.Namespace) -> None:
         args.start = shipped(args.network) if args.start in (None, "shipped") else Path(args.start)
     job = Job(**{field.name: getattr(args, field.name) for field in fields(Job)})
     if args.recordings:
-        from engines.training.fine_tune import fine_tune
+        from engines.tuning.fine_tune import fine_tune
 
-        print(fine_tune(job, args.recordings, args.roi, _reference_options(args)), end="")
-    else:
-        print(json.dumps({"checkpoint": str(job.checkpoint), "loss": round(train(job), 4)}))
+        print(fine_tune(job, _recordings(args.recordings, args), args.roi, args.delay), end="")
+        return
+    loss = train(job)
+    if is_leader():
+        print(json.dumps({"checkpoint": str(job.checkpoint), "loss": round(loss, 4)}))
 
 
 def _export_arguments(parser: argparse.ArgumentParser) -> None:
@@ -147,11 +150,10 @@ def _evaluate(args: argparse.Namespace) -> None:
     from edge.vitals.options import Options
     from engines.evaluation.study import run_study
     from engines.evaluation.tables import as_text
-    from engines.recordings.layouts import find_recordings
 
     names = [name for given in args.extractor or ["cellnet"] for name in given.split(",")]
     options = [Options(args.roi, name, args.detector, args.filter, args.rate) for name in names]
-    study = run_study(find_recordings(args.folder, _reference_options(args)), options, args.delay, args.speed)
+    study = run_study(_recordings(args.folder, args), options, args.delay, args.speed)
     print(json.dumps(study.summary, allow_nan=False) if args.json else as_text(study))
     if args.report:
         from engines.evaluation.report import page
@@ -172,12 +174,19 @@ def _recording_arguments(parser: argparse.ArgumentParser) -> None:
     add("--delay", default="0", metavar="SECONDS", help="by how much the reference lags, or `auto`")
 
 
-def _reference_options(args: argparse.Namespace) -> "ReferenceOptions":
+def _recordings(folder: Path, args: argparse.Namespace) -> list["Recording"]:
+    from engines.recordings.layouts import find_recordings
     from engines.recordings.reference import ReferenceOptions
 
-    return ReferenceOptions(**{field.name: getattr(args, field.name) for field in fields(ReferenceOptions)})
+    return find_recordings(
+        folder, ReferenceOptions(**{each.name: getattr(args, each.name) for each in fields(ReferenceOptions)})
+    )
 
 
 def _require_training_extra() -> None:
     if not all(map(find_spec, ("torch", "onnx"))):
         raise InputError('This needs PyTorch. In the checkout, run: pip install ".[train]"')
+
+
+if __name__ == "__main__":
+    sys.exit(main())

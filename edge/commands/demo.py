@@ -11,13 +11,13 @@ from functools import partial
 from tempfile import TemporaryDirectory
 
 from edge.cameras.played import simulated_cot
+from edge.config.address import parse_listen
 from edge.config.settings import CameraSettings, MqttSettings, Settings
 from edge.daemon.signals import stop_on_signals
 from edge.errors import InputError
 from edge.simulator.cot import Cot
 from edge.station.server import serving
 from edge.ward.access import Access
-from edge.ward.address import parse_listen
 from edge.ward.embedded import embedded_broker
 from edge.ward.messages import Vitals
 from edge.ward.subscriber import Subscriber

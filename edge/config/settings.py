@@ -8,10 +8,10 @@ from urllib.parse import quote
 
 from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, field_validator
 
+from edge.config.address import parse_broker, parse_listen
 from edge.errors import InputError
 from edge.frame import HIGHEST_FPS, LARGEST_SIDE, LOWEST_FPS, SMALLEST_SIDE
 from edge.vitals.alarms import AlarmLimits
-from edge.ward.address import parse_broker, parse_listen
 
 if TYPE_CHECKING:
     from edge.vitals.options import Options

@@ -12,10 +12,10 @@ from starlette.datastructures import Headers, MutableHeaders
 from starlette.responses import PlainTextResponse
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
+from edge.config.address import parse_listen
 from edge.config.loading import read_secret
 from edge.config.settings import StationSettings
 from edge.errors import InputError
-from edge.ward.address import parse_listen
 
 _HEADERS = {
     "Content-Security-Policy": "default-src 'self'; frame-ancestors 'none'; base-uri 'none'; form-action 'none'",

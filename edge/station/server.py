@@ -9,6 +9,7 @@ from contextlib import closing, contextmanager
 import uvicorn
 from fastapi import FastAPI
 
+from edge.config.address import Address
 from edge.config.settings import Settings
 from edge.errors import InputError
 from edge.station import routes
@@ -18,7 +19,6 @@ from edge.station.feed import Feed
 from edge.station.guard import Guard, Policy
 from edge.station.history import History
 from edge.ward.access import Access
-from edge.ward.address import Address
 
 
 @contextmanager

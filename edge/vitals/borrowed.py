@@ -24,12 +24,16 @@ def is_borrowed(beat: Array, cells: Array, flicker: Flicker | None, movement: Ar
 def _is_blood(unit: Array, cells: Array) -> bool:
     """Blood darkens all of the skin at once, green most. Movement follows the picture's gradients."""
     change = np.tensordot(unit.real.astype(np.float32), relative_change(cells), 1)
+    picture = cells.mean(0) + 0.002
+    slopes = np.stack([each / picture for each in np.gradient(picture, axis=(0, 1))], -1)
+    # Flat cells count most: movement hardly shows in them, and blood does.
+    steepness = (slopes**2).sum((2, 3))[..., None]
+    flatness = 1 / (steepness + np.percentile(steepness, 25) + 1e-6)
+    change, slopes = change * flatness, (slopes * flatness[..., None]).reshape(-1, 2)
     red, green, blue = -change.sum((0, 1))
     if not (
         green > 0.8 * np.abs(change[..., 1]).sum() and 0.1 < red / green < 0.75 and 0.25 < blue / green < 1
     ):
         return False
-    picture = cells.mean(0) + 0.002
-    slopes = np.stack([(each / picture).ravel() for each in np.gradient(picture, axis=(0, 1))], 1)
     explained = slopes @ np.linalg.lstsq(slopes, change.ravel(), rcond=None)[0]
     return bool(explained @ explained < 0.3 * np.sum(change**2))

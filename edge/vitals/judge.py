@@ -100,7 +100,7 @@ class Judge:
         self._silent_s += 1
         if estimate is None or not LOWEST_BPM - 2 <= estimate.rate_bpm <= HIGHEST_BPM + 2:
             return None
-        value = estimate.rate_bpm
+        value = float(estimate.rate_bpm)
         risk, half = map(float, self._calibration(estimate.evidence))
         going_on = self._silent_s <= 4 and abs(value - self._trusted.value) < 10
         half = float(np.hypot(half, _WHOLE_BEATS_BPM))

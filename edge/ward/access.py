@@ -8,10 +8,10 @@ from typing import Any
 import paho.mqtt.client as mqtt
 from paho.mqtt.enums import CallbackAPIVersion
 
+from edge.config.address import parse_broker
 from edge.config.loading import read_secret
 from edge.config.settings import MqttSettings
 from edge.errors import InputError
-from edge.ward.address import parse_broker
 
 log = logging.getLogger(__name__)
 

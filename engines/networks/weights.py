@@ -12,8 +12,8 @@ from edge.errors import InputError
 from edge.inference.onnx_runtime import OnnxNetwork
 from edge.scene.detector import class_names
 from engines.networks.catalogue import RECIPES
+from engines.networks.checkpoint import load_checkpoint
 from engines.networks.folding import Flat, fold_norms
-from engines.training.loop import load_checkpoint
 
 TRANSPOSED = ".transposed"
 """Ends the name of a weight that the exporter stored the other way round."""

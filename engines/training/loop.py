@@ -13,9 +13,8 @@ import torch
 from torch import Tensor, distributed, nn
 from tqdm import tqdm
 
-from edge.errors import InputError
+from engines.networks.checkpoint import load_checkpoint, save_checkpoint
 
-CHECKPOINT_VERSION = 1
 _SAVE_EVERY_S = 60
 
 Loss = Callable[[np.random.Generator, float], Tensor]
@@ -40,19 +39,6 @@ def device() -> torch.device:
 
 def is_leader() -> bool:
     return os.environ.get("RANK", "0") == "0"
-
-
-def load_checkpoint(path: Path) -> dict[str, Any]:
-    try:
-        saved = torch.load(path, map_location="cpu", weights_only=True)
-        version = saved["version"]
-    except Exception as error:  # torch raises many kinds for a damaged file.
-        raise InputError(
-            f"{path} is not a checkpoint of `nicu-engines train` ({type(error).__name__})."
-        ) from None
-    if version > CHECKPOINT_VERSION:
-        raise InputError(f"{path} was written by a newer nicu-edge. Upgrade to open it.")
-    return saved
 
 
 def fit(model: nn.Module, loss: Loss, plan: Plan) -> float:
@@ -100,9 +86,9 @@ def fit(model: nn.Module, loss: Loss, plan: Plan) -> float:
             recent = value.item() if math.isnan(recent) else 0.99 * recent + 0.01 * value.item()
         bar.set_postfix(loss=f"{recent:.3f}", refresh=False)
         if rank == 0 and (step + 1 == plan.steps or time.monotonic() - saved_at > _SAVE_EVERY_S):
-            state = {"version": CHECKPOINT_VERSION, "step": step + 1, "loss": recent, "notes": plan.notes}
+            state = {"step": step + 1, "loss": recent, "notes": plan.notes}
             state |= {"model": model.state_dict(), "optimiser": optimiser.state_dict()}
-            _save(state | {"seconds": time.process_time() - started}, plan.checkpoint)
+            save_checkpoint(state | {"seconds": time.process_time() - started}, plan.checkpoint)
             saved_at = time.monotonic()
     model.eval()
     return recent
@@ -114,10 +100,3 @@ def _average_gradients(parameters: list[nn.Parameter], processes: int) -> None:
             parameter.grad = torch.zeros_like(parameter)
         distributed.all_reduce(parameter.grad)
         parameter.grad /= processes
-
-
-def _save(state: dict[str, Any], path: Path) -> None:
-    path.parent.mkdir(parents=True, exist_ok=True)
-    partial = path.with_suffix(".partial")
-    torch.save(state, partial)
-    partial.replace(path)

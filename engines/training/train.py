@@ -14,12 +14,13 @@ from engines.data.pictures import class_list, read_pictures, split
 from engines.networks import weights
 from engines.networks.attention import DeepPhys
 from engines.networks.catalogue import RECIPES
+from engines.networks.checkpoint import load_checkpoint
 from engines.networks.lstm import ManyToMany
 from engines.networks.yolo import Yolo
 from engines.training.attention import attention_loss
 from engines.training.detector import detector_loss
 from engines.training.filters import filter_loss
-from engines.training.loop import Loss, Plan, device, fit, load_checkpoint
+from engines.training.loop import Loss, Plan, device, fit
 from engines.training.pulse import extractor_loss, rate_loss
 from engines.training.pulsemap import pulsemap_loss
 

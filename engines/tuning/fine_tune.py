@@ -3,7 +3,6 @@
 import logging
 import zlib
 from dataclasses import replace
-from pathlib import Path
 
 import numpy as np
 from tqdm import tqdm
@@ -16,11 +15,10 @@ from engines.data.clips import Example, pool_of
 from engines.evaluation.trial import UNREADABLE_RECORDING, run_trial
 from engines.export.bundle import Checks, export_bundle, export_graph
 from engines.networks.catalogue import RECIPES
-from engines.recordings.layouts import Recording, find_recordings
-from engines.recordings.reference import ReferenceOptions
+from engines.recordings.layouts import Recording
 from engines.training.loop import is_leader
-from engines.training.recorded import Stretch, stretches_of
 from engines.training.train import Job, train
+from engines.tuning.recorded import Stretch, stretches_of
 
 log = logging.getLogger(__name__)
 
@@ -29,12 +27,12 @@ _RECORDED_SHARE = 0.5
 """The rest is simulated, at every rate in the band: a unit's recordings hold few bradycardias."""
 
 
-def fine_tune(job: Job, folder: Path, roi: str | None, reference: ReferenceOptions) -> str:
+def fine_tune(job: Job, recordings: list[Recording], roi: str | None, delay: str) -> str:
     """Returns the new model's card."""
     if RECIPES[job.network].output != "pulse":
         raise InputError("--recordings fine-tunes cellnet, rtrppg or physnet, each with its own RateProbEst.")
-    learned_from, held_out = split_by_subject(find_recordings(folder, reference), job.seed)
-    stretches = _gather(learned_from, Options(roi), reference.delay)
+    learned_from, held_out = split_by_subject(recordings, job.seed)
+    stretches = _gather(learned_from, Options(roi), delay)
     sizes = np.array([len(each.rates_bpm) for each in stretches])
     subjects = len({each.subject for each in learned_from})
     data = f"{sizes.sum()} s of recordings of {subjects} subjects, half and half with simulated clips."
@@ -57,7 +55,7 @@ def fine_tune(job: Job, folder: Path, roi: str | None, reference: ReferenceOptio
     if not job.fused:
         export_graph(rate_checkpoint, out.with_suffix(".rate.onnx"))
     runs = [each.run for each in stretches[:: max(1, len(stretches) // 400)]]
-    checks = Checks(None, min(6000, max(160, 15 * steps)), None, held_out, roi, reference.delay, runs)
+    checks = Checks(None, min(6000, max(160, 15 * steps)), None, held_out, roi, delay, runs)
     export_bundle(job.checkpoint, out, checks)
     log.info("To use it, set extractor to %s, and keep the files beside it together.", out)
     return out.with_suffix(".md").read_text(encoding="utf-8")

@@ -1,0 +1,97 @@
+"""The daemon as a real process against Mosquitto: start, memory, delay, the worker and the Basler emulator."""
+
+import sys
+import time
+from contextlib import closing
+from functools import partial
+from pathlib import Path
+from tempfile import TemporaryDirectory
+
+import cv2
+import numpy as np
+
+from benchmarks.rig import Listener, Mosquitto, Process, nicu_edge, wait_for
+from edge.config.settings import Settings
+from edge.daemon import board
+from edge.diagnosis.speed import time_calls, time_daemon
+from edge.inference.engine_store import Engine
+from edge.inference.reference import probe
+from edge.inference.worker_link import Worker
+from edge.simulator.cot import Cot
+from edge.simulator.film import film
+from edge.table import markdown
+
+_EMULATED_S = 300
+
+
+def delay() -> str:
+    with TemporaryDirectory() as scratch, Mosquitto(Path(scratch), "set_tcp_nodelay true") as broker:
+        found = time_daemon(Settings(backend="onnxruntime"), broker.url, 128)["frame to subscriber"]
+        (python := Path(scratch, "python")).write_text(
+            f'#!/bin/sh\nexec "{sys.executable}" -m benchmarks.idle_worker "$@"\n'
+        )
+        python.chmod(0o700)
+        with closing(Worker(str(python))) as worker:
+            engine = Engine(Path("idle"), "fp32", "float32", "float32", (1, 128))
+            trip = time_calls(partial(engine.run, worker, probe((1, 3, 128, 8, 8)), 5))
+    named = {
+        "From a window's last frame to the subscriber, with YOLO running": found,
+        "The worker's round trip for an RTRPPG call, without the GPU's work": trip,
+    }
+    rows = [
+        [name, *(f"{value:.2f}" for _, value in each), f"{each.p99_ms / 50:.2f}"]
+        for name, each in named.items()
+    ]
+    return markdown([["Delay", "Median ms", "p95 ms", "p99 ms", "p99 in frame periods"], *rows])
+
+
+def emulator() -> str:
+    """Five minutes of a cot, drawn beforehand, played as BayerRG12 at 500×500."""
+    cot = Cot(seed=1)
+    with (
+        TemporaryDirectory() as scratch,
+        Mosquitto(folder := Path(scratch)) as broker,
+        Listener(broker.url) as ward,
+    ):
+        for index, frame in enumerate(film(cot, _EMULATED_S + 10)):
+            cv2.imwrite(
+                str(folder / f"{index:05d}.png"), frame.pixels[..., ::-1], [cv2.IMWRITE_PNG_COMPRESSION, 0]
+            )
+        words = nicu_edge(
+            "run",
+            "--source",
+            f"basler-emulator:{folder}",
+            "--broker",
+            broker.url,
+            "--ward",
+            "a",
+            "--bed",
+            "1",
+        )
+        started_s = time.time()
+        with Process([*words, "--state-dir", folder], folder / "log") as box:
+            wait_for(lambda: len(ward.of("vitals")) >= _EMULATED_S + 2, 2 * _EMULATED_S)
+            peak_mb = board.memory_mb(box.process.pid, "VmHWM")
+    first_s = {
+        kind: next(each.time_s for each in ward.heard if each.topic.endswith(kind)) - started_s
+        for kind in ("status", "vitals")
+    }
+    seconds = ward.of("vitals")[9:_EMULATED_S]
+    errors = [
+        abs(each["heart_rate"]["value"] - cot.true_heart_bpm(each["stream_time_s"]))
+        for each in seconds
+        if each["heart_rate"]
+    ]
+    rows = [
+        [
+            "First message, and first vitals, after starting",
+            f"{first_s['status']:.1f} s, {first_s['vitals']:.1f} s",
+        ],
+        ["Peak memory", f"{peak_mb:.0f} MB"],
+        ["Frames lost", str(ward.of("health")[-1]["lost_frames"])],
+        [
+            "Reported, and mean error (simulated)",
+            f"{len(errors) / len(seconds):.1%}, {np.mean(errors):.2f} bpm",
+        ],
+    ]
+    return markdown([["Five minutes through the Basler emulator", ""], *rows])

@@ -1,0 +1,139 @@
+"""The core's cost against the papers' own way, as ratios within one run on one thread."""
+
+import time
+from collections import Counter
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager
+from dataclasses import replace
+from functools import partial
+
+import cv2
+import numpy as np
+import torch
+
+from benchmarks.cots import backend
+from edge.frame import Frame
+from edge.inference.network import shipped
+from edge.inference.reference import probe
+from edge.scene.detector import Detection, Find, ImmediateLookout
+from edge.scene.grid import Grid
+from edge.simulator.cot import Cot
+from edge.simulator.film import film
+from edge.table import markdown
+from edge.vitals.monitor import Monitor
+from engines.networks.encoder_decoders import PhysNet, Rtrppg
+from engines.networks.rateprobest import RateProbEst
+
+_SECONDS = 32
+"""A whole number of the detector's periods."""
+_FULL_SIZE = (2048, 1536)
+
+
+def medians_ms(calls: Mapping[str, Callable[[], object]], rounds: int) -> dict[str, float]:
+    """The calls take turns, so that whatever else the machine does falls on all alike."""
+    seconds: dict[str, list[float]] = {name: [] for name in calls}
+    for _ in range(rounds):
+        for name, call in calls.items():
+            call()
+            started_s = time.process_time()
+            call()
+            seconds[name].append(time.process_time() - started_s)
+    return {name: 1000 * float(np.median(each)) for name, each in seconds.items()}
+
+
+def stages_ms(frames: list[Frame]) -> dict[str, float]:
+    """Processor time for each second of video, once the window has filled."""
+    spent: Counter[str] = Counter()
+
+    @contextmanager
+    def stopwatch(stage: str) -> Iterator[None]:
+        started_ns = time.process_time_ns()
+        yield
+        spent[stage] += time.process_time_ns() - started_ns
+
+    def lookout(find: Find) -> ImmediateLookout:
+        def timed(frame: Frame, threshold: float) -> list[Detection]:
+            with stopwatch("detector"):
+                return find(frame, threshold)
+
+        return ImmediateLookout(timed)
+
+    monitor = Monitor(None, backend(), lookout=lookout, stopwatch=stopwatch)
+    for index in range(20 * (_SECONDS + 10)):
+        if index == 200:
+            spent.clear()
+        frame = replace(frames[index % len(frames)], time_s=index / 20)
+        with stopwatch("all"):
+            monitor.push(frame)
+    spent["the rest"] = 2 * spent["all"] - spent.total()
+    return {
+        name: spent[name] / 1e6 / _SECONDS
+        for name in ("reduce", "detector", "scene", "breathing", "pulse", "the rest", "all")
+    }
+
+
+def as_full_mosaic(frame: Frame) -> Frame:
+    large = cv2.resize(frame.pixels.astype(np.uint16) * 16, _FULL_SIZE)
+    mosaic = large[..., 1].copy()
+    mosaic[::2, ::2], mosaic[1::2, 1::2] = large[::2, ::2, 0], large[1::2, 1::2, 2]
+    return Frame(mosaic, frame.time_s, "rggb", 12)
+
+
+def ratios() -> str:
+    torch.set_num_threads(1)
+    torch.set_grad_enabled(False)
+    cv2.setNumThreads(1)
+    small = list(film(Cot(seed=1, breaths_per_minute=60, ventilated=True), 2))
+    large = [as_full_mosaic(each) for each in small]
+    rtrppg, physnet, rate = Rtrppg().eval(), PhysNet().eval(), RateProbEst().eval()
+    window, wide = (torch.from_numpy(probe((1, 3, 128, side, side))) for side in (8, 128))
+
+    def ours(name: str) -> Callable[[], object]:
+        extractor, estimator = backend().load(shipped(name)), backend().load(shipped("rateprobest"))
+        return lambda: estimator(extractor(window.numpy())[None])
+
+    calls = {
+        "published": lambda: rtrppg.as_published(window),
+        "eager": lambda: rate(rtrppg.as_published(window)[None]),
+        "rtrppg": ours("rtrppg"),
+        "cellnet": ours("cellnet"),
+    }
+    for name, frame in (("small", small[0]), ("large", large[0])):
+        calls[f"reduce {name}"] = partial(Grid(frame).reduce, frame)
+        calls[f"copy {name}"] = frame.pixels.copy
+    ms = medians_ms(calls, 40) | medians_ms({"physnet": lambda: rate(physnet(wide)[None])}, 3)
+    stages = [stages_ms(each) for each in (small, large)]
+    compared = [
+        (
+            "A second of 500×500 video, YOLO and breathing included",
+            stages[0]["all"],
+            "One eager pass of RTRPPG as published",
+            ms["published"],
+        ),
+        ("The same", stages[0]["all"], "Real time", 1000),
+        ("RTRPPG and RateProbEst", ms["rtrppg"], "Both as published, eager", ms["eager"]),
+        (
+            "CellNet and RateProbEst",
+            ms["cellnet"],
+            "PhysNet at 128×128 and RateProbEst, eager",
+            ms["physnet"],
+        ),
+        ("Reducing a 500×500 frame", ms["reduce small"], "One copy of it", ms["copy small"]),
+        ("Reducing a 2048×1536 Bayer frame", ms["reduce large"], "One copy of it", ms["copy large"]),
+    ]
+    rows = [
+        [
+            what,
+            f"{own:.2f}",
+            against,
+            f"{theirs:.2f}",
+            f"{theirs / own:.1f}× faster" if theirs > own else f"{own / theirs:.1f}× slower",
+        ]
+        for what, own, against, theirs in compared
+    ]
+    by_stage = [[name, *(f"{each[name]:.1f}" for each in stages)] for name in stages[0]]
+    tables = (
+        [["Ours", "ms", "Against", "ms", "Ratio"], *rows],
+        [["ms for each second of video", "500×500 RGB", "2048×1536 Bayer, 12 bits"], *by_stage],
+    )
+    return "\n\n".join(map(markdown, tables))

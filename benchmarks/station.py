@@ -1,0 +1,116 @@
+"""The station under a large ward, pinned to one core."""
+
+import http.client
+import json
+import os
+import threading
+import time
+from contextlib import suppress
+from pathlib import Path
+from tempfile import TemporaryDirectory
+
+import numpy as np
+
+from benchmarks.rig import Mosquitto, vitals, wait_for
+from benchmarks.station_rig import Station
+from edge.config.settings import MqttSettings
+from edge.station.history import History
+from edge.table import markdown
+from edge.ward.access import Access
+from edge.ward.messages import Vitals
+from edge.ward.subscriber import Subscriber
+
+_BEDS, _VIEWERS, _SECONDS, _HOURS = 500, 10, 40, 72
+
+
+def station() -> str:
+    with (
+        TemporaryDirectory() as scratch,
+        Mosquitto(folder := Path(scratch), "set_tcp_nodelay true\nmax_queued_messages 0") as broker,
+    ):
+        _fill(folder / "station")
+        with Station(folder, broker.url) as server:
+            cores = sorted(os.sched_getaffinity(0))
+            for thread in os.listdir(f"/proc/{server.process.pid}/task"):
+                os.sched_setaffinity(int(thread), cores[-1:])
+            seen: list[list[tuple[float, bytes]]] = [[] for _ in range(_VIEWERS)]
+            for lines in seen:
+                threading.Thread(target=_view, args=(server.port, lines), daemon=True).start()
+            wait_for(lambda: all(seen))
+            before_s, sent_s = _processor_s(server), _publish(broker.url)
+            busy = (_processor_s(server) - before_s) / _SECONDS
+            time.sleep(2)
+            stored = sum(
+                server.request(f"/api/history.csv?ward=a&bed={bed}")[1].count("\n") - 1
+                for bed in range(_BEDS)
+            )
+            started_s = time.monotonic()
+            points = server.get(f"/api/history?ward=a&bed=long&seconds={3600 * _HOURS}")["points"]
+            trend_s = time.monotonic() - started_s
+    delays_s = [
+        at_s - sent_s[bed["bed"], bed["vitals"]["seq"]]
+        for lines in seen
+        for at_s, line in lines
+        for bed in json.loads(line[6:])["beds"]
+        if bed["vitals"]
+    ]
+    median_ms, p99_ms = 1000 * np.percentile(delays_s, [50, 99])
+    rows = [
+        [
+            "Readings published, stored, and seen by each viewer",
+            f"{len(sent_s)}, {stored}, {len(delays_s) / _VIEWERS:.0f}",
+        ],
+        ["From publishing to the viewer", f"median {median_ms:.0f} ms, p99 {p99_ms:.0f} ms"],
+        ["Share of its core that the station used", f"{busy:.0%}"],
+        [f"A {_HOURS}-hour trend, of {sum(each['seconds'] for each in points)} readings", f"{trend_s:.2f} s"],
+    ]
+    return markdown([[f"{_BEDS} beds and {_VIEWERS} viewers", ""], *rows])
+
+
+def _fill(folder: Path) -> None:
+    history, start_s = History(folder, 3600 * _HOURS), time.time() - 3600 * _HOURS
+    for hour in range(_HOURS):
+        seqs = range(3600 * hour, 3600 * (hour + 1))
+        history.add_readings(
+            ("a", "long"),
+            [
+                (start_s + seq, Vitals(**vitals("long", seq, None if seq % 50 < 9 else 140 + seq % 17)))
+                for seq in seqs
+            ],
+        )
+    history.close()
+
+
+def _view(port: int, lines: list[tuple[float, bytes]]) -> None:
+    link = http.client.HTTPConnection("127.0.0.1", port)
+    link.request("GET", "/api/events")
+    with suppress(OSError, http.client.HTTPException):
+        for line in link.getresponse():
+            if line.startswith(b"data: "):
+                lines.append((time.monotonic(), line))
+
+
+def _publish(url: str) -> dict[tuple[str, int], float]:
+    """Vitals and a waveform from every bed each second, spread evenly."""
+    sent_s = {}
+    with Subscriber(Access(url, MqttSettings()), "boxes", ["unused"], lambda *_: None) as boxes:
+        wait_for(boxes.connected.is_set)
+        assert boxes.connection is not None
+        started_s, client = time.monotonic(), boxes.connection.client
+        for index in range(_BEDS * _SECONDS):
+            time.sleep(max(0, started_s + index / _BEDS - time.monotonic()))
+            message = vitals(bed := str(index % _BEDS), index // _BEDS)
+            sent_s[bed, message["seq"]] = time.monotonic()
+            receipt = client.publish(f"nicu/a/{bed}/vitals", json.dumps(message), 1)
+            client.publish(
+                f"nicu/a/{bed}/waveform",
+                json.dumps(message | {"sample_rate_hz": 20, "samples": [0.123] * 20}),
+            )
+        receipt.wait_for_publish(10)
+    return sent_s
+
+
+def _processor_s(server: Station) -> float:
+    return sum(map(int, Path(f"/proc/{server.process.pid}/stat").read_text().split()[13:15])) / os.sysconf(
+        "SC_CLK_TCK"
+    )

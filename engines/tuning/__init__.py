@@ -1,0 +1,1 @@
+"""Fine-tuning on a unit's own recordings."""

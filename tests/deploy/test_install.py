@@ -1,0 +1,146 @@
+import re
+import subprocess
+import sys
+import tarfile
+import zipfile
+from importlib import metadata
+from pathlib import Path
+
+import pytest
+from packaging.requirements import Requirement
+from packaging.utils import canonicalize_name
+
+from benchmarks.rig import program
+from edge.config.loading import load_settings
+from tests.making import assert_refused, lines_of
+
+PROJECT = Path(__file__).parents[2]
+UNKNOWN_TO_237 = "ProtectClock ProtectHostname ProtectKernelLogs RestrictSUIDSGID OOMPolicy LoadCredential ProtectProc PrivateIPC SystemCallFilter"
+
+
+def run(*words, **more):
+    return subprocess.run([*map(str, words)], capture_output=True, text=True, timeout=600, **more)
+
+
+def needed_by(name, found):
+    for each in map(Requirement, metadata.requires(name) or []):
+        if (not each.marker or each.marker.evaluate({"extra": ""})) and canonicalize_name(
+            each.name
+        ) not in found:
+            found.add(canonicalize_name(each.name))
+            needed_by(each.name, found)
+    return found
+
+
+@pytest.fixture(scope="module")
+def bundle(tmp_path_factory):
+    """Made by the real script. This environment's own packages, packed again, stand in for the index."""
+    folder = tmp_path_factory.mktemp("bundle")
+    for name in needed_by("nicu-edge", {"setuptools"}):
+        package = metadata.distribution(name)
+        with zipfile.ZipFile(
+            folder / f"{name.replace('-', '_')}-{package.version}-py3-none-any.whl", "w"
+        ) as wheel:
+            for file in package.files:
+                if file.parts[0] != ".." and file.suffix != ".pyc" and "tests" not in file.parts:
+                    wheel.write(file.locate(), file)
+    with tarfile.open(folder / "python.tar.gz", "w:gz") as archive:
+        link = tarfile.TarInfo("python/bin/python3")
+        link.type, link.linkname = tarfile.SYMTYPE, str(Path(sys.executable).resolve())
+        archive.addfile(link)
+    offline = {
+        "PATH": f"{Path(sys.executable).parent}:/usr/bin:/bin",
+        "PIP_NO_INDEX": "1",
+        "PIP_FIND_LINKS": str(folder),
+        "PIP_CONFIG_FILE": "/dev/null",
+    }
+    made = run(
+        PROJECT / "deploy/bundle.sh",
+        folder / "out",
+        "--python-archive",
+        folder / "python.tar.gz",
+        env=offline,
+    )
+    assert made.returncode == 0, made.stderr
+    return folder / "out"
+
+
+def test_the_wheel_holds_the_models_and_stays_under_30_mb(bundle):
+    (wheel,) = bundle.glob("wheels/nicu_edge-*.whl")
+    assert wheel.stat().st_size < 30e6
+    assert {"edge/models/detector.onnx", "edge/station/page/index.html"} <= set(
+        zipfile.ZipFile(wheel).namelist()
+    )
+    assert not list(bundle.glob("wheels/torch*"))
+
+
+def test_install_upgrade_and_uninstall_in_a_scratch_root(bundle, tmp_path, cot_video):
+    install, root = [bundle / "deploy/install.sh", "--root", tmp_path / "root"], tmp_path / "root"
+    config, command = root / "etc/nicu-edge/bed.toml", root / "usr/local/bin/nicu-edge"
+    assert_refused(run(*install), "--ward")
+    first = run(
+        *install,
+        "--ward",
+        'Süd "$(x)"',
+        "--bed",
+        "07",
+        "--broker",
+        "mqtt://127.0.0.1:1883",
+        "--source",
+        "sim",
+    )
+    assert first.returncode == 0, first.stderr
+    assert (load_settings(config, {}).ward, load_settings(config, {}).bed) == ('Süd "$(x)"', "07")
+    assert lines_of(run(command, "analyse", cot_video, cwd=tmp_path))[-1]["heart_rate"]
+    assert_refused(
+        run(root / "opt/nicu-edge/current/bin/nicu-engines", "train", "cellnet", cwd=tmp_path), "PyTorch"
+    )
+    assert (root / "etc/systemd/system/multi-user.target.wants/nicu-edge.service").is_file()
+    assert "2676" in (root / "etc/udev/rules.d/70-nicu-edge.rules").read_text()
+    assert "usbfs_memory_mb" in (root / "etc/tmpfiles.d/nicu-edge.conf").read_text()
+
+    edited, release = config.read_text() + "[alarms]\napnoea_s = 15\n", command.resolve()
+    config.write_text(edited + "typo = 1\n")
+    assert_refused(run(*install), "typo")
+    assert command.resolve() == release
+    config.write_text(edited)
+    assert run(*install).returncode == 0
+    assert command.resolve() != release
+    assert run(command, "run", "--check", "--config", config).returncode == 0
+
+    assert run(*install, "--uninstall").returncode == 0
+    assert {each.name for each in root.rglob("*") if not each.is_dir()} == {"bed.toml", "bed.example.toml"}
+    assert config.read_text() == edited
+
+
+def test_a_bundle_for_another_machine_is_refused(bundle, tmp_path):
+    (tmp_path / "etc").mkdir()
+    (tmp_path / "etc/nv_tegra_release").write_text("# R32 (release), REVISION: 7.6")
+    assert_refused(
+        run(bundle / "deploy/install.sh", "--root", tmp_path, "--bed", "7"), "this machine has '4'"
+    )
+
+
+@pytest.mark.parametrize("jetpack", "456")
+def test_each_jetpack_pins_every_dependency(jetpack):
+    pins = dict(
+        line.split("==")
+        for line in (PROJECT / f"deploy/pins/jetpack-{jetpack}.txt").read_text().splitlines()[1:]
+    )
+    for each in map(Requirement, metadata.requires("nicu-edge")):
+        assert each.marker or pins[canonicalize_name(each.name)] in each.specifier
+
+
+def test_the_scripts_pass_shellcheck():
+    result = run(program("shellcheck"), "-x", *PROJECT.glob("deploy/**/*.sh"), ".ci/run", cwd=PROJECT)
+    assert result.returncode == 0, result.stdout
+
+
+def test_the_units_verify_and_suit_systemd_237(tmp_path):
+    for unit in PROJECT.glob("systemd/*.service"):
+        assert not set(re.findall(r"(?m)^(\w+)=", unit.read_text())) & set(UNKNOWN_TO_237.split())
+        (tmp_path / unit.name).write_text(
+            unit.read_text().replace("/opt/nicu-edge/current/bin", str(Path(sys.executable).parent))
+        )
+    result = run(program("systemd-analyze", "systemd"), "verify", *tmp_path.glob("*.service"))
+    assert (result.returncode, [line for line in result.stderr.splitlines() if "nicu" in line]) == (0, [])

@@ -1,0 +1,212 @@
+import copy
+import json
+import subprocess
+import sys
+from dataclasses import replace
+
+import cv2
+import numpy as np
+import pytest
+import torch
+
+from benchmarks.cots import backend
+from edge.inference.network import shipped
+from edge.inference.reference import disagreement, probe
+from edge.scene.detector import class_names
+from edge.ward.embedded import free_port
+from engines.cli import main
+from engines.data.clips import ClipPool, write_clips
+from engines.export.bundle import export_graph
+from engines.networks import weights
+from engines.networks.catalogue import RECIPES
+from engines.networks.folding import fold_norms, lower_convolutions
+from engines.training import loop, losses
+from engines.training.train import Job, train
+from tests.making import assert_refused, engines
+
+TIME_S = torch.arange(128) / 20
+
+
+@pytest.fixture(scope="module")
+def clips(tmp_path_factory):
+    assert (
+        main(
+            [
+                "simulate",
+                str(folder := tmp_path_factory.mktemp("clips")),
+                "--clips",
+                "40",
+                "--compressed",
+                "4",
+            ]
+        )
+        == 0
+    )
+    return folder
+
+
+def test_simulating_is_seeded_and_goes_on_where_it_stopped(clips, tmp_path):
+    write_clips(tmp_path, 40, 0, [], 0)
+    (shard,) = tmp_path.iterdir()
+    assert np.array_equal(np.load(shard), np.load(clips / shard.name))
+    written = shard.stat().st_mtime_ns
+    write_clips(tmp_path, 40, 4, [], 0)
+    assert (shard.stat().st_mtime_ns, len(list(tmp_path.iterdir()))) == (written, 2)
+
+
+def test_frequency_augmentation_keeps_the_wave_and_the_rate_together(clips):
+    pool, rng = ClipPool(clips), np.random.default_rng(0)
+    for example in (pool.example(rng) for _ in range(40)):
+        assert np.sum(np.diff(np.sign(example.wave)) != 0) == pytest.approx(
+            example.rate_bpm * 127 / 600, abs=1.01
+        )
+
+
+def test_the_losses_against_known_values():
+    wave, rate = torch.sin(2 * torch.pi * 2 * TIME_S)[None], torch.tensor([120.0])
+    assert losses.negative_pearson(torch.cat([3 * wave + 1, -wave]), wave).tolist() == pytest.approx(
+        [0, 2], abs=1e-3
+    )
+    assert losses.negative_snr(wave, rate) < -5 < 5 < losses.negative_snr(wave, rate * 1.4)
+    assert losses.pearson_and_snr(wave, wave, rate) < losses.pearson_and_snr(-wave, wave, rate)
+    answers, truth = torch.tensor([[2.0, -1], [2.6, -1], [2, 0]]), torch.tensor([2.0, 2, 2])
+    for ours, theirs in (
+        (losses.gaussian, torch.distributions.Normal),
+        (losses.laplace, torch.distributions.Laplace),
+    ):
+        expected = -theirs(answers[:, 0], answers[:, 1].exp()).log_prob(truth)
+        assert torch.allclose(ours(answers, truth).diff(), expected.diff(), atol=1e-3)
+
+
+@pytest.mark.parametrize("name", [name for name in RECIPES if name != "detector"])
+def test_each_network_trains_and_exports(name, clips, tmp_path):
+    assert np.isfinite(train(Job(name, tmp_path / "new.pt", clips, steps=2, batch=3)))
+    export_graph(tmp_path / "new.pt", tmp_path / "new.onnx")
+    assert backend().load(tmp_path / "new.onnx").input_shape == RECIPES[name].input_shape
+
+
+@pytest.mark.parametrize("loss", ["pearson", "snr", "pearson+snr"])
+def test_the_papers_losses_train(loss, clips, tmp_path):
+    assert np.isfinite(train(Job("rtrppg", tmp_path / "new.pt", clips, steps=2, batch=6, wave_loss=loss)))
+
+
+def test_a_resumed_run_ends_where_an_unbroken_one_does(clips, tmp_path, monkeypatch):
+    train(job := Job("cellnet", tmp_path / "whole.pt", clips, steps=4, batch=3))
+    save = loop.save_checkpoint
+
+    def save_then_stop(state, path):
+        save(state, path)
+        if state["step"] == 2:
+            raise KeyboardInterrupt
+
+    monkeypatch.setattr(loop, "_SAVE_EVERY_S", 0)
+    monkeypatch.setattr(loop, "save_checkpoint", save_then_stop)
+    with pytest.raises(KeyboardInterrupt):
+        train(broken := replace(job, checkpoint=tmp_path / "broken.pt"))
+    train(broken)
+    whole, resumed = (loop.load_checkpoint(each.checkpoint)["model"] for each in (job, broken))
+    assert all(torch.equal(whole[name], resumed[name]) for name in whole)
+
+
+def test_physnet_trains_fused_with_rateprobest(clips, tmp_path):
+    words = ["train", "physnet", "--fused", "--rate-loss", "gaussian", "--steps", "2", "--batch", "3"]
+    assert main([*words, "--clips", str(clips), "--out", str(tmp_path / "fused.pt")]) == 0
+    assert main(["export", str(tmp_path / "fused.pt"), "--side", "128"]) == 0
+    tuned, plain = (
+        backend().load(each)(probe((1, 1, 128)))
+        for each in (tmp_path / "fused.rate.onnx", shipped("rateprobest"))
+    )
+    assert not np.array_equal(tuned, plain)
+
+
+@pytest.mark.parametrize("name", ["rtrppg", "physnet", "rateprobest", "detector"])
+def test_folding_and_lowering_leave_the_answers_alone(name):
+    torch.manual_seed(0)
+    plain, batch = RECIPES[name].build(), torch.from_numpy(probe(RECIPES[name].input_shape))
+    for key, value in plain.state_dict().items():
+        if "running" in key:
+            value.uniform_(0.5, 1.5)
+    fold_norms(quick := copy.deepcopy(plain.eval()))
+    lower_convolutions(quick)
+    assert not any("BatchNorm" in type(each).__name__ for each in quick.modules())
+    with torch.no_grad():
+        assert disagreement(quick(batch).numpy(), plain(batch).numpy()) < 1e-4
+
+
+@pytest.mark.parametrize("name", ["cellnet", "rtrppg", "physnet", "rateprobest", "detector"])
+def test_a_shipped_file_turns_back_into_the_network_that_it_runs(name):
+    batch = probe(RECIPES[name].input_shape)
+    with torch.no_grad():
+        again = weights.load(shipped(name))[0](torch.from_numpy(batch)).numpy()
+    assert disagreement(again, backend().load(shipped(name))(batch)) < 1e-3
+
+
+def test_the_detector_is_fine_tuned_with_further_classes(tmp_path):
+    for kind in ("images", "labels"):
+        (tmp_path / kind).mkdir()
+    for number in range(16):
+        cv2.imwrite(
+            str(tmp_path / f"images/{number}.png"),
+            np.random.default_rng(number).integers(0, 255, (48, 48, 3), np.uint8),
+        )
+        (tmp_path / f"labels/{number}.txt").write_text(f"{number % 3} 0.5 0.5 0.4 0.4\n")
+    (tmp_path / "classes.txt").write_text("Baby\r\nhand\r\nbottle\r\n")
+    common = ["--pictures", str(tmp_path)]
+    assert (
+        main(
+            [
+                "train",
+                "detector",
+                "--from",
+                "shipped",
+                "--steps",
+                "2",
+                "--batch",
+                "3",
+                "--out",
+                str(tmp_path / "ours.pt"),
+                *common,
+            ]
+        )
+        == 0
+    )
+    assert main(["export", str(tmp_path / "ours.pt"), *common]) == 0
+    assert class_names(backend().load(tmp_path / "ours.onnx").metadata["names"]) == [
+        "infant",
+        "hand",
+        "bottle",
+    ]
+    assert "| Shipped | This one |" in (tmp_path / "ours.md").read_text()
+
+
+def test_two_torchrun_processes_share_their_gradients(clips, tmp_path, monkeypatch):
+    monkeypatch.setenv("GLOO_SOCKET_IFNAME", "lo")
+    words = ["train", "cellnet", "--clips", str(clips), "--steps", "3", "--batch", "3", "--out"]
+    launch = [
+        sys.executable,
+        "-m",
+        "torch.distributed.run",
+        "--nproc-per-node=2",
+        "--master-addr=127.0.0.1",
+        f"--master-port={free_port()}",
+    ]
+    result = subprocess.run(
+        [*launch, "-m", "engines.cli", *words, tmp_path / "two.pt"],
+        capture_output=True,
+        text=True,
+        timeout=300,
+    )
+    assert result.returncode == 0, result.stderr
+    assert np.isfinite(json.loads(result.stdout)["loss"])
+    main([*words, str(tmp_path / "one.pt")])
+    one, two = (loop.load_checkpoint(tmp_path / name)["model"] for name in ("one.pt", "two.pt"))
+    assert not torch.equal(one["carry.weight"], two["carry.weight"])
+
+
+def test_bad_input_is_named(tmp_path):
+    (tmp_path / "junk.pt").write_text("junk")
+    assert_refused(engines("export", tmp_path / "junk.pt"), "not a checkpoint")
+    assert_refused(
+        engines("train", "cellnet", "--clips", tmp_path, "--out", tmp_path / "new.pt"),
+        "nicu-engines simulate",
+    )

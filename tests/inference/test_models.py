@@ -1,0 +1,23 @@
+import onnx
+import pytest
+
+from edge.inference.network import MODELS, shipped
+from edge.inference.onnx_runtime import OnnxNetwork
+from edge.inference.reference import disagreement, probe, stored_reference
+from engines.cli import NETWORKS
+from engines.export.graph import tensorrt_faults
+
+
+@pytest.mark.parametrize("name", [*NETWORKS, "physnet-128"])
+def test_each_shipped_network_suits_tensorrt_8_2_and_has_its_card(name):
+    assert tensorrt_faults(onnx.load(shipped(name))) == []
+    network = OnnxNetwork(shipped(name))
+    assert disagreement(network(probe(network.input_shape)), stored_reference(shipped(name))) < 1e-3
+    card = (MODELS / f"{name}.md").read_text()
+    assert all(part in card for part in ("nicu-engines train", "minutes", "## Data", "## Limits"))
+
+
+def test_the_operator_check_notices_what_8_2_lacks():
+    graph = onnx.load(shipped("rateprobest"))
+    graph.graph.node[0].op_type, graph.opset_import[0].version = "LayerNormalization", 17
+    assert len(tensorrt_faults(graph)) == 2

@@ -1,0 +1,102 @@
+"""Imports run one way, and the docs keep up with the tables in the code."""
+
+import ast
+import json
+import re
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+from benchmarks.rig import vitals, wait_for
+from edge.vitals.flags import MEANINGS
+from edge.ward.messages import schemas
+
+PROJECT = Path(__file__).parent.parent
+# Each may import only from those before it. The bare modules at the top of `edge` come before them all.
+LAYERS = [
+    "edge.vitals.window", "edge.vitals.spectrum", "edge.vitals.flags",
+    "edge.inference.network", "edge.inference.onnx_runtime", "edge.scene", "edge.vitals", "edge.simulator",
+    "edge.config", "edge.inference", "edge.cameras", "edge.ward", "edge.daemon", "edge.station", "edge.drawing",
+    "edge.diagnosis", "edge.commands", "edge.cli",
+    "engines.data", "engines.recordings", "engines.evaluation", "engines.networks", "engines.training",
+    "engines.export", "engines.tuning", "engines.cli", "benchmarks",
+]  # fmt: skip
+
+
+def layer_of(module):
+    matches = [each for each in LAYERS if f"{module}.".startswith(f"{each}.")]
+    return LAYERS.index(max(matches, key=len)) if matches else -1
+
+
+def imports_of(path):
+    for node in ast.walk(ast.parse(path.read_text())):
+        if isinstance(node, ast.Import):
+            yield from (each.name for each in node.names)
+        elif isinstance(node, ast.ImportFrom):
+            yield from (f"{node.module}.{each.name}" for each in node.names)
+
+
+def test_imports_run_one_way():
+    wrong = []
+    for path in (each for package in ("edge", "engines") for each in (PROJECT / package).rglob("*.py")):
+        module = ".".join(path.relative_to(PROJECT).with_suffix("").parts)
+        for name in imports_of(path) if module != "edge.__init__" else ():
+            needs_torch = name.startswith("torch") and layer_of(module) < LAYERS.index("engines.networks")
+            if needs_torch or layer_of(name) > layer_of(module):
+                wrong.append(f"{module} imports {name}")
+    assert wrong == []
+
+
+def test_the_core_has_no_thread_socket_or_clock():
+    used = {
+        name.split(".")[0]
+        for part in ("scene", "vitals")
+        for path in (PROJECT / "edge" / part).rglob("*.py")
+        for name in imports_of(path)
+    }
+    assert not used & {"threading", "socket", "time", "datetime", "asyncio"}
+
+
+def test_the_docs_give_each_flag_in_the_nurses_words():
+    page = (PROJECT / "docs/readings.md").read_text()
+    for flag, meaning in MEANINGS.items():
+        assert f"| `{flag}` | {meaning.words} | {meaning.action} |" in page
+
+
+def test_the_published_schemas_are_those_of_the_models():
+    assert {
+        path.stem: json.loads(path.read_text()) for path in PROJECT.glob("docs/schemas/*.json")
+    } == schemas()
+
+
+@pytest.mark.parametrize(
+    "page", [PROJECT / "README.md", *PROJECT.glob("docs/*.md")], ids=lambda page: page.name
+)
+def test_links_lead_somewhere(page):
+    targets = re.findall(r"\]\((?!http|#)([^)#]+)", page.read_text())
+    assert [each for each in targets if not (page.parent / each).exists()] == []
+
+
+def test_the_examples_in_the_docs_run(cot_video, broker, ward, tmp_path):
+    subscriber, measurer = re.findall(
+        r"```python\n(.*?)```", (PROJECT / "docs/interfaces.md").read_text(), re.DOTALL
+    )
+    printed = subprocess.check_output(
+        [sys.executable, "-c", measurer.replace("cot.mp4", str(cot_video))], text=True
+    )
+    assert "bpm" in printed.splitlines()[-1]
+    with (tmp_path / "heard").open("w") as heard:
+        listening = subprocess.Popen(
+            [sys.executable, "-uc", subscriber.replace("1883", str(broker.port))], stdout=heard
+        )
+    try:
+        wait_for(
+            lambda: (
+                ward.publish("nicu/a/7/vitals", vitals("7", 0, 143))
+                or "143" in (tmp_path / "heard").read_text()
+            )
+        )
+    finally:
+        listening.kill()

@@ -1,0 +1,47 @@
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+from edge import Options, read_video
+from engines.evaluation.study import run_study
+from engines.recordings.layouts import find_recordings
+from engines.recordings.reference import ReferenceOptions
+from tests.making import engines, lines_of, measure, rates
+
+
+def test_real_faces_meet_the_headline_floors(data):
+    (scores,) = lines_of(engines("evaluate", data / "pulse", "--roi", "full", "--json"))
+    assert scores["reported_share"] >= 0.85
+    assert scores["mae_bpm"] <= 1.5
+    assert scores["gross_share"] <= 0.005
+    assert scores["coverage"] >= 0.9
+    assert scores["median_width_bpm"] <= 14
+
+
+@pytest.mark.parametrize(
+    ("extractor", "speed", "share", "error", "gross"),
+    [("cellnet", 1.4, 0.65, 2.5, 0.02), ("rtrppg", 1, 0.5, 3, 0.04)],
+)
+def test_newborn_rates_and_rtrppg_meet_theirs(data, extractor, speed, share, error, gross):
+    recordings = find_recordings(data / "pulse", ReferenceOptions())
+    scores = run_study(recordings, [Options("full", extractor)], speed=speed).summary
+    assert scores["reported_share"] >= share
+    assert scores["mae_bpm"] <= error
+    assert scores["gross_share"] <= gross
+
+
+def test_real_walls_have_no_pulse(data):
+    walls = [measure(read_video(each)) for each in (data / "no-pulse").glob("*.mkv")]
+    assert [rates(each) for each in walls] == [[], [], []]
+
+
+@pytest.mark.parametrize(("turns", "mirror"), [(0, 1), (1, 1), (2, -1), (3, -1)])
+def test_a_real_sleeping_infant_is_read_whichever_way_up(data, turns, mirror):
+    frames = read_video(data / "infant-video" / "sleeping.mp4")
+    readings = measure(
+        (replace(each, pixels=np.rot90(each.pixels[:, ::mirror], turns).copy()) for each in frames), roi=None
+    )
+    assert rates(readings)
+    assert all(117 <= each <= 133 for each in rates(readings))
+    assert readings[-1].respiratory_rate.value == pytest.approx(32, abs=3.5)

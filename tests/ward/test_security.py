@@ -1,0 +1,118 @@
+import subprocess
+from pathlib import Path
+
+import pytest
+
+from benchmarks.rig import Listener, Mosquitto, program, wait_for
+from edge import InputError
+from edge.config.settings import MqttSettings
+from edge.ward.access import Access
+from edge.ward.embedded import free_port
+from tests.making import command
+
+ENROL = Path(__file__).parents[2] / "deploy" / "mosquitto" / "enrol.sh"
+FILES = {
+    "password_file": "password",
+    "ca_file": "ca.crt",
+    "cert_file": "client.crt",
+    "key_file": "client.key",
+}
+
+
+def enrol(folder, *words):
+    program("openssl")
+    return Path(subprocess.check_output([ENROL, "--dir", folder, *map(str, words)], text=True).strip())
+
+
+def login(folder):
+    return {"username": (folder / "username").read_text().strip()} | {
+        key: folder / name for key, name in FILES.items()
+    }
+
+
+def variables(settings):
+    return {f"NICU_EDGE_MQTT_{key.upper()}": str(value) for key, value in settings.items()}
+
+
+@pytest.fixture(scope="module")
+def secured(tmp_path_factory):
+    folder, other, port = tmp_path_factory.mktemp("ward"), tmp_path_factory.mktemp("stranger"), free_port()
+    for each in (folder, other):
+        enrol(each, "init", "127.0.0.1", port, "127.0.0.1")
+    logins = {name: login(enrol(folder, "bed", "a", name)) for name in ("7", "8")}
+    logins |= {
+        "station": login(enrol(folder, "station", "desk")),
+        "stranger": login(enrol(other, "bed", "a", "7")),
+    }
+    with Mosquitto(folder, (folder / "mosquitto.conf").read_text(), port):
+        yield f"mqtts://127.0.0.1:{port}", logins
+
+
+@pytest.fixture
+def desk(secured, stack):
+    return stack.enter_context(Listener(secured[0], MqttSettings(**secured[1]["station"])))
+
+
+def test_an_enrolled_box_is_heard_and_its_secret_is_not(secured, desk, start_box, monkeypatch):
+    url, logins = secured
+    box = start_box(url, source="sim:empty", env=variables(logins["7"]))
+    wait_for(lambda: len(desk.of("vitals")) >= 4)
+    listening = [
+        line.split()[9] for line in Path("/proc/net/tcp").read_text().splitlines() if line.split()[3] == "0A"
+    ]
+    assert not {f"socket:[{inode}]" for inode in listening} & {
+        str(each.readlink()) for each in Path(f"/proc/{box.process.pid}/fd").iterdir()
+    }
+    for name, value in variables(logins["7"]).items():
+        monkeypatch.setenv(name, value)
+    doctor = command("doctor", "--broker", url)
+    assert "over TLS" in doctor.stdout
+    assert "access rules" not in box.log
+    assert logins["7"][
+        "password_file"
+    ].read_text().strip() not in box.log + doctor.stdout + doctor.stderr + str(desk.heard)
+
+
+@pytest.mark.parametrize(
+    ("borrowed", "source", "cause"),
+    [
+        (["ca_file"], "stranger", "certificate is not trusted"),
+        (["cert_file", "key_file"], "stranger", "mqtt.cert_file"),
+        (["password_file"], "8", "refused the login"),
+        (["username", *FILES], "8", "access rules"),
+    ],
+    ids=["broker's certificate", "box's certificate", "password", "another bed"],
+)
+def test_a_box_that_is_refused_says_why(secured, desk, start_box, borrowed, source, cause):
+    url, logins = secured
+    box = start_box(
+        url, source="sim:empty", env=variables(logins["7"] | {key: logins[source][key] for key in borrowed})
+    )
+    wait_for(lambda: cause in box.log)
+    assert box.process.poll() is None
+    assert not desk.of("vitals")
+
+
+def test_readings_refused_by_access_rules_are_not_lost(secured, desk, start_box):
+    url, logins = secured
+    box = start_box(url, source="sim:empty", env=variables(logins["8"]))
+    wait_for(lambda: "access rules" in box.log)
+    box.stop()
+    start_box(url, source="sim:empty", env=variables(logins["7"]))
+    wait_for(lambda: len({each["run"] for each in desk.every_reading() if each["seq"] == 0}) == 2)
+
+
+def test_a_station_cannot_write(secured, desk):
+    desk.publish("nicu/a/7/vitals", {"forged": True})
+    with Listener(secured[0], MqttSettings(**secured[1]["7"])) as box:
+        box.publish("nicu/a/7/vitals", {"forged": False})
+    assert wait_for(lambda: desk.of("vitals")) == [{"forged": False}]
+
+
+def test_plain_text_beyond_loopback_is_warned_of(caplog):
+    Access("mqtt://127.0.0.1:1883", MqttSettings())
+    assert not caplog.text
+    Access("mqtt://broker.invalid", MqttSettings())  # Nothing connects until a client is asked for.
+    assert "plain text" in caplog.text
+    with pytest.raises(InputError, match="mqtts"):
+        Access("mqtt://127.0.0.1", MqttSettings(ca_file=Path("ca.crt")))
