@@ -3,8 +3,10 @@
 from collections.abc import Callable
 from dataclasses import replace
 from functools import cache
+from pathlib import Path
 
 import numpy as np
+from scipy import signal
 
 from benchmarks.cots import across_the_band, scores, trials, watch
 from benchmarks.page import data_folder
@@ -54,9 +56,22 @@ def heart() -> str:
     return markdown(rows_of("Simulated", {name: scores(each) for name, each in found.items()}))
 
 
-def breathing() -> str:
-    from scipy import signal
+def _recorded_breathing(path: Path) -> tuple[Callable[[float], float], Callable[[float], float], int]:
+    """The chest's position and its true rate, from the peaks of the trace, and its length in seconds."""
+    time_s, trace = np.loadtxt(path, delimiter=",", skiprows=1).T
+    time_s -= time_s[0]
+    smooth = signal.sosfiltfilt(signal.butter(2, (0.2, 2), "bandpass", fs=20, output="sos"), trace)
+    size = np.percentile(np.abs(smooth), 85)
+    depth = (trace - trace.mean()) / size
+    breaths_s = time_s[signal.find_peaks(smooth, prominence=0.5 * size, distance=10)[0]]
 
+    def counted(end_s: float) -> float:
+        return 60 / float(np.diff(breaths_s[(breaths_s > end_s - WINDOW_S) & (breaths_s <= end_s)]).mean())
+
+    return lambda at_s: float(np.interp(at_s, time_s, depth)), counted, int(time_s[-1])
+
+
+def breathing() -> str:
     rows = [["Simulated chest", "Seconds", "Reported", "Mean error a minute", "Interval holds"]]
     errors: dict[str, list[tuple[float, bool]]] = {}
 
@@ -68,25 +83,10 @@ def breathing() -> str:
             )
 
     for number, path in enumerate(sorted((data_folder() / "preterm").glob("breathing-*.csv"))):
-        time_s, trace = np.loadtxt(path, delimiter=",", skiprows=1).T
-        time_s -= time_s[0]
-        smooth = signal.sosfiltfilt(signal.butter(2, (0.2, 2), "bandpass", fs=20, output="sos"), trace)
-        size = np.percentile(np.abs(smooth), 85)
-        breaths_s = time_s[signal.find_peaks(smooth, prominence=0.5 * size, distance=10)[0]]
-
-        def counted(end_s: float, breaths_s: np.ndarray = breaths_s) -> float:
-            return 60 / float(
-                np.diff(breaths_s[(breaths_s > end_s - WINDOW_S) & (breaths_s <= end_s)]).mean()
-            )
-
-        def chest(
-            at_s: float, time_s: np.ndarray = time_s, depth: np.ndarray = (trace - trace.mean()) / size
-        ) -> float:
-            return float(np.interp(at_s, time_s, depth))
-
+        chest, counted, seconds = _recorded_breathing(path)
         for seed in range(2):
             cot = Cot(1500 + 2 * number + seed, breath_px=0.4, chest=chest)
-            add("A real preterm infant's trace, 0.4 px deep", cot, int(time_s[-1]), counted)
+            add("A real preterm infant's trace, 0.4 px deep", cot, seconds, counted)
     for seed, rate in enumerate((16, 25, 40, 60, 80, 98), 1510):
         cot = Cot(seed, breaths_per_minute=rate)
         add("16–98 a minute", cot, 40, cot.true_breaths_per_minute)

@@ -64,7 +64,7 @@ def _shown(value: object) -> str:
 
 
 def _networks(settings: Settings, models: list[Path]) -> Iterator[dict[str, Any]]:
-    timed = set()
+    timed: set[object] = set()
     for name, precision in (("onnxruntime", "fp32"), (settings.backend, "fp32"), (settings.backend, "fp16")):
         tensorrt = settings.tensorrt.model_copy(update={"precision": precision})
         with closing(

@@ -109,7 +109,8 @@ def _mistake(key: str, value: Any, repeated: bool) -> str | None:
         # A key in the wrong place is likelier than a misspelling that happens to match.
         elsewhere = [each for each in KEYS if each.rpartition(".")[2] == last]
         hint = f"Did you mean {elsewhere[0]}?" if len(elsewhere) == 1 else did_you_mean(key, KEYS)
-        return f"{key} is not a setting. {hint}{' It goes above the first [section].' * (last in KEYS and bool(section))}"
+        place = " It goes above the first [section]." if section and last in KEYS else ""
+        return f"{key} is not a setting. {hint}{place}"
     if repeated:
         return f"{key} is set twice. Remove one."
     if UNREADABLE in str(value):

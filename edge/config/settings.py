@@ -72,11 +72,11 @@ class CameraSettings(Section):
     height: Side | None = None
     offset_x: Offset | None = None
     offset_y: Offset | None = None
-    binning: int = Field(1, ge=1, le=4)
-    fps: float = Field(20, ge=LOWEST_FPS, le=HIGHEST_FPS)
+    binning: int = Field(default=1, ge=1, le=4)
+    fps: float = Field(default=20, ge=LOWEST_FPS, le=HIGHEST_FPS)
     pixel_format: str | None = None
-    exposure_ms: float | None = Field(None, gt=0, le=125)
-    gain_db: float | None = Field(None, ge=0, le=48)
+    exposure_ms: float | None = Field(default=None, gt=0, le=125)
+    gain_db: float | None = Field(default=None, ge=0, le=48)
     mains_hz: Annotated[Literal[0, 50, 60], Choice] = 50
     pfs_file: Path | None = None
     gige: bool = False
@@ -109,7 +109,7 @@ class AlarmSettings(Section):
 
 
 class SpoolSettings(Section):
-    hours: float = Field(72, gt=0, le=24 * 31)
+    hours: float = Field(default=72, gt=0, le=24 * 31)
 
 
 class TensorRtSettings(Section):
@@ -120,15 +120,15 @@ class TensorRtSettings(Section):
 
 class RecordSettings(Section):
     folder: Path | None = None
-    keep_free_gb: float = Field(2, ge=0)
-    segment_s: float = Field(60, ge=1, le=3600)
+    keep_free_gb: float = Field(default=2, ge=0)
+    segment_s: float = Field(default=60, ge=1, le=3600)
 
 
 class StationSettings(Section):
     listen: Annotated[str, _checked_by(parse_listen)] = "127.0.0.1:8080"
     beds: Annotated[list[Annotated[str, AfterValidator(_check_bed_path)]], BeforeValidator(_listed)] = []
-    most_beds: int = Field(1000, ge=1, le=5000)
-    retention_hours: float = Field(72, gt=0, le=24 * 366)
+    most_beds: int = Field(default=1000, ge=1, le=5000)
+    retention_hours: float = Field(default=72, gt=0, le=24 * 366)
     username: str = "nurse"
     password_file: Path | None = None
     cert_file: Path | None = None
@@ -138,7 +138,7 @@ class StationSettings(Section):
 
 
 class Settings(Section):
-    version: int = Field(VERSION, ge=1, le=VERSION)
+    version: int = Field(default=VERSION, ge=1, le=VERSION)
     ward: Name | None = None
     bed: Name | None = None
     source: str | None = None

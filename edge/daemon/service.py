@@ -60,7 +60,7 @@ class Service:
                 )
             except (InputError, OSError) as error:
                 log.error("Monitoring goes on without recording: %s", error)
-        self._capture = Capture(camera, self._recorder and self._recorder.add)
+        self._capture = Capture(camera, self._recorder.add if self._recorder else None)
         self._reporter = Reporter(self._sender, self._publisher)
         self.timings, self.stopping = Timings(), threading.Event()
         self._backend: Backend | None = None

@@ -22,7 +22,7 @@ class Presence:
         self.looked_s: float | None = None
 
     def update(self, time_s: float, detections: list[Detection], undisturbed: bool, upheaval: bool) -> None:
-        """Since the last look, if `undisturbed` the infant cannot have left; after an `upheaval` it must be seen anew."""
+        """If `undisturbed` since the last look, the infant cannot have left. After an `upheaval` it may have."""
         infants = [each for each in detections if each.label == "infant"]
         sure = [each.box for each in infants if each.score >= SURE]
         known = self.last_seen
@@ -66,7 +66,7 @@ class Intrusion:
             self._calm, self._since_s = cells, None
             return False
         reaching = (moving or self._since_s is not None) and _reaches(
-            changed_cells(self._calm, cells).any(2), infant
+            changed_cells(self._calm, cells).max(2), infant
         )
         self._since_s = (self._since_s or time_s) if reaching else None
         if self._since_s is not None and time_s - self._since_s > _ARM_FOR_S:

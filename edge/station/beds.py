@@ -116,8 +116,9 @@ class Beds:
                     )
                 return self.changed()
             elif isinstance(message, Status):
+                live = bed.current(now_s)
                 # An earlier run's will says nothing about the one that is speaking now.
-                if message.state == "online" or not (live := bed.current(now_s)) or live.run == message.run:
+                if message.state == "online" or not live or live.run == message.run:
                     bed.status, bed.state = message, message.state
             self._news.setdefault(key, False)
         self.changed()

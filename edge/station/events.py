@@ -55,7 +55,8 @@ class Events:
             await asyncio.sleep(_GATHER_S)
 
     async def stream(self) -> AsyncIterator[str]:
-        self.viewers.add(viewer := asyncio.Queue())
+        viewer: asyncio.Queue[str | None] = asyncio.Queue()
+        self.viewers.add(viewer)
         try:
             yield "retry: 1000\n" + self._encoded(
                 {"words": _WORDS, "beds": self._beds.everything(), "waves": [], "gone": []}

@@ -21,9 +21,11 @@ CREATE TABLE IF NOT EXISTS station (name TEXT NOT NULL);
 INSERT INTO station SELECT lower(hex(randomblob(4))) WHERE NOT EXISTS (SELECT * FROM station);
 CREATE TABLE IF NOT EXISTS beds (ward TEXT, bed TEXT, since REAL NOT NULL DEFAULT 0, shown INTEGER NOT NULL DEFAULT 1,
     PRIMARY KEY (ward, bed));
-CREATE TABLE IF NOT EXISTS runs (id INTEGER PRIMARY KEY, ward TEXT, bed TEXT, run TEXT, began REAL, UNIQUE (ward, bed, run));
-CREATE TABLE IF NOT EXISTS readings (run INTEGER, seq INTEGER, time REAL NOT NULL, heart REAL, heart_low REAL, heart_high REAL,
-    breathing REAL, breathing_low REAL, breathing_high REAL, flags TEXT, alarms TEXT, PRIMARY KEY (run, seq)) WITHOUT ROWID;
+CREATE TABLE IF NOT EXISTS runs (id INTEGER PRIMARY KEY, ward TEXT, bed TEXT, run TEXT, began REAL,
+    UNIQUE (ward, bed, run));
+CREATE TABLE IF NOT EXISTS readings (run INTEGER, seq INTEGER, time REAL NOT NULL,
+    heart REAL, heart_low REAL, heart_high REAL, breathing REAL, breathing_low REAL, breathing_high REAL,
+    flags TEXT, alarms TEXT, PRIMARY KEY (run, seq)) WITHOUT ROWID;
 CREATE TABLE IF NOT EXISTS alarms (run INTEGER, name TEXT, box_started TEXT, priority TEXT, started REAL, ended REAL,
     acknowledged REAL, PRIMARY KEY (run, name, box_started))"""
 _RUNS = "(SELECT id FROM runs WHERE ward = :ward AND bed = :bed)"
@@ -95,7 +97,8 @@ class History:
         with self._lock, self._database:
             self._database.execute(
                 "INSERT INTO alarms VALUES (?, ?, ?, ?, ?, ?, NULL) ON CONFLICT (run, name, box_started) DO UPDATE SET "
-                f"ended = coalesce(ended, excluded.ended), priority = CASE WHEN {risen} THEN excluded.priority ELSE priority END, "
+                f"ended = coalesce(ended, excluded.ended), "
+                f"priority = CASE WHEN {risen} THEN excluded.priority ELSE priority END, "
                 f"acknowledged = CASE WHEN {risen} THEN NULL ELSE acknowledged END",
                 (self._run(key, event.run)[0], event.name, event.started, event.priority, started_s, ended_s),
             )
@@ -138,8 +141,9 @@ class History:
     def trend(self, key: Key, start_s: float, step_s: float) -> list[dict[str, Any]]:
         """Each step keeps its extremes, so that a short bradycardia shows at any zoom. Empty steps are left out."""
         query = (
-            "SELECT CAST((time - :start) / :step AS INTEGER) AS step, avg(heart), min(heart), max(heart), min(heart_low), "
-            "max(heart_high), avg(breathing), min(breathing_low), max(breathing_high), count(heart), count(*), flags, alarms "
+            "SELECT CAST((time - :start) / :step AS INTEGER) AS step, avg(heart), min(heart), max(heart), "
+            "min(heart_low), max(heart_high), avg(breathing), min(breathing_low), max(breathing_high), "
+            "count(heart), count(*), flags, alarms "
             f"FROM readings WHERE run IN {_RUNS} AND time >= {_SINCE} GROUP BY step, flags, alarms"
         )
         steps: dict[int, list[Any]] = {}
@@ -157,7 +161,8 @@ class History:
         """The newest 500, newest first."""
         names = ("name", "priority", "started", "ended", "acknowledged", "run")
         query = (
-            "SELECT name, priority, started, ended, acknowledged, runs.run FROM alarms JOIN runs ON runs.id = alarms.run "
+            "SELECT name, priority, started, ended, acknowledged, runs.run "
+            "FROM alarms JOIN runs ON runs.id = alarms.run "
             f"WHERE ward = :ward AND bed = :bed AND started >= {_SINCE} ORDER BY started DESC LIMIT 500"
         )
         return [dict(zip(names, row, strict=True)) for row in self._rows(query, key, 0)]

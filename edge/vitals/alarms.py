@@ -78,7 +78,7 @@ class Alarms:
         if heart is not None:
             self._read_s = time_s
         values = {
-            "heart_bpm": heart and heart.value,
+            "heart_bpm": heart.value if heart else None,
             "breathless_s": breathless_s,
             "unread_s": time_s - self._read_s,
         }

@@ -17,7 +17,7 @@ def snr_weighted_peak(wave: Array) -> float:
     """Of the spectrum's peaks, the one that is tallest once weighted by its SNR with its harmonic."""
     power = spectrum.power(wave)
     peaks = np.flatnonzero((power >= np.roll(power, 1)) & (power >= np.roll(power, -1)))
-    best = max(peaks, key=lambda peak: power[peak] * spectrum.snr(power, spectrum.RATES_BPM[peak]))
+    best = max(peaks, key=lambda peak: power[peak] * spectrum.snr(power, float(spectrum.RATES_BPM[peak])))
     return float(spectrum.RATES_BPM[best])
 
 

@@ -111,8 +111,8 @@ class Observer:
             breath.rate if alive else None,
             in_order(flags),
             infant_box=self.grid.region if self._fixed else self._presence.infant,
-            skin_box=self.heard and self.grid.to_pixels(self.heard.skin),
-            pulse=self.heard and self.heard.wave,
+            skin_box=self.grid.to_pixels(self.heard.skin) if self.heard else None,
+            pulse=self.heard.wave if self.heard else None,
         )
         # Apnoea is a stillness that we would have seen through, which glare and blur can fake.
         sees_stillness = alive and not flags & {Flag.BLURRED, Flag.OVEREXPOSED}

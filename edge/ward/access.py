@@ -43,7 +43,7 @@ class Access:
         # Otherwise an exception in a callback ends the network thread, and the client still claims to be connected.
         client.suppress_exceptions = True
         client.connect_timeout = 2
-        client.on_socket_open = lambda _client, _data, link: link.setsockopt(  # type: ignore[union-attr]
+        client.on_socket_open = lambda _client, _data, link: link.setsockopt(  # type: ignore[attr-defined]
             socket.IPPROTO_TCP, socket.TCP_NODELAY, 1
         )
         if self.settings.username:

@@ -46,7 +46,7 @@ class Part(BaseModel):
 
 
 class Message(Part):
-    version: int = Field(1, ge=1)
+    version: int = Field(default=1, ge=1)
     ward: Word | None = Field(description="Null only from `analyse`.")
     bed: Word | None
     run: Word = Field(description="New at every start.")
@@ -79,9 +79,11 @@ class Vitals(Message):
     stream_time_s: float = Field(ge=0, description="The end of the window, since the first frame.")
     heart_rate: Interval | None
     respiratory_rate: Interval | None = None
-    flags: list[Word] = Field([], max_length=40, description="The most telling first.")
-    alarms: list[ActiveAlarm] = Field([], max_length=16)
-    infant_box: list[int] | None = Field(None, min_length=4, max_length=4, description="x, y, width, height")
+    flags: list[Word] = Field(default=[], max_length=40, description="The most telling first.")
+    alarms: list[ActiveAlarm] = Field(default=[], max_length=16)
+    infant_box: list[int] | None = Field(
+        default=None, min_length=4, max_length=4, description="x, y, width, height"
+    )
 
 
 class Waveform(Message):
@@ -98,7 +100,7 @@ class Status(Message):
     """Retained, and the last will."""
 
     state: Literal["online", "stopped", "offline"]
-    versions: dict[Word, Text] = Field({}, max_length=20)
+    versions: dict[Word, Text] = Field(default={}, max_length=20)
     backend: Text = ""
     extractor: Text = ""
     notice: Text = "A research tool, not a medical device."
@@ -128,13 +130,13 @@ class Health(Message):
     time: Time
     fps: float
     lost_frames: Count = Field(description="Since the start, by the camera or for want of time.")
-    stages: dict[Word, Latency] = Field({}, max_length=20)
+    stages: dict[Word, Latency] = Field(default={}, max_length=20)
     temperature_c: float | None = None
     memory_mb: float | None = None
     power_mode: Text | None = None
     spool_depth: Count = 0
-    spool_dropped: Count = Field(0, description="Old messages that the spool has had to give up.")
-    problems: list[Text] = Field([], max_length=10)
+    spool_dropped: Count = Field(default=0, description="Old messages that the spool has had to give up.")
+    problems: list[Text] = Field(default=[], max_length=10)
 
 
 Backfill = TypeAdapter(list[Vitals])

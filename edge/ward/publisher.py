@@ -180,9 +180,11 @@ class Publisher:
         self._announce()
 
     def _listen(self, connection: Connection, event: Event, detail: Any) -> None:
-        self._submit(lambda: connection is self._connection and self._handle(connection, event, detail))
+        self._submit(partial(self._handle, connection, event, detail))
 
     def _handle(self, connection: Connection, event: Event, detail: Any) -> None:
+        if connection is not self._connection:
+            return
         if event == "opened":
             self._answer_by_s = time.monotonic() + _PATIENCE_S
         elif event == "connected":

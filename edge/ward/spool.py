@@ -17,7 +17,8 @@ log = logging.getLogger(__name__)
 
 VERSION = 1
 _SCHEMA = """
-CREATE TABLE IF NOT EXISTS messages (id INTEGER PRIMARY KEY, alarm INTEGER NOT NULL, topic TEXT NOT NULL, payload TEXT NOT NULL);
+CREATE TABLE IF NOT EXISTS messages
+    (id INTEGER PRIMARY KEY, alarm INTEGER NOT NULL, topic TEXT NOT NULL, payload TEXT NOT NULL);
 CREATE INDEX IF NOT EXISTS alarms ON messages (id) WHERE alarm = 1"""
 _PAGE_BYTES = 512
 """Each commit writes whole pages, so small ones spare the card."""

@@ -135,4 +135,4 @@ def augmented_picture(rng: np.random.Generator, cells: Array) -> Array:
     mixing = brightness * contrast * (saturation * np.eye(3) + (1 - saturation) / 3)
     lift = np.float32(brightness * (1 - contrast) * cells[0].mean())
     cells = (cells.reshape(-1, 3) @ mixing.astype(np.float32)).reshape(cells.shape) + lift
-    return np.rot90(np.maximum(cells, 0)[:, :: rng.choice([-1, 1])], rng.integers(4), (1, 2))
+    return np.rot90(np.maximum(cells, 0)[:, :: rng.choice([-1, 1])], int(rng.integers(4)), (1, 2))

@@ -53,7 +53,7 @@ class Collage:
 
     def backdrop(self, rng: np.random.Generator, patterned: bool | None = None) -> Array:
         if patterned is None and self._empty and rng.random() < 0.25:
-            room = np.rot90(_pick(rng, self._empty).pixels, rng.integers(4))
+            room = np.rot90(_pick(rng, self._empty).pixels, int(rng.integers(4)))
             top, left = (rng.uniform(0, 0.5, 2) * room.shape[:2]).astype(int)
             return cv2.resize(room[top:, left:], (self.side, self.side)).astype(np.float32) / 255
         scene = cloth(rng, self.side, self.side, patterned)

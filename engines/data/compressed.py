@@ -47,7 +47,7 @@ def compressed_clips(rng: np.random.Generator, photos: list[Picture]) -> list[Cl
         step = (4, 3, 2, 2 if alive else 1)[view]
         top, left = rng.integers(0, 33 - step * cells.SIDE, 2)
         part = small[:, top : top + step * cells.SIDE, left : left + step * cells.SIDE]
-        pooled = sum(part[:, y::step, x::step] for y in range(step) for x in range(step)) / step**2
+        pooled = np.mean([part[:, y::step, x::step] for y in range(step) for x in range(step)], axis=0)
         clips.append(Clip(pooled, resample @ beats.astype(np.float32)))
     return clips
 

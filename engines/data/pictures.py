@@ -77,10 +77,7 @@ def _read(path: Path) -> Picture:
     traced = len(outlines) == len(boxes) > 0
     shapes = []
     for label, numbers in outlines if traced else boxes:
-        if len(numbers) == 4:
-            points = numbers[:2] + (_ROUNDED - 0.5) * numbers[2:]
-        else:
-            points = numbers.reshape(-1, 2)
+        points = numbers[:2] + (_ROUNDED - 0.5) * numbers[2:] if len(numbers) == 4 else numbers.reshape(-1, 2)
         shapes.append(Shape(label, points * size))
     return Picture(images.parent.name, pixels, shapes, traced)
 

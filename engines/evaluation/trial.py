@@ -63,7 +63,8 @@ def run_trial(
 def score(
     recording: Recording, readings: Iterable[Reading], reference: Reference, delay_s: float = 0
 ) -> Trial:
-    rows, flags, beats_s = [], [], []
+    rows, flags = [], []
+    beats_s: list[float] = []
     last_s = max(series.time_s[-1] for series in (reference.rate, reference.wave) if series is not None)
     truths = reference.rate_bpm(np.arange(min(max(last_s, 0), 7 * 86400) + 2 + abs(delay_s)) + delay_s)
     for reading in readings:

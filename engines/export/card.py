@@ -14,7 +14,7 @@ _PICTURES = (
     '"Synthetic Dataset for Infant Detection" (tay10r)'
 )
 _FILMED = f"{_CLIPS} Some are stills from {_PICTURES} with a painted pulse, put through H.264. No real video."
-_UNSEEN = "The shipped weights have never seen a NICU, and no video of a newborn with a contact reference was to be had."
+_UNSEEN = "The shipped weights have never seen a NICU, nor been scored on a newborn with a contact reference."
 _SCALED = "It reads 8×8 cells and is far narrower than the paper's network. "
 _WAVES = ("Simulated pulse waves in coloured noise.", "A filter also makes noise look like a pulse.")
 

@@ -4,6 +4,8 @@ Both take `[batch, 6, time, 8, 8]`: the window's colour changes, then its mean p
 hardly changes within a window, so the appearance stream runs once instead of once a frame.
 """
 
+from itertools import pairwise
+
 import torch
 from torch import Tensor, nn
 
@@ -13,7 +15,7 @@ _WIDTHS = (3, 12, 12, 24, 24)
 
 
 def _stream() -> nn.ModuleList:
-    return nn.ModuleList(nn.Conv2d(a, b, 3, padding=1) for a, b in zip(_WIDTHS, _WIDTHS[1:], strict=False))
+    return nn.ModuleList(nn.Conv2d(a, b, 3, padding=1) for a, b in pairwise(_WIDTHS))
 
 
 class DeepPhys(nn.Module):

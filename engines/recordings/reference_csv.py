@@ -93,7 +93,8 @@ def _find_columns(table: Table, options: ReferenceOptions) -> _Columns:
     dates = [at for at, each in enumerate(words) if _DATE.search(each)]
     times = [at for at, each in enumerate(words) if _TIME.search(each) and at not in values] or dates
     if options.time_column:
-        if not (times := [at for at, each in enumerate(words) if each == plain(options.time_column)]):
+        times = [at for at, each in enumerate(words) if each == plain(options.time_column)]
+        if not times:
             raise InputError(
                 f"no column is named {options.time_column}. {did_you_mean(options.time_column, headings)}"
             )

@@ -9,8 +9,8 @@ _SNR_WEIGHT = 1.32 / 10.9  # The RTRPPG thesis's lambda over its kappa.
 
 
 def negative_pearson(waves: Tensor, targets: Tensor) -> Tensor:
-    centred = (each - each.mean(1, keepdim=True) for each in (waves, targets))
-    return 1 - torch.cosine_similarity(*centred, dim=1, eps=1e-6)
+    ours, theirs = (each - each.mean(1, keepdim=True) for each in (waves, targets))
+    return 1 - torch.cosine_similarity(ours, theirs, dim=1, eps=1e-6)
 
 
 def negative_snr(waves: Tensor, rates_bpm: Tensor, within_bpm: float = 9) -> Tensor:

@@ -52,7 +52,8 @@ def test_a_name_in_a_legacy_code_page_is_refused_as_ambiguous(load):
 def test_all_mistakes_are_reported_at_once_with_file_key_and_nearest_name(load):
     with pytest.raises(InputError) as refusal:
         load(
-            'bed = "7/8"\nextractor = "celnet"\n[camera]\nfsp = 20\nwidth = 99999\nward = "a"\n[alarms]\nbradycardia_bpm = 300'
+            'bed = "7/8"\nextractor = "celnet"\n[camera]\nfsp = 20\n'
+            'width = 99999\nward = "a"\n[alarms]\nbradycardia_bpm = 300'
         )
     lines = str(refusal.value).splitlines()
     assert len(lines) == 6

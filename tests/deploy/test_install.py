@@ -15,7 +15,8 @@ from edge.config.loading import load_settings
 from tests.making import assert_refused, lines_of
 
 PROJECT = Path(__file__).parents[2]
-UNKNOWN_TO_237 = "ProtectClock ProtectHostname ProtectKernelLogs RestrictSUIDSGID OOMPolicy LoadCredential ProtectProc PrivateIPC SystemCallFilter"
+UNKNOWN_TO_237 = """ProtectClock ProtectHostname ProtectKernelLogs RestrictSUIDSGID OOMPolicy
+LoadCredential ProtectProc PrivateIPC SystemCallFilter"""
 
 
 def run(*words, **more):

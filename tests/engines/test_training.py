@@ -29,11 +29,12 @@ TIME_S = torch.arange(128) / 20
 
 @pytest.fixture(scope="module")
 def clips(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("clips")
     assert (
         main(
             [
                 "simulate",
-                str(folder := tmp_path_factory.mktemp("clips")),
+                str(folder),
                 "--clips",
                 "40",
                 "--compressed",

@@ -23,6 +23,7 @@ export class Tile {
     setText(this.chip, alarm ? `${alarm.mark} ${alarm.name ? alarm.words : "No data"}` : this.beating ? why[0] : "");
     setData(this.node, "priority", alarm?.priority);
     setData(this.node, "urgent", alarm?.priority === "high" && !alarm.acknowledged && "yes");
+    this.heart.classList.toggle("alarmed", this.beating && /cardia$/.test(alarm?.name));
     showRate(this.heart, vitals?.heart_rate, "– – –");
     showRate(this.breathing, vitals?.respiratory_rate, "– –");
     setText(this.why, why[0]);
