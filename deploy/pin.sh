@@ -12,7 +12,7 @@ for jetpack in 4 5 6; do
     resolve=(python3 -m pip install --quiet --dry-run --ignore-installed --target unused "${WHEELS[@]}")
     "${resolve[@]}" --python-version "$WORKER_PYTHON" "${WORKER_PINS[@]}"
     pins=$("${resolve[@]}" --python-version "$PYTHON_VERSION" --report - "${wanted[@]}" | python3 -c 'import json, sys
-print(*sorted("{name}=={version}".format(**each["metadata"]).lower() for each in json.load(sys.stdin)["install"]), sep="\n")')
+print(*sorted("{name}=={version}".format(**each["metadata"]).lower().replace("_", "-") for each in json.load(sys.stdin)["install"]), sep="\n")')
     printf '# JetPack %s, aarch64, Python %s. Written by pin.sh.\n%s\n' "$jetpack" "$PYTHON_VERSION" "$pins" \
         >"$here/pins/jetpack-$jetpack.txt"
 done

@@ -23,13 +23,13 @@ def run(*words, **more):
     return subprocess.run([*map(str, words)], capture_output=True, text=True, timeout=600, **more)
 
 
-def needed_by(name, found):
+def needed_by(name, found, extras=()):
     for each in map(Requirement, metadata.requires(name) or []):
-        if (not each.marker or each.marker.evaluate({"extra": ""})) and canonicalize_name(
-            each.name
-        ) not in found:
+        if (
+            not each.marker or any(each.marker.evaluate({"extra": extra}) for extra in ("", *extras))
+        ) and canonicalize_name(each.name) not in found:
             found.add(canonicalize_name(each.name))
-            needed_by(each.name, found)
+            needed_by(each.name, found, each.extras)
     return found
 
 

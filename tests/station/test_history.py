@@ -28,7 +28,7 @@ def test_a_short_bradycardia_shows_when_zoomed_out_and_gaps_stay_gaps(tmp_path):
     history.add_readings(BED, readings(0, [150] * 300 + [70] * 4 + [150] * 296 + [None] * 600))
     history.add_readings(BED, readings(1800, [150], run="r2"))
     dip, unread, later = history.trend(BED, 0, 600)
-    assert (dip["heart"]["min"], round(dip["heart"]["value"])) == (70, 149)
+    assert (dip["heart"]["min"], dip["heart"]["value"]) == (70, 149.5)
     assert (unread["heart"], unread["flags"], later["time"]) == (None, {"weak_signal": 600}, 2100)
 
 
