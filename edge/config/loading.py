@@ -115,6 +115,8 @@ def _mistake(key: str, value: Any, repeated: bool) -> str | None:
         return f"{key} is set twice. Remove one."
     if UNREADABLE in str(value):
         return f"{key} has a letter in a legacy code page, which could mean several things. Save the file as UTF-8."
+    if value == "":
+        return f"{key} is empty. Give it a value, or remove it."
     if isinstance(value, bool) and not key.endswith(("gige", "check_access", "behind_proxy")):
         return f"{key} cannot be {str(value).lower()}. Give it a value, or remove it."
     return None

@@ -35,6 +35,8 @@ class Grid:
         summed = self.cell // 2 if frame.is_mosaic else self.cell
         self._sum_type = np.uint16 if summed * frame.full_scale < 1 << 16 else np.uint32
         self._scale = np.float32(1 / (summed * frame.full_scale))
+        to_rgb = {"mono": np.ones((1, 3)), "bgr": np.eye(3)[::-1]}.get(frame.layout, np.eye(3))
+        self._across = (np.tile(to_rgb, (self.cell, 1)) * self._scale / self.cell).astype(np.float32)
 
     @property
     def whole(self) -> Box:
@@ -55,10 +57,9 @@ class Grid:
             quads = squares.reshape(self.rows, 2, -1, 2).transpose(0, 2, 1, 3).reshape(-1, 4)
             return (quads @ (colours / colours.sum(0))).reshape(self.rows, self.columns, 3)
         bands = pixels.reshape(self.rows, self.cell, -1).sum(1, dtype=self._sum_type)
-        cells = self._narrowed(bands.reshape(self.rows, *pixels.shape[1:]))
-        if frame.layout == "rgb":
-            return cells
-        return cv2.cvtColor(cells, cv2.COLOR_GRAY2RGB if frame.layout == "mono" else cv2.COLOR_BGR2RGB)
+        return (bands.astype(np.float32).reshape(-1, len(self._across)) @ self._across).reshape(
+            self.rows, -1, 3
+        )
 
     def to_cells(self, box: Box) -> Box:
         x, y = self._covered[:2]

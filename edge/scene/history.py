@@ -52,6 +52,7 @@ class History:
         self._ring = np.zeros((SAMPLES, rows, columns, 3), np.float32)
         self.whole = Box(0, 0, columns, rows)
         self.count = 0
+        self._cuts: dict[tuple[Box, int, int], tuple[int, Array]] = {}
 
     @property
     def full(self) -> bool:
@@ -70,10 +71,19 @@ class History:
 
     def cut(self, region: Box, rows: int, columns: int) -> Array:
         """The region, area-averaged to `[128, rows, columns, 3]`, oldest first."""
-        part = self._ring[(slice(None), *region.slices)].reshape(SAMPLES, region.height, -1)
-        bands = _areas(region.height, rows, 1).T @ part
-        cells = bands.reshape(SAMPLES * rows, -1) @ _areas(region.width, columns, 3)
-        return np.roll(cells.reshape(SAMPLES, rows, columns, 3), -self.count, axis=0)
+        # Most of a window was cut a second ago, so only its new samples are averaged.
+        count, known = self._cuts.pop((region, rows, columns), (-SAMPLES, None))
+        new = min(SAMPLES, self.count - count)
+        order = np.arange(self.count - new, self.count) % SAMPLES
+        part = self._ring[(order, *region.slices)].reshape(new, region.height, 3 * region.width)
+        bands = (_areas(region.height, rows, 1).T @ part).reshape(new * rows, 3 * region.width)
+        cells = (bands @ _areas(region.width, columns, 3)).reshape(new, rows, columns, 3)
+        if known is not None:
+            cells = np.concatenate([known[new:], cells])
+        self._cuts = {key: cut for key, cut in self._cuts.items() if self.count - cut[0] <= SAMPLE_HZ}
+        self._cuts[region, rows, columns] = self.count, cells
+        cells.flags.writeable = False
+        return cells
 
 
 @lru_cache(maxsize=128)

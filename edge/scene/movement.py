@@ -3,7 +3,7 @@
 import cv2
 import numpy as np
 
-from edge.arrays import Array
+from edge.arrays import Array, middle
 from edge.box import Box
 
 MOVEMENT_HZ = 10
@@ -14,7 +14,7 @@ _CHANGED = 0.12
 def changed_cells(before: Array, after: Array) -> Array:
     """Where two pictures differ, other than by the lamp growing brighter or dimmer."""
     ratio = np.log((after + 0.03) / (before + 0.03))
-    return np.abs(ratio - np.median(ratio[::3, ::3])) > _CHANGED
+    return np.abs(ratio - middle(ratio[::3, ::3])) > _CHANGED
 
 
 class Drift:

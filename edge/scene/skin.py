@@ -17,7 +17,7 @@ _SIDE = 8
 _CLEAR, _AUDIBLE = 0.92, 0.8
 _LOYAL_S = 15
 _BARE_S = 40
-_RECHECK_S = 10
+_RECHECK_S = 5
 _PART = 0.62
 
 
@@ -73,7 +73,8 @@ class SkinFinder:
         self._since_search_s += 1
         self._since_audible_s += 1
         self._on_trial = self._on_trial[0] + 1, self._on_trial[1]
-        if held is None or self._since_search_s >= (_RECHECK_S if self._since_audible_s <= 2 else 1):
+        due = self._since_search_s >= (_RECHECK_S if self._since_audible_s <= 2 else 1)
+        if held is None or (due and not (self.is_proven and best.loudness > _CLEAR)):
             self._since_search_s = 0
             regions = [infant, *(self._fitted(each) for each in proposals(self._history, infant, flicker))]
             rivals = [hear(each) for each in dict.fromkeys(regions) if each != best.region and allowed(each)]

@@ -5,7 +5,7 @@ from functools import cache
 
 import numpy as np
 
-from edge.arrays import Array
+from edge.arrays import Array, middle
 from edge.box import Box
 from edge.scene.movement import MOVEMENT_HZ, Drift
 from edge.vitals.reading import Rate
@@ -87,7 +87,7 @@ def _shared_movement(paths: Array) -> tuple[Array, Array, float]:
         pattern = smooth.T @ (smooth @ (pattern / (np.linalg.norm(pattern) + 1e-20)))
     pattern /= np.linalg.norm(pattern) + 1e-20
     movement = smooth @ pattern
-    left = np.median((smooth * smooth).sum(0) - pattern**2 * (movement @ movement))
+    left = middle((smooth * smooth).sum(0) - pattern**2 * (movement @ movement))
     # The largest component of pure noise, by the Marchenko–Pastur law; smoothing leaves half the samples free.
     chance = max(float(left), 1e-9) * (1 + np.sqrt(2 * traces / samples)) ** 2
     return movement, pattern, float(np.sqrt(movement @ movement / chance))
@@ -95,9 +95,7 @@ def _shared_movement(paths: Array) -> tuple[Array, Array, float]:
 
 def _rate(movement: Array, clarity: float) -> Rate | None:
     """Counts breaths: an infant's pace changes too quickly for a spectral peak to give its mean."""
-    starts = [
-        crossings(side * movement, 0.3 * float(np.median(np.abs(movement)))) / MOVEMENT_HZ for side in (1, -1)
-    ]
+    starts = [crossings(side * movement, 0.3 * middle(np.abs(movement))) / MOVEMENT_HZ for side in (1, -1)]
     lengths = np.concatenate([np.diff(each) for each in starts])
     if len(lengths) < 3:
         return None
@@ -119,7 +117,8 @@ def _rate(movement: Array, clarity: float) -> Rate | None:
 @cache
 def _smoother(samples: int) -> Array:
     nearness = np.exp(-0.5 * ((np.arange(samples)[:, None] - np.arange(samples)) / 0.8) ** 2)
-    return (nearness / nearness.sum(1, keepdims=True)).astype(np.float32)
+    # Without the cut, its far tail is of denormal numbers, which are slow.
+    return (np.where(nearness > 1e-9, nearness, 0) / nearness.sum(1, keepdims=True)).astype(np.float32)
 
 
 @cache

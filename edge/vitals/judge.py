@@ -120,11 +120,12 @@ def _counted(wave: Array) -> float:
 
 def _colour_of(unit: Array, cells: Array) -> Array:
     """Whether the beat looks like blood: green darkens with it, more than the rest, and in most cells alike."""
-    change = relative_change(cells).reshape(len(cells), -1, 3) @ COLOUR_AXES.T
+    change = (relative_change(cells).reshape(-1, 3) @ COLOUR_AXES.T).reshape(len(cells), -1, 3)
     weights = skin_weights(change)
     means = (weights @ change).T
     follows = -standardised(means) @ unit.real * (2 / len(unit))
-    each = np.tensordot(unit.conj().astype(np.complex64), change, 1)
+    real, imaginary = np.tensordot(np.array([unit.real, -unit.imag], np.float32), change, 1)
+    each = real + 1j * imaginary
     together = np.abs(weights @ each) / (weights @ np.abs(each) + 1e-9)
     brightness, colour, _ = np.abs(weights @ each) + 1e-6
     return np.array([*follows, *(together[:2] - 0.5), np.clip(np.log(colour / brightness) / 3, -1.5, 1)])

@@ -4,7 +4,7 @@ from functools import cache
 
 import numpy as np
 
-from edge.arrays import Array
+from edge.arrays import Array, middle
 from edge.vitals.window import HIGHEST_BPM, LOWEST_BPM, SAMPLE_HZ, SAMPLES
 
 RATES_BPM = np.arange(LOWEST_BPM - 4, HIGHEST_BPM + 5)
@@ -48,12 +48,14 @@ def follow(wave: Array, rate_bpm: float) -> tuple[float, Array]:
     smooth = _smoother(round(float(np.clip(45 / rate_bpm, 0.4, 0.75)), 1))
     for _ in range(3):
         carrier = np.exp(1j * phase)
-        heard, image = smooth @ (wave * carrier.conj()), smooth @ carrier.conj() ** 2
+        turned = np.stack([wave * carrier.conj(), carrier.conj() ** 2], 1)
+        heard, image = (smooth @ turned.view(float)).view(complex).T
         # Least squares for a real wave: near the window's ends its mirror image does not average out.
         local = 2 * (heard - image * heard.conj()) / (1 - np.abs(image) ** 2)
-        phase = phase + np.unwrap(np.angle(local))
+        steps = np.angle(local[1:] * local[:-1].conj())
+        phase = phase + np.concatenate([np.angle(local[:1]), steps]).cumsum()
     size = np.abs(local)
-    trust = np.minimum(size[1:] * size[:-1] / (np.median(size) ** 2 + 1e-12), 0.5) * _ENDS
+    trust = np.minimum(size[1:] * size[:-1] / (middle(size) ** 2 + 1e-12), 0.5) * _ENDS
     mean_bpm = 60 * SAMPLE_HZ * float(np.diff(phase) @ trust) / (2 * np.pi * (trust.sum() + 1e-12))
     return mean_bpm or rate_bpm, size * np.exp(1j * phase)
 
@@ -78,7 +80,7 @@ _ENDS = np.minimum(1, np.minimum(TIME_S[1:], TIME_S[:0:-1]) / 0.5)
 @cache
 def _smoother(width_s: float) -> Array:
     nearness = np.exp(-0.5 * ((TIME_S[:, None] - TIME_S) / width_s) ** 2)
-    return (nearness / nearness.sum(1, keepdims=True)).astype(np.complex128)
+    return np.where(nearness > 1e-9, nearness, 0) / nearness.sum(1, keepdims=True)
 
 
 def crossings(wave: Array, margin: float) -> Array:

@@ -19,7 +19,8 @@ COLOUR_AXES = np.array([[1 / 3, 1 / 3, 1 / 3], [-0.5, 1, -0.5], [1, 0, -1]], np.
 def detrender(samples: int = SAMPLES, stiffness: float = 1200) -> Array:
     """The matrix that takes a smooth trend out of a trace. By default it halves 32 a minute."""
     bend = np.diff(np.eye(samples), 2, axis=0)
-    return (np.eye(samples) - np.linalg.inv(np.eye(samples) + stiffness * bend.T @ bend)).astype(np.float32)
+    matrix = np.eye(samples) - np.linalg.inv(np.eye(samples) + stiffness * bend.T @ bend)
+    return matrix.round(12).astype(np.float32)
 
 
 def relative_change(cells: Array) -> Array:

@@ -50,7 +50,9 @@ class Series:
         spanned = self.time_s[after] - self.time_s[before] <= max(2.5 * usual_s, 0.25)
         inside = spanned & (time_s >= self.time_s[0]) & (time_s <= self.time_s[-1])
         between = np.where(inside, np.interp(time_s, self.time_s, self.values), np.nan)
-        return np.where(np.isnan(between) & (away_s <= min(0.5, usual_s / 2)), self.values[nearest], between)
+        return np.where(
+            np.isnan(between) & (away_s <= np.clip(usual_s / 2, 0.06, 0.5)), self.values[nearest], between
+        )
 
 
 @dataclass(frozen=True)

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from edge.arrays import Array
+from edge.arrays import Array, middle
 from edge.vitals import spectrum
 from edge.vitals.window import band_pass, relative_change, standardised
 
@@ -10,7 +10,7 @@ from edge.vitals.window import band_pass, relative_change, standardised
 def skin_weights(change: Array) -> Array:
     """Quiet cells count most, which leaves out eyes, hair, edges and the black."""
     noise = change.var(0).mean(-1)
-    weights = (noise > 1e-8) / (noise + 0.3 * np.median(noise) + 1e-9)
+    weights = (noise > 1e-8) / (noise + 0.3 * middle(noise) + 1e-9)
     return weights / (weights.sum() + 1e-20)
 
 
