@@ -14,7 +14,7 @@ from edge.vitals import spectrum
 from edge.vitals.window import WINDOW_S
 
 _SIDE = 8
-_CLEAR, _AUDIBLE = 0.92, 0.8
+_CLEAR, _AUDIBLE, _FAINT = 0.92, 0.8, 0.65
 _LOYAL_S = 15
 _BARE_S = 40
 _RECHECK_S = 5
@@ -51,6 +51,7 @@ class SkinFinder:
     def __init__(self, history: History, listen: Callable[[Array], Array]) -> None:
         self._history, self._listen = history, listen
         self._region: Box | None = None
+        self._since_proof_s = _LOYAL_S
         self._usual = self._last_bpm = 0.0
         self._on_trial: tuple[int, Patch | None] = 0, None  # Seconds since a faint beat was first heard.
         self._since_search_s, self._since_audible_s, self._since_whole_s = 0, _LOYAL_S, _BARE_S
@@ -72,6 +73,7 @@ class SkinFinder:
         best = hear(held or infant)
         self._since_search_s += 1
         self._since_audible_s += 1
+        self._since_proof_s += 1
         self._on_trial = self._on_trial[0] + 1, self._on_trial[1]
         due = self._since_search_s >= (_RECHECK_S if self._since_audible_s <= 2 else 1)
         if held is None or (due and not (self.is_proven and best.loudness > _CLEAR)):
@@ -86,14 +88,21 @@ class SkinFinder:
         self._since_whole_s = (
             0 if best.region == infant and best.loudness > _AUDIBLE else self._since_whole_s + 1
         )
-        if best.loudness > _AUDIBLE and self._proves_itself(best, best.region == infant):
-            self._since_audible_s, self._last_bpm = 0, best.rate_bpm
+        if best.loudness > (_FAINT if best.region == infant else _AUDIBLE) and self._proves_itself(
+            best, best.region == infant
+        ):
+            self._since_audible_s = 0
+            self.served(best.rate_bpm)
         return best
+
+    def served(self, rate_bpm: float) -> None:
+        """A rate was given from this region, however faint it sounded."""
+        self._since_proof_s, self._last_bpm = 0, rate_bpm
 
     @property
     def is_proven(self) -> bool:
         """Whether the region has lately held a pulse that the search cannot have picked out of noise."""
-        return self._since_audible_s < _LOYAL_S
+        return self._since_proof_s < _LOYAL_S
 
     def _proves_itself(self, patch: Patch, whole: bool) -> bool:
         """By a beat too strong for chance, or by one that is still there when the window has been replaced."""

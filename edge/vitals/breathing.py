@@ -52,7 +52,10 @@ class Breathing:
         rate = _rate(movement, clarity) if self._calm_s >= _SHORTEST_S and clarity > 2 else None
         if rate and heart and abs(rate.value - heart.value) < 4 and movement.std() < 0.5 * self._depth:
             rate = None  # A still chest, and a slow pulse that shakes it.
-        if rate and (self._chest is None or movement.std() > 2 * _STILL * self._depth):
+        # The window holds breaths for a while after they stop, and those must not restart the count.
+        if rate and (
+            self._chest is None or (movement.std() > 2 * _STILL * self._depth and self._breathless_s < 2)
+        ):
             depth = float(movement.std())
             self._depth = depth if self._chest is None else self._depth + 0.1 * (depth - self._depth)
             self._chest, self._breathless_s = (box, pattern), 0

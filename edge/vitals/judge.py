@@ -13,18 +13,30 @@ from edge.vitals.methods.traces import skin_weights
 from edge.vitals.reading import Rate
 from edge.vitals.spectrum import RATES_BPM
 from edge.vitals.tracker import Tracker
-from edge.vitals.window import COLOUR_AXES, HIGHEST_BPM, LOWEST_BPM, SAMPLE_HZ, relative_change, standardised
+from edge.vitals.window import (
+    COLOUR_AXES,
+    HIGHEST_BPM,
+    LOWEST_BPM,
+    SAMPLE_HZ,
+    SAMPLES,
+    relative_change,
+    standardised,
+)
 
-RISK_TO_START, RISK_TO_GO_ON = 0.04, 0.12
-"""A run of readings starts only on strong evidence, for a single loud window can be chance."""
-WIDEST_HALF_BPM = 16.0
+RISK_TO_START, RISK_TO_GO_ON = 0.025, 0.08
+LOUDNESS_TO_START = 0.74
+"""A run of readings starts only on strong evidence and a plain wave, for one window can be chance."""
+WIDEST_HALF_BPM = 14.0
 _WHOLE_BEATS_BPM = 2.5
 """Added to every interval. A contact sensor counts whole beats, and a real pulse's delay from the heart varies."""
+_REMEMBERED = 0.55 * np.clip(np.arange(SAMPLES - SAMPLE_HZ, -SAMPLE_HZ, -1, np.float32) / 40, 0, 1)
+"""The last window's part in each sample. It heard the same beats beside others, and so erred differently."""
 
 
 @dataclass(frozen=True)
 class Estimate:
     rate_bpm: float
+    wave: Array
     beat: Array  # The pulse as a complex wave.
     evidence: Array  # What the calibration reads.
 
@@ -36,16 +48,21 @@ class Estimator:
         self._network = rateprobest
         self._tracker = Tracker()
         self._last: tuple[Array, float] | None = None
+        self._wave: Array | None = None
         self._steadiness = 0.0
 
     def skip(self) -> None:
         """A second passes with no window."""
         self._tracker.predict()
-        self._last = None
+        self._last = self._wave = None
         self._steadiness *= 0.7
 
-    def __call__(self, wave: Array, cells: Array, choose: Callable[[float], float] | None = None) -> Estimate:
+    def __call__(
+        self, wave: Array, cells: Array, choose: Callable[[Array, float], float] | None = None
+    ) -> Estimate:
         """`choose` may put another estimator's rate in place of the tracked one; it is judged alike."""
+        if self._wave is not None:
+            wave = wave + _REMEMBERED * (np.roll(self._wave, -SAMPLE_HZ) - wave)
         answer = self._network(wave[None, None])[0] if np.isfinite(wave).all() else np.array([np.nan])
         if not np.isfinite(answer).all():
             raise InferenceError("A pulse network gave numbers that are not finite.")
@@ -59,7 +76,7 @@ class Estimator:
         rate_bpm, beat = spectrum.follow(wave, tracked_bpm)
         counted_bpm = _counted(wave)
         if choose is not None:
-            rate_bpm = choose(tracked_bpm)
+            rate_bpm = choose(wave, tracked_bpm)
 
         size, loudness = np.abs(beat), float(wave.std()) + 1e-6
         unit = beat / (np.sqrt(np.mean(size**2)) + 1e-9)
@@ -84,9 +101,9 @@ class Estimator:
             np.log(max(rate_bpm, 20) / 120) * 2,
             *(2 * _colour_of(unit, cells)),
         ]
-        self._last = unit, rate_bpm
+        self._last, self._wave = (unit, rate_bpm), wave
         self._steadiness += 0.35 * (purity * loudness * (abs(last_bpm - rate_bpm) < 10) - self._steadiness)
-        return Estimate(rate_bpm, beat, np.array(evidence, np.float32))
+        return Estimate(rate_bpm, wave, beat, np.array(evidence, np.float32))
 
 
 class Judge:
@@ -104,6 +121,8 @@ class Judge:
         risk, half = map(float, self._calibration(estimate.evidence))
         going_on = self._silent_s <= 4 and abs(value - self._trusted.value) < 10
         half = float(np.hypot(half, _WHOLE_BEATS_BPM))
+        if not going_on and estimate.wave.std() < LOUDNESS_TO_START:
+            return None
         if not (risk < (RISK_TO_GO_ON if going_on else RISK_TO_START) and half <= WIDEST_HALF_BPM):
             return None
         self._trusted, self._silent_s = (

@@ -4,8 +4,6 @@ from collections.abc import Callable, Iterable, Iterator
 from contextlib import nullcontext
 from dataclasses import replace
 
-import numpy as np
-
 from edge.arrays import Array
 from edge.box import Box
 from edge.frame import LOWEST_FPS, Frame

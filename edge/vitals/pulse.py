@@ -1,6 +1,6 @@
 """The heart's path through the core: skin, extractor, filter, rate and judge."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -59,11 +59,9 @@ class Pulse:
         if self._extractor is not self._finder:
             fine = self._history.cut(skin, self._extractor.side, self._extractor.side)
             wave = self._extractor.extract(flicker.removed_from(fine) if flicker else fine)
-        shown = wave if self._filter is None else standardised(self._filter(wave))
-        if not np.isfinite(shown).all():
-            raise InferenceError("A pulse network gave numbers that are not finite.")
         # The evidence is always of the unfiltered wave: a filter makes noise look like a pulse too.
-        return Heard(skin, cells, shown, self._estimator(wave, cells, self._choice(shown)))
+        estimate = self._estimator(wave, cells, self._choose if self._filter or self._rate else None)
+        return Heard(skin, cells, self._filtered(estimate.wave), estimate)
 
     def judge(
         self, heard: Heard | None, flicker: Flicker | None = None, movement: Array | None = None
@@ -72,12 +70,18 @@ class Pulse:
         if heard is None:
             self._estimator.skip()
             return self._judge(None)
-        genuine = self._skin.is_proven and not is_borrowed(
-            heard.estimate.beat, heard.cells, flicker, movement
-        )
-        return self._judge(heard.estimate if genuine else None)
+        estimate = heard.estimate
+        genuine = self._skin.is_proven and not is_borrowed(estimate.beat, heard.cells, flicker, movement)
+        if rate := self._judge(estimate if genuine else None):
+            self._skin.served(rate.value)
+        return rate
 
-    def _choice(self, wave: Array) -> Callable[[float], float] | None:
-        if (rate := self._rate) is not None:
-            return lambda _tracked_bpm: rate(wave)
-        return None if self._filter is None else lambda tracked_bpm: spectrum.follow(wave, tracked_bpm)[0]
+    def _filtered(self, wave: Array) -> Array:
+        shown = wave if self._filter is None else standardised(self._filter(wave))
+        if not np.isfinite(shown).all():
+            raise InferenceError("The filter gave numbers that are not finite.")
+        return shown
+
+    def _choose(self, wave: Array, tracked_bpm: float) -> float:
+        shown = self._filtered(wave)
+        return self._rate(shown) if self._rate else spectrum.follow(shown, tracked_bpm)[0]
