@@ -1,5 +1,7 @@
 """Who is in the cot, from the detector's looks and from what changes between them."""
 
+from collections import deque
+
 import cv2
 import numpy as np
 
@@ -9,6 +11,7 @@ from edge.scene.detector import SURE, Detection
 from edge.scene.movement import changed_cells
 
 _ARM_FOR_S = 40
+_PLAINLY_A_HAND = 0.7
 
 
 class Presence:
@@ -18,7 +21,9 @@ class Presence:
         self.infant: Box | None = None
         self.last_seen: Box | None = None
         self.others: list[Box] = []
-        self.hands = False
+        self.hands: list[Box] = []
+        self.doubtful: list[Box] = []  # Perhaps hands: not care, but not to be measured either.
+        self._fixtures: deque[Box] = deque(maxlen=8)
         self.looked_s: float | None = None
 
     def update(self, time_s: float, detections: list[Detection], undisturbed: bool, upheaval: bool) -> None:
@@ -45,13 +50,25 @@ class Presence:
         self.others = [
             box for box in sure if ours and box is not ours and box.within(ours).area < 0.5 * box.area
         ]
-        self.hands = ours is not None and any(
-            each.label == "hand"
-            and each.score >= SURE
-            and each.box.within(ours.grown(0.08)).area > 0.1 * each.box.area
-            for each in detections
-        )
+        self._sort_hands([each for each in detections if each.label == "hand"], ours, undisturbed)
         self.looked_s = time_s
+
+    def _sort_hands(self, found: list[Detection], infant: Box | None, undisturbed: bool) -> None:
+        """A tube or a toy can look like a hand, and would silence the bed for good. But it never came in."""
+        before, self.hands, self.doubtful = self.hands, [], []
+        for each in found:
+            touching = each.box.within(infant.grown(0.08)).area / max(1, each.box.area) if infant else 0
+            fixture = any(each.box.overlap(box) > 0.5 for box in self._fixtures)
+            came = self.looked_s is not None and not undisturbed and not fixture
+            stayed = any(each.box.overlap(box) > 0.3 for box in before)
+            plain = each.score >= _PLAINLY_A_HAND and touching > 0.3
+            if each.score >= SURE and touching > 0.1 and (plain or came or stayed):
+                self.hands.append(each.box)
+                continue
+            if each.score >= SURE:
+                self.doubtful.append(each.box)
+            if not fixture and (undisturbed or self.looked_s is None):
+                self._fixtures.append(each.box)
 
 
 class Intrusion:

@@ -48,5 +48,5 @@ def load_extractor(name: str, backend: Backend) -> Extractor:
     if model is None:
         method = import_module(f"edge.vitals.methods.{_MODULES.get(name, name)}")
         return Extractor(method.extract, getattr(method, "SIDE", 8))
-    method = import_module(f"edge.vitals.methods.{'pulsemap' if name == 'pulsemap' else 'learned'}")
-    return method.load(model, backend)
+    is_map = backend.load(model).metadata.get("network") == "pulsemap"
+    return import_module(f"edge.vitals.methods.{'pulsemap' if is_map else 'learned'}").load(model, backend)

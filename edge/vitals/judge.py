@@ -24,8 +24,7 @@ from edge.vitals.window import (
 )
 
 RISK_TO_START, RISK_TO_GO_ON = 0.025, 0.08
-LOUDNESS_TO_START = 0.74
-"""A run of readings starts only on strong evidence and a plain wave, for one window can be chance."""
+"""A run of readings starts only on strong evidence, for one window can be chance."""
 WIDEST_HALF_BPM = 14.0
 _WHOLE_BEATS_BPM = 2.5
 """Added to every interval. A contact sensor counts whole beats, and a real pulse's delay from the heart varies."""
@@ -107,8 +106,8 @@ class Estimator:
 
 
 class Judge:
-    def __init__(self, calibration: Calibration) -> None:
-        self._calibration = calibration
+    def __init__(self, calibration: Calibration, loudness_to_start: float = 0) -> None:
+        self._calibration, self._loudness_to_start = calibration, loudness_to_start
         self._trusted = Rate(0, 0, 0)
         self._silent_s = 99
 
@@ -121,7 +120,7 @@ class Judge:
         risk, half = map(float, self._calibration(estimate.evidence))
         going_on = self._silent_s <= 4 and abs(value - self._trusted.value) < 10
         half = float(np.hypot(half, _WHOLE_BEATS_BPM))
-        if not going_on and estimate.wave.std() < LOUDNESS_TO_START:
+        if not going_on and estimate.wave.std() < self._loudness_to_start:
             return None
         if not (risk < (RISK_TO_GO_ON if going_on else RISK_TO_START) and half <= WIDEST_HALF_BPM):
             return None

@@ -95,7 +95,10 @@ class Observer:
             else:
                 with self._stopwatch("pulse"):
                     try:
-                        others = [self.grid.to_cells(box) for box in self._presence.others]
+                        others = [
+                            self.grid.to_cells(box)
+                            for box in (*self._presence.others, *self._presence.doubtful)
+                        ]
                         self.heard = self._pulse.hear(infant, others, flicker)
                     except InferenceError:
                         flags.add(Flag.INFERENCE_FAULT)
@@ -153,7 +156,7 @@ class Observer:
             self._spoiled[Flag.CARE] = time_s - 1
         seen = {
             Flag.MOTION: moving,
-            Flag.CARE: self._presence.hands,
+            Flag.CARE: bool(self._presence.hands),
             Flag.TWO_INFANTS: bool(self._presence.others),
             Flag.WARMING_UP: not self._fixed and self._presence.looked_s is None,
         }

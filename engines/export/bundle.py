@@ -15,7 +15,6 @@ from edge.scene.detector import Detector
 from edge.table import Rows
 from edge.vitals import extractor
 from edge.vitals.calibration import CLASSICAL, calibration_path, load_calibration
-from edge.vitals.methods import learned, pulsemap
 from edge.vitals.options import Options
 from edge.vitals.pulse import rate_model
 from engines.data.clips import ClipPool, pool_of
@@ -99,7 +98,7 @@ def _calibrated(out: Path, notes: dict[str, Any], pool: ClipPool, checks: Checks
         extractors = [extractor.load_extractor(each, backend) for each in extractor.CLASSICAL]
         rate, path = backend.load(out), out.with_name(CLASSICAL.name)
     else:
-        extractors = [(pulsemap if name == "pulsemap" else learned).load(out, backend)]
+        extractors = [extractor.load_extractor(str(out), backend)]
         rate, path = backend.load(rate_model(out)), calibration_path(out)
     trials = try_on(
         [*checks.runs, *simulated_runs(pool, checks.windows, 0)], extractors, rate, name == "cellnet"

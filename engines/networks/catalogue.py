@@ -32,7 +32,7 @@ RECIPES = {
     "detector": Recipe(Yolo, (1, 3, SIDE, SIDE), 3200, 16, 2e-3),
     "cellnet": Recipe(CellNet, (1, 3, SAMPLES, 8, 8), 20000, 32, 4e-3, "pulse"),
     "rateprobest": Recipe(RateProbEst, (1, 1, SAMPLES), 2400, 36, 1.5e-3),
-    "rtrppg": Recipe(Rtrppg, (1, 3, SAMPLES, 8, 8), 4000, 16, 3e-3, "pulse"),
+    "rtrppg": Recipe(Rtrppg, (1, 3, SAMPLES, 8, 8), 9000, 16, 3e-3, "pulse"),
     "physnet": Recipe(PhysNet, (1, 3, SAMPLES, 32, 32), 1300, 12, 2e-3, "pulse"),
     "deepphys": Recipe(DeepPhys, (1, 6, SAMPLES, 8, 8), 900, 12, 3e-3, "slope"),
     "mtts-can": Recipe(MttsCan, (1, 6, SAMPLES, 8, 8), 900, 12, 3e-3, "slope"),

@@ -3,6 +3,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
+from benchmarks import cots
 from edge import Flag
 from edge.simulator.cot import Cot, Spell
 from tests.making import assert_right, rates, watch
@@ -105,3 +106,17 @@ def test_with_two_infants_it_stays_with_one_and_says_so():
     assert Flag.TWO_INFANTS in readings[-1].flags
     assert len(found := rates(readings)) > 10
     assert max(found) < 115 or min(found) > 135
+
+
+@pytest.mark.parametrize("seed", [2108, 2109])
+def test_a_tube_that_looks_like_a_hand_does_not_silence_the_bed(seed):
+    readings = cots.watch(cot := Cot(seed, spells=(Spell("movement", 12, 15),)), 32)
+    assert rates(readings[8:12])
+    assert rates(readings[-2:])
+    assert_right(cot, readings)
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_a_carers_hand_that_was_there_from_the_start_is_never_the_pulse(seed):
+    cot = Cot(seed, dress="swaddle", tone=0.9, spells=(Spell("feeding", -9, 99),))
+    assert_right(cot, watch(cot, 15))
