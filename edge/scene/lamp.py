@@ -1,4 +1,4 @@
-"""Finding a flickering lamp, and taking it out of a window."""
+"""Beats that come from beside the infant: a flickering lamp, which is taken out, or a carer's arm."""
 
 from collections import deque
 from dataclasses import dataclass
@@ -9,9 +9,10 @@ import numpy as np
 from edge.arrays import Array
 from edge.box import Box
 from edge.vitals import spectrum
-from edge.vitals.window import SAMPLES, relative_change
+from edge.vitals.window import COLOUR_AXES, SAMPLES, relative_change, standardised
 
 _PATCHES = 6
+_IN_STEP = 0.4
 _FAINTEST_PERCENT = 0.04
 _NOTICEABLE_PERCENT = 0.15
 
@@ -36,6 +37,7 @@ class Lamp:
     """Keeps the colour of a few large patches of the picture, sample by sample."""
 
     def __init__(self, whole: Box) -> None:
+        self._whole = whole
         self._side = max(1, min(whole.width, whole.height) // _PATCHES)
         self._across, self._down = whole.width // self._side, whole.height // self._side
         self._patches: deque[Array] = deque(maxlen=SAMPLES)
@@ -44,14 +46,28 @@ class Lamp:
         covered = grid[: self._down * self._side, : self._across * self._side]
         self._patches.append(cv2.resize(covered, (self._across, self._down), interpolation=cv2.INTER_AREA))
 
-    def flicker(self, infant: Box | None) -> Flicker | None:
-        """A steady beat that most of the picture shares and that cannot be the infant's pulse."""
-        if len(self._patches) < SAMPLES:
-            return None
+    def pulses_beside(self, infant: Box, beat: Array) -> bool:
+        """Whether this beat also colours something well outside the infant's box."""
+        away = self._away_from(infant.grown(0.1).within(self._whole))
+        if not away.any():
+            return False
+        colours = relative_change(np.array(self._patches)[:, away]) @ COLOUR_AXES[1]
+        # Steps, as slow movement is far larger than any pulse.
+        steps, beats = standardised(np.diff(colours.T)), standardised(np.diff(beat.real))
+        return bool((steps @ beats).min() < -_IN_STEP * len(beats))
+
+    def _away_from(self, infant: Box | None) -> Array:
         away = np.ones((self._down, self._across), bool)
         if infant is not None:
             left, top = infant.x // self._side, infant.y // self._side
             away[top : -(-infant.bottom // self._side), left : -(-infant.right // self._side)] = False
+        return away
+
+    def flicker(self, infant: Box | None) -> Flicker | None:
+        """A steady beat that most of the picture shares and that cannot be the infant's pulse."""
+        if len(self._patches) < SAMPLES:
+            return None
+        away = self._away_from(infant)
         beside = infant is not None and away.sum() >= 5
         patches = np.array(self._patches)[:, away if beside else np.ones_like(away)]
         changes = np.sort(relative_change(patches), axis=1)

@@ -3,6 +3,7 @@
 from collections.abc import Callable, Iterable, Sequence
 from typing import NamedTuple
 
+import cv2
 import numpy as np
 
 from edge.arrays import Array
@@ -11,7 +12,7 @@ from edge.scene.history import History
 from edge.scene.lamp import Flicker
 from edge.scene.proposals import prominence, proposals
 from edge.vitals import spectrum
-from edge.vitals.window import WINDOW_S
+from edge.vitals.window import COLOUR_AXES, WINDOW_S, relative_change
 
 _SIDE = 8
 _CLEAR, _AUDIBLE, _FAINT = 0.92, 0.8, 0.65
@@ -94,6 +95,21 @@ class SkinFinder:
             self._since_audible_s = 0
             self.served(best.rate_bpm)
         return best
+
+    def tightened(self, patch: Patch) -> Box:
+        """The largest part that pulses, for extractors that cannot pick a little skin out of much cloth."""
+        if patch.loudness < _CLEAR:
+            return patch.region
+        change = relative_change(patch.cells) @ (COLOUR_AXES[1] + 0.3 * COLOUR_AXES[0])
+        depth = -np.tensordot(patch.wave, change, 1)
+        agreement = depth / (np.linalg.norm(change, axis=0) * np.linalg.norm(patch.wave) + 1e-9)
+        pulsing = agreement > 0.55 * agreement.max()
+        if not 0 < pulsing.mean() < 0.35:
+            return patch.region
+        parts = cv2.connectedComponentsWithStats(pulsing.astype(np.uint8), connectivity=4)[2][1:]
+        x, y, width, height = parts[parts[:, 4].argmax(), :4] * np.tile(patch.region[2:], 2) / _SIDE
+        left, top = patch.region.x + float(x), patch.region.y + float(y)
+        return self._fitted(Box.between(left, top, left + float(width), top + float(height)))
 
     def served(self, rate_bpm: float) -> None:
         """A rate was given from this region, however faint it sounded."""

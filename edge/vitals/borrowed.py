@@ -16,7 +16,9 @@ def is_borrowed(beat: Array, cells: Array, flicker: Flicker | None, movement: Ar
         return False
     samples = min(len(movement), len(unit) // 2)
     slow = unit[1::2][-samples:] / (np.linalg.norm(unit[1::2][-samples:]) + 1e-9)
-    in_time = abs(slow.conj() @ standardised(movement[-samples:])) > 0.55 * samples**0.5
+    # An edge that rocks is also blurred twice in each swing.
+    moved = standardised(np.array([movement[-samples:], movement[-samples:] ** 2]))
+    in_time = np.abs(moved @ slow).max() > 0.55 * samples**0.5
     # On a still infant the strongest movement is the pulse itself.
     return bool(in_time) and not _is_blood(unit, cells)
 

@@ -27,6 +27,7 @@ Stopwatch = Callable[[str], AbstractContextManager[object]]
 _MOVING_SHARE = 0.04
 _UPHEAVAL_SHARE = 0.15
 _FEWEST_CELLS = 3
+_STRANGE_BPM, _FASTEST_CARER_BPM = 30, 115
 _BRIGHTNESS = np.array([0.35, 0.4, 0.25], np.float32)
 _BLINDING = {Flag.TOO_DARK, Flag.FRAME_GAP, Flag.CAMERA_FROZEN}
 
@@ -49,6 +50,7 @@ class Observer:
         self._light: set[Flag] = set()
         self._covered = False
         self._heart: Rate | None = None
+        self._known_bpm = 0.0
 
     def add(self, sample: Array, time_s: float, spoiled_by: Flag | None) -> None:
         self.history.append(sample)
@@ -102,7 +104,12 @@ class Observer:
                         self.heard = self._pulse.hear(infant, others, flicker)
                     except InferenceError:
                         flags.add(Flag.INFERENCE_FAULT)
-        self._heart = self._pulse.judge(self.heard, flicker, breath.movement)
+        foreign = (
+            self._whose_else(self.heard, infant, time_s) if self.heard and infant and self._in_cot else None
+        )
+        self._heart = self._pulse.judge(self.heard, flicker, breath.movement, foreign is not None)
+        self._known_bpm = self._heart.value if self._heart else self._known_bpm
+        flags |= {foreign} if foreign else set()
         if self.heard and not self._heart:
             flags |= (
                 {Flag.WEAK_SIGNAL, Flag.MOTION} if time_s - self._moved_s < WINDOW_S else {Flag.WEAK_SIGNAL}
@@ -162,6 +169,14 @@ class Observer:
         }
         in_window = {flag for flag, at_s in self._spoiled.items() if time_s - at_s < SAMPLES / SAMPLE_HZ}
         return self._light | in_window | {flag for flag, present in seen.items() if present}
+
+    def _whose_else(self, heard: Heard, infant: Box, time_s: float) -> Flag | None:
+        """Why this pulse could be that of a carer whom the detector has missed."""
+        if self._lamp.pulses_beside(infant, heard.estimate.beat):
+            return Flag.CARE
+        strange = abs(heard.estimate.rate_bpm - self._known_bpm) > _STRANGE_BPM
+        adult = heard.estimate.rate_bpm < _FASTEST_CARER_BPM
+        return Flag.MOTION if strange and adult and time_s - self._moved_s < 3 else None
 
     def _unchecked_upheaval(self) -> bool:
         """After a great change, the skin in the box may be a carer's until the detector has looked."""

@@ -58,8 +58,9 @@ class Pulse:
         self._skin = SkinFinder(history, self._finder.extract)
 
     def hear(self, infant: Box, avoid: Sequence[Box], flicker: Flicker | None) -> Heard:
-        skin, cells, wave = self._skin(infant, avoid, flicker)
+        skin, cells, wave = patch = self._skin(infant, avoid, flicker)
         if self._extractor is not self._finder:
+            skin = self._skin.tightened(patch)
             fine = self._history.cut(skin, self._extractor.side, self._extractor.side)
             wave = self._extractor.extract(flicker.removed_from(fine) if flicker else fine)
         # The evidence is always of the unfiltered wave: a filter makes noise look like a pulse too.
@@ -67,7 +68,11 @@ class Pulse:
         return Heard(skin, cells, self._filtered(estimate.wave), estimate)
 
     def judge(
-        self, heard: Heard | None, flicker: Flicker | None = None, movement: Array | None = None
+        self,
+        heard: Heard | None,
+        flicker: Flicker | None = None,
+        movement: Array | None = None,
+        foreign: bool = False,
     ) -> Rate | None:
         """Once a second, with None when nothing was measured."""
         if heard is None:
@@ -75,7 +80,7 @@ class Pulse:
             return self._judge(None)
         estimate = heard.estimate
         genuine = self._skin.is_proven and not is_borrowed(estimate.beat, heard.cells, flicker, movement)
-        if rate := self._judge(estimate if genuine else None):
+        if rate := self._judge(estimate if genuine and not foreign else None):
             self._skin.served(rate.value)
         return rate
 

@@ -56,7 +56,7 @@ def test_colour_methods_reject_a_white_flicker_that_green_follows(name, follows)
 
 @pytest.mark.parametrize("name", ["ica", "pca", "pvm"])
 def test_blind_methods_find_the_periodic_source_under_a_restless_lamp(name):
-    lamp = 1 + 0.006 * np.random.default_rng(0).standard_normal(128, np.float32)
+    lamp = 1 + 0.02 * np.random.default_rng(0).standard_normal(128, np.float32)
     wave = load_extractor(name, backend()).extract(cells_of(depth=0.006) * lamp[:, None, None, None])
     assert spectrum.snr(spectrum.power(wave), 130) > 1.5
 

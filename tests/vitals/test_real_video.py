@@ -4,10 +4,12 @@ import numpy as np
 import pytest
 
 from edge import Options, read_video
+from edge.simulator.cot import Cot
+from engines.data.pictures import read_pictures
 from engines.evaluation.study import run_study
 from engines.recordings.layouts import find_recordings
 from engines.recordings.reference import ReferenceOptions
-from tests.making import engines, lines_of, measure, rates
+from tests.making import engines, lines_of, measure, rates, watch
 
 
 def test_real_faces_meet_the_headline_floors(data):
@@ -45,3 +47,8 @@ def test_a_real_sleeping_infant_is_read_whichever_way_up(data, turns, mirror):
     assert rates(readings)
     assert all(117 <= each <= 133 for each in rates(readings))
     assert readings[-1].respiratory_rate.value == pytest.approx(32, abs=3.5)
+
+
+def test_a_rocked_photograph_has_no_pulse_at_twice_its_rocking(data):
+    photo = read_pictures(data / "detector" / "infant-photos")[74].pixels
+    assert not rates(watch(Cot(2222, heart_bpm=0, breaths_per_minute=0, photo=photo, rocking_hz=1.46), 26))
