@@ -41,7 +41,10 @@ _COMMANDS = {
     "run": ("Monitor a cot and publish its vitals.", (*_BOX, "record.folder")),
     "analyse": ("Measure a video as fast as it goes: one vitals message a line.", ("ward", "bed", *_CORE)),
     "locate": ("Find infants and hands in pictures.", ("detector", "backend", "state_dir")),
-    "demo": ("Simulated cots, a broker and the station, on loopback.", ("station.listen",)),
+    "demo": (
+        "Simulated cots, a broker and the station, on loopback. With --source, that camera.",
+        ("station.listen", "source", "roi"),
+    ),
     "station": ("Serve the nurse station.", ("broker", "station.listen", "state_dir")),
     "build-engines": ("Compile the networks for this GPU.", _CORE),
     "doctor": ("Check this box, and say how to mend it.", _BOX),

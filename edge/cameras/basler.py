@@ -66,8 +66,12 @@ class Basler(Camera):
         if self._folder is None:
             kinds += ["BaslerUsb", *["BaslerGigE"] * self._wanted.gige]
         factory = pylon.TlFactory.GetInstance()
-        layers = [layer for layer in map(factory.CreateTl, kinds) if layer is not None]
-        found = {info.GetSerialNumber(): info for layer in layers for info in layer.EnumerateDevices()}
+        found: dict[str, Any] = {}
+        for kind in kinds:
+            # With no USB bus, pypylon 2.3 raises and later releases give None.
+            with suppress(ValueError):
+                if (layer := factory.CreateTl(kind)) is not None:
+                    found |= {info.GetSerialNumber(): info for info in layer.EnumerateDevices()}
         if not found:
             wanted = f" with serial {self._serial}" * bool(self._serial)
             raise CameraError(

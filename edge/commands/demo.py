@@ -11,6 +11,7 @@ from functools import partial
 from tempfile import TemporaryDirectory
 
 from edge.cameras.played import simulated_cot
+from edge.cameras.sources import camera_for
 from edge.config.address import parse_listen
 from edge.config.settings import CameraSettings, MqttSettings, Settings
 from edge.daemon.signals import stop_on_signals
@@ -28,8 +29,12 @@ _COTS = ("calm:1", "bradycardia:2", "care:3", "apnoea:4", "phototherapy:5", "emp
 def main(settings: Settings, args: Namespace) -> None:
     if not parse_listen(settings.station.listen).is_loopback:
         raise InputError("The demo stays on loopback. Give --listen 127.0.0.1:PORT.")
-    sources = {str(number): name for number, name in enumerate(_COTS[: args.beds], 1)}
-    cots = {bed: simulated_cot(name, CameraSettings()) for bed, name in sources.items()}
+    names = {str(number): name for number, name in enumerate(_COTS[: args.beds], 1)}
+    cots = {bed: simulated_cot(name, CameraSettings()) for bed, name in names.items()}
+    boxes = {bed: [f"--source=sim:{name}"] for bed, name in names.items()}
+    if args.source:
+        camera_for(args.source, settings.camera)
+        cots, boxes = {}, {"1": [f"--source={args.source}", *[f"--roi={args.roi}"] * bool(args.roi)]}
     stop_on_signals(stopping := threading.Event())
     logging.getLogger("edge").setLevel(logging.WARNING)
     with ExitStack() as stack:
@@ -38,16 +43,20 @@ def main(settings: Settings, args: Namespace) -> None:
             {"broker": broker, "state_dir": state, "station": {"listen": settings.station.listen}}
         )
         page = stack.enter_context(serving(own, any_port="listen" not in settings.station.model_fields_set))
-        print(f"Simulated cots. A research tool, not a medical device.\nStation: {page}\nBroker:  {broker}")
+        print(
+            f"{'Simulated cots. ' * bool(cots)}A research tool, not a medical device.\nStation: {page}\nBroker:  {broker}"
+        )
         print("The first rate takes about ten seconds. Ctrl-C stops.\n", flush=True)
         stack.enter_context(
             Subscriber(Access(broker, MqttSettings()), "demo", ["nicu/+/+/vitals"], partial(_show, cots))
         )
         environment = {name: value for name, value in os.environ.items() if not name.startswith("NICU_EDGE_")}
-        for bed, name in sources.items():
-            command = [sys.executable, "-m", "edge.cli", "run", f"--source=sim:{name}", f"--broker={broker}"]
+        for bed, options in boxes.items():
+            command = [sys.executable, "-m", "edge.cli", "run", *options, f"--broker={broker}"]
             command += ["--ward=demo", f"--bed={bed}", f"--state-dir={state}/{bed}", "--backend=onnxruntime"]
-            box = stack.enter_context(subprocess.Popen(command, env=environment, stderr=subprocess.DEVNULL))
+            box = stack.enter_context(
+                subprocess.Popen(command, env=environment, stderr=subprocess.DEVNULL if cots else None)
+            )
             stack.callback(box.terminate)
         stopping.wait(args.seconds)
 
@@ -56,13 +65,12 @@ def _show(cots: dict[str, Cot], topic: str, payload: bytes, _retained: bool) -> 
     if not topic.endswith("/vitals"):  # amqtt also sends retained topics that were not asked for.
         return
     vitals = Vitals.model_validate_json(payload)
-    if (cot := cots.get(str(vitals.bed))) is None:
-        return
-    rate, truth = vitals.heart_rate, cot.true_heart_bpm(vitals.stream_time_s)
+    rate, cot = vitals.heart_rate, cots.get(str(vitals.bed))
+    truth = cot.true_heart_bpm(vitals.stream_time_s) if cot else None
     measured = f"{rate.value:5.1f} ({rate.low:.0f}–{rate.high:.0f})" if rate else "  ---"
     notes = [*(alarm.name.upper() for alarm in vitals.alarms), *vitals.flags]
-    true = f"{truth:5.1f}" if truth else "  ---"
+    true = f"true {truth:5.1f}  " if truth else "true   ---  " * bool(cot)
     print(
-        f"{topic}  {vitals.stream_time_s:4.0f} s  heart {measured:15}  true {true}  {' '.join(notes)}".rstrip(),
+        f"{topic}  {vitals.stream_time_s:4.0f} s  heart {measured:15}  {true}{' '.join(notes)}".rstrip(),
         flush=True,
     )

@@ -23,13 +23,26 @@ from edge.vitals.window import (
     standardised,
 )
 
-RISK_TO_START, RISK_TO_GO_ON = 0.025, 0.08
-"""A run of readings starts only on strong evidence, for one window can be chance."""
 WIDEST_HALF_BPM = 14.0
 _WHOLE_BEATS_BPM = 2.5
 """Added to every interval. A contact sensor counts whole beats, and a real pulse's delay from the heart varies."""
 _REMEMBERED = 0.55 * np.clip(np.arange(SAMPLES - SAMPLE_HZ, -SAMPLE_HZ, -1, np.float32) / 40, 0, 1)
 """The last window's part in each sample. It heard the same beats beside others, and so erred differently."""
+
+
+@dataclass(frozen=True)
+class Caution:
+    """A run of readings needs stronger evidence to start than to go on, for one window can be chance."""
+
+    risk_to_start: float
+    risk_to_go_on: float
+    loudness_to_start: float = 0
+
+
+ALONE = Caution(0.025, 0.08, 0.74)
+"""For CellNet. A faint wave may have lost a beat of an uneven heart."""
+SECONDED = Caution(0.12, 0.3)
+"""For the others. Their risk includes that of there being no pulse, which CellNet has already ruled out."""
 
 
 @dataclass(frozen=True)
@@ -106,8 +119,8 @@ class Estimator:
 
 
 class Judge:
-    def __init__(self, calibration: Calibration, loudness_to_start: float = 0) -> None:
-        self._calibration, self._loudness_to_start = calibration, loudness_to_start
+    def __init__(self, calibration: Calibration, caution: Caution) -> None:
+        self._calibration, self._caution = calibration, caution
         self._trusted = Rate(0, 0, 0)
         self._silent_s = 99
 
@@ -120,9 +133,10 @@ class Judge:
         risk, half = map(float, self._calibration(estimate.evidence))
         going_on = self._silent_s <= 4 and abs(value - self._trusted.value) < 10
         half = float(np.hypot(half, _WHOLE_BEATS_BPM))
-        if not going_on and estimate.wave.std() < self._loudness_to_start:
+        if not going_on and estimate.wave.std() < self._caution.loudness_to_start:
             return None
-        if not (risk < (RISK_TO_GO_ON if going_on else RISK_TO_START) and half <= WIDEST_HALF_BPM):
+        allowed = self._caution.risk_to_go_on if going_on else self._caution.risk_to_start
+        if not (risk < allowed and half <= WIDEST_HALF_BPM):
             return None
         self._trusted, self._silent_s = (
             Rate(round(value, 1), round(value - half, 1), round(value + half, 1)),

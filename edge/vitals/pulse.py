@@ -16,12 +16,9 @@ from edge.vitals import extractor, filters, spectrum
 from edge.vitals.borrowed import is_borrowed
 from edge.vitals.calibration import load_calibration
 from edge.vitals.estimators import ESTIMATORS
-from edge.vitals.judge import Estimate, Estimator, Judge
+from edge.vitals.judge import ALONE, SECONDED, Estimate, Estimator, Judge
 from edge.vitals.reading import Rate
 from edge.vitals.window import standardised
-
-_PLAIN_WAVE = 0.74
-"""CellNet's wave must be this loud to start a run. A fainter one may have lost a beat of an uneven heart."""
 
 
 @dataclass(frozen=True)
@@ -51,7 +48,7 @@ class Pulse:
         self._filter = filters.load_filter(filter_name, backend) if filter_name != "none" else None
         self._rate = ESTIMATORS[rate_name]
         self._estimator = Estimator(backend.load(rate_model(self._extractor.model)))
-        self._judge = Judge(load_calibration(self._extractor.model), _PLAIN_WAVE if tuned else 0)
+        self._judge = Judge(load_calibration(self._extractor.model), ALONE if tuned else SECONDED)
 
     def watch(self, history: History) -> None:
         self._history = history

@@ -14,7 +14,7 @@ from edge.scene.skin import blended
 from edge.simulator.cells import CLIP_SAMPLES
 from edge.vitals.calibration import Calibration
 from edge.vitals.extractor import Extractor
-from edge.vitals.judge import RISK_TO_START, Estimator
+from edge.vitals.judge import ALONE, Estimator
 from edge.vitals.window import SAMPLE_HZ, SAMPLES
 from engines.data.clips import ClipPool
 
@@ -35,14 +35,14 @@ class Trials:
     def scores(self, calibration: Calibration) -> dict[str, str]:
         risk, half = calibration(self.evidence)
         alive = np.isfinite(self.error_bpm)
-        kept = alive & (risk < RISK_TO_START)
+        kept = alive & (risk < ALONE.risk_to_start)
         if not kept.any():
             return {"Windows with a pulse that get a rate": "0%"}
         return {
             "Windows with a pulse that get a rate": f"{kept.sum() / alive.sum():.0%}",
             "Their mean error": f"{self.error_bpm[kept].mean():.2f} bpm",
             "Their 95% interval holds": f"{np.mean(self.error_bpm[kept] <= half[kept]):.1%}",
-            "Windows with no pulse that get a rate": f"{np.sum(risk[~alive] < RISK_TO_START)} of {np.sum(~alive)}",
+            "Windows with no pulse that get a rate": f"{np.sum(risk[~alive] < ALONE.risk_to_start)} of {np.sum(~alive)}",
         }
 
 

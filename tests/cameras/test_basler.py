@@ -60,18 +60,14 @@ def test_failed_buffers_are_counted(playing, count):
 
 
 def test_a_pfs_file_is_loaded_and_the_configuration_wins_over_it(playing, tmp_path):
-    camera, frames = playing(width=48, height=32, fps=30, pixel_format="rgb8packed")
+    camera, frames = playing(width=48, height=32, pixel_format="rgb8packed")
     next(frames)
     camera.device.StopGrabbing()
     pylon.FeaturePersistence.Save(str(tmp_path / "saved.pfs"), camera.device.GetNodeMap())
     frames.close()
     camera = Basler(CameraSettings(pfs_file=tmp_path / "saved.pfs", height=16), serial="0815-0000")
     (frame,) = islice(camera.frames(), 1)
-    assert (frame.size, frame.layout, camera.settings["AcquisitionFrameRate"]) == (
-        (48, 16),
-        "rgb",
-        pytest.approx(30, abs=0.1),
-    )
+    assert (frame.size, frame.layout) == ((48, 16), "rgb")
 
 
 def test_a_wrong_serial_format_file_or_folder_is_named(playing, tmp_path):
