@@ -44,7 +44,8 @@ def main(settings: Settings, args: Namespace) -> None:
         )
         page = stack.enter_context(serving(own, any_port="listen" not in settings.station.model_fields_set))
         print(
-            f"{'Simulated cots. ' * bool(cots)}A research tool, not a medical device.\nStation: {page}\nBroker:  {broker}"
+            f"{'Simulated cots. ' * bool(cots)}A research tool, not a medical device."
+            f"\nStation: {page}\nBroker:  {broker}"
         )
         print("The first rate takes about ten seconds. Ctrl-C stops.\n", flush=True)
         stack.enter_context(

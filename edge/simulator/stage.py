@@ -8,9 +8,6 @@ from edge.simulator import figures
 from edge.simulator.cot import Cot
 from edge.simulator.materials import PULSE_COLOUR, cloth, pulse_share, skin_coloured, smooth_field
 
-LAYERS = STILL, PULSE, BREATH, OTHER_PULSE, ACROSS, DOWN = range(6)
-"""A frame is a weighted sum of these. The other pulse is a carer's or a twin's; the last two are a tremor."""
-
 
 class Stage:
     def __init__(self, cot: Cot) -> None:
@@ -40,7 +37,10 @@ class Stage:
             self._twin_skin = figures.lay(self._bed, twin, place)[..., figures.SKIN]
 
     def layers(self, present: bool, pose: Array, cover: float, arm: Array | None, bottle: bool) -> Array:
-        """`[layers, side, side, 3]`. Poses are across, down and a turn; an arm's starts with how far in it is."""
+        """A frame is a weighted sum of these: still, pulse, breath, a carer's or twin's pulse, and two of tremor.
+
+        Poses are across, down and a turn; an arm's starts with how far in it is.
+        """
         side = self._cot.side
         scene, other = self._bed.copy(), self._twin_skin
         skin, chest, body = np.zeros((3, side, side), np.float32)

@@ -35,14 +35,15 @@ class Trials:
     def scores(self, calibration: Calibration) -> dict[str, str]:
         risk, half = calibration(self.evidence)
         alive = np.isfinite(self.error_bpm)
-        kept = alive & (risk < ALONE.risk_to_start)
+        started = risk < ALONE.risk_to_start
+        kept = alive & started
         if not kept.any():
             return {"Windows with a pulse that get a rate": "0%"}
         return {
             "Windows with a pulse that get a rate": f"{kept.sum() / alive.sum():.0%}",
             "Their mean error": f"{self.error_bpm[kept].mean():.2f} bpm",
             "Their 95% interval holds": f"{np.mean(self.error_bpm[kept] <= half[kept]):.1%}",
-            "Windows with no pulse that get a rate": f"{np.sum(risk[~alive] < ALONE.risk_to_start)} of {np.sum(~alive)}",
+            "Windows with no pulse that get a rate": f"{np.sum(started[~alive])} of {np.sum(~alive)}",
         }
 
 

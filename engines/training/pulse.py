@@ -23,7 +23,6 @@ from engines.networks.encoder_decoders import PhysNet
 from engines.training import losses
 from engines.training.loop import Loss, device
 
-WAVE_LOSSES = ("squared", "pearson", "snr", "pearson+snr")
 RATE_LOSSES = {"laplace": losses.laplace, "gaussian": losses.gaussian}
 
 
