@@ -26,7 +26,7 @@ from edge.vitals.window import (
 WIDEST_HALF_BPM = 14.0
 _WHOLE_BEATS_BPM = 2.5
 """Added to every interval. A contact sensor counts whole beats, and a real pulse's delay from the heart varies."""
-_REMEMBERED = 0.55 * np.clip(np.arange(SAMPLES - SAMPLE_HZ, -SAMPLE_HZ, -1, np.float32) / 40, 0, 1)
+_REMEMBERED = 0.55 * np.clip(np.arange(SAMPLES - SAMPLE_HZ, -SAMPLE_HZ, -1, dtype=np.float32) / 40, 0, 1)
 """The last window's part in each sample. It heard the same beats beside others, and so erred differently."""
 
 
