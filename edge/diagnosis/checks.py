@@ -90,7 +90,7 @@ def check_clock(_settings: Settings) -> Iterator[Finding]:
 
 
 def check_disk(settings: Settings) -> Iterator[Finding]:
-    folder = settings.state_folder(str(settings.ward), str(settings.bed)).absolute()
+    folder = settings.state_folder(settings.ward or "ward", settings.bed or "bed").absolute()
     nearest = next(each for each in (folder, *folder.parents) if each.exists())
     try:
         tempfile.TemporaryFile(dir=nearest).close()
