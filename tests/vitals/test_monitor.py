@@ -15,7 +15,8 @@ from tests.making import assert_right, measure, rates, seconds, skin, watch
 
 @pytest.mark.parametrize("bpm", [45, 60, 120, 190, 245])
 def test_every_rate_in_the_band_is_right(bpm):
-    readings = watch(cot := Cot(seed=bpm, heart_bpm=bpm), 20)
+    # A heart that keeps time with the breath is withheld, so this infant breathes at a pace of its own.
+    readings = watch(cot := Cot(seed=bpm, heart_bpm=bpm, breaths_per_minute=17), 20)
     assert len(rates(readings[9:])) >= 9
     assert_right(cot, readings, within=3)
 
