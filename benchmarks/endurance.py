@@ -112,8 +112,7 @@ def _backlog(folder: Path, count: int) -> list[str]:
         )
         with Process([*words, "--state-dir", folder], folder / "log", {"NICU_EDGE_SPOOL_HOURS": "73"}) as box:
             wait_for(lambda: sum(map(len, ward.of("backfill"))) >= count, 600)
-            ticks = sum(map(int, Path(f"/proc/{box.process.pid}/stat").read_text().split()[13:15]))
             return [
-                f"{ticks / os.sysconf('SC_CLK_TCK'):.1f}",
+                f"{box.processor_s:.1f}",
                 f"{board.memory_mb(box.process.pid, 'VmHWM'):.0f}",
             ]

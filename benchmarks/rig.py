@@ -67,6 +67,11 @@ class Process:
         self.process.wait()
 
     @property
+    def processor_s(self) -> float:
+        ticks = Path(f"/proc/{self.process.pid}/stat").read_text().split()[13:15]
+        return sum(map(int, ticks)) / os.sysconf("SC_CLK_TCK")
+
+    @property
     def log(self) -> str:
         return self._log.read_text()
 

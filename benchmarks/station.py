@@ -37,8 +37,8 @@ def station() -> str:
             for lines in seen:
                 threading.Thread(target=_view, args=(server.port, lines), daemon=True).start()
             wait_for(lambda: all(seen))
-            before_s, sent_s = _processor_s(server), _publish(broker.url)
-            busy = (_processor_s(server) - before_s) / _SECONDS
+            before_s, sent_s = server.processor_s, _publish(broker.url)
+            busy = (server.processor_s - before_s) / _SECONDS
             time.sleep(2)
             stored = sum(
                 server.request(f"/api/history.csv?ward=a&bed={bed}")[1].count("\n") - 1
@@ -108,9 +108,3 @@ def _publish(url: str) -> dict[tuple[str, int], float]:
             )
         receipt.wait_for_publish(10)
     return sent_s
-
-
-def _processor_s(server: Station) -> float:
-    return sum(map(int, Path(f"/proc/{server.process.pid}/stat").read_text().split()[13:15])) / os.sysconf(
-        "SC_CLK_TCK"
-    )

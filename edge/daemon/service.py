@@ -5,7 +5,6 @@ import platform
 import secrets
 import threading
 import time
-from dataclasses import replace
 from datetime import datetime
 from functools import partial
 
@@ -131,7 +130,7 @@ class Service:
             if time.monotonic() >= due_s and last is self._reporter.last and self._loaded.is_set() != loading:
                 time_s = last.stream_time_s + 1
                 unread = silence.update(time_s, None, None) if loading else ()
-                reading = replace(Reading(time_s), alarms=unread or last.alarms)
+                reading = Reading(time_s, alarms=unread or last.alarms)
                 self._reporter.report(
                     reading, time.monotonic(), Flag.WARMING_UP if loading else Flag.OVERLOADED
                 )

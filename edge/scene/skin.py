@@ -34,7 +34,7 @@ class Patch(NamedTuple):
 
     @property
     def rate_bpm(self) -> float:
-        return float(spectrum.RATES_BPM[spectrum.power(self.wave).argmax()])
+        return spectrum.peak_bpm(self.wave)
 
 
 def blended(wave: Array, parts: Iterable[Array]) -> Array:

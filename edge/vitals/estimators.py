@@ -9,10 +9,6 @@ from edge.vitals import spectrum
 from edge.vitals.window import SAMPLE_HZ, band_pass
 
 
-def spectral_peak(wave: Array) -> float:
-    return float(spectrum.RATES_BPM[spectrum.power(wave).argmax()])
-
-
 def snr_weighted_peak(wave: Array) -> float:
     """Of the spectrum's peaks, the one that is tallest once weighted by its SNR with its harmonic."""
     power = spectrum.power(wave)
@@ -26,14 +22,14 @@ def beat_intervals(wave: Array) -> float:
     wave = band_pass() @ wave
     intervals = np.diff(spectrum.crossings(wave, 0.3 * float(wave.std())))
     if len(intervals) < 2:
-        return spectral_peak(wave)
+        return spectrum.peak_bpm(wave)
     usual = np.abs(intervals / np.quantile(intervals, 0.5, method="nearest") - 1) < 0.35
     return 60 * SAMPLE_HZ / float(intervals[usual].mean())
 
 
 ESTIMATORS: dict[str, Callable[[Array], float] | None] = {
     "rateprobest": None,
-    "peak": spectral_peak,
+    "peak": spectrum.peak_bpm,
     "snr-peak": snr_weighted_peak,
     "beats": beat_intervals,
 }

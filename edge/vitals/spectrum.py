@@ -25,6 +25,10 @@ def power(waves: Array) -> Array:
     return 2 * np.abs(waves.astype(np.float32) @ _tones()) ** 2
 
 
+def peak_bpm(wave: Array) -> float:
+    return float(RATES_BPM[power(wave).argmax()])
+
+
 def snr(spectrum: Array, rate_bpm: float, within_bpm: float = 12) -> float:
     """Power near a rate and its second harmonic, over the rest of the band."""
     near = (np.abs(RATES_BPM - rate_bpm) <= within_bpm) | (np.abs(RATES_BPM - 2 * rate_bpm) <= within_bpm)

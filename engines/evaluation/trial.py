@@ -42,10 +42,6 @@ def run_trial(
     recording: Recording, options: Options, backend: Backend, delay: str = "0", speed: float = 1
 ) -> Trial:
     reference = recording.reference()
-    if speed != 1 and reference.rate is not None and reference.wave is not None:
-        reference = replace(
-            reference, rate=None
-        )  # A rate covers the wrong stretch of a video that is sped up.
     if speed != 1:
         reference = _sped_up(reference, speed)
 
@@ -102,7 +98,8 @@ def score(
 
 
 def _sped_up(reference: Reference, speed: float) -> Reference:
-    rate, wave = reference.rate, reference.wave
+    # A rate covers the wrong stretch of a video that is sped up, so it serves only where there is no wave.
+    rate, wave = None if reference.wave else reference.rate, reference.wave
     # The middles of the reference's window and of ours are made to coincide.
     shift_s = WINDOW_S * (speed - 1) / 2
     return Reference(

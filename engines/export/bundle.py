@@ -52,7 +52,7 @@ def export_bundle(checkpoint: Path, out: Path, checks: Checks, side: int | None 
     if side and not isinstance(model, PhysNet):
         raise InputError("--side is for physnet only.")
     out.parent.mkdir(parents=True, exist_ok=True)
-    export_graph(checkpoint, out, side)
+    _write(model, notes, out, side)
     if notes.get("fused"):
         _write(weights.fused_rate(checkpoint), {"network": "rateprobest"}, out.with_suffix(".rate.onnx"))
     name, backend = notes["network"], OnnxRuntime()
@@ -77,8 +77,8 @@ def export_bundle(checkpoint: Path, out: Path, checks: Checks, side: int | None 
     return out
 
 
-def export_graph(checkpoint: Path, out: Path, side: int | None = None) -> None:
-    _write(*weights.load(checkpoint), out, side)
+def export_graph(checkpoint: Path, out: Path) -> None:
+    _write(*weights.load(checkpoint), out)
 
 
 def _write(model: Any, notes: dict[str, Any], out: Path, side: int | None = None) -> None:
