@@ -6,6 +6,7 @@ from pathlib import Path
 os.environ.setdefault("OMP_NUM_THREADS", "1")
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
+import numpy as np
 import pytest
 from hypothesis import settings
 
@@ -23,6 +24,20 @@ def own_folders(tmp_path, monkeypatch):
     monkeypatch.setenv("XDG_STATE_HOME", str(tmp_path / "state"))
     monkeypatch.setenv("XDG_CACHE_HOME", str(tmp_path / "cache"))
     monkeypatch.setenv("HF_HUB_OFFLINE", "1")
+
+
+@pytest.fixture(autouse=True)
+def process_left_as_found():
+    """What one test changes for the whole process fails another, and only in some orders."""
+
+    def state():
+        umask = os.umask(0o022)
+        os.umask(umask)
+        return {"denormals": sys.float_info.min / 2 > 0, "errors": np.geterr(), "umask": umask}
+
+    before = state()
+    yield
+    assert state() == before
 
 
 @pytest.fixture(scope="session")

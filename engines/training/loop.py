@@ -2,8 +2,10 @@
 
 import math
 import os
+import sys
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
@@ -41,12 +43,23 @@ def is_leader() -> bool:
     return os.environ.get("RANK", "0") == "0"
 
 
+@contextmanager
+def _denormals_flushed() -> Iterator[None]:
+    """They slow training severalfold. The mode is the thread's, and changes all its arithmetic, so it is put back."""
+    was_flushing = sys.float_info.min / 2 == 0
+    torch.set_flush_denormal(True)
+    try:
+        yield
+    finally:
+        torch.set_flush_denormal(was_flushing)
+
+
+@_denormals_flushed()
 def fit(model: nn.Module, loss: Loss, plan: Plan) -> float:
     """Train until `plan.steps`, going on from the checkpoint if there is one. Returns the recent loss."""
     rank, processes = int(os.environ.get("RANK", 0)), int(os.environ.get("WORLD_SIZE", 1))
     if processes > 1 and not distributed.is_initialized():
         distributed.init_process_group("nccl" if torch.cuda.is_available() else "gloo")
-    torch.set_flush_denormal(True)
     model.to(device()).train()
     learning = {name: p for name, p in model.named_parameters() if p.requires_grad}
     groups = [

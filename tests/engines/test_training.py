@@ -109,6 +109,15 @@ def test_a_resumed_run_ends_where_an_unbroken_one_does(clips, tmp_path, monkeypa
     assert all(torch.equal(whole[name], resumed[name]) for name in whole)
 
 
+def test_denormal_numbers_are_flushed_only_while_training_even_if_it_fails(tmp_path):
+    def loss(rng, progress):
+        raise ArithmeticError(sys.float_info.min / 2)
+
+    with pytest.raises(ArithmeticError, match=r"^0\.0$"):
+        loop.fit(torch.nn.Linear(1, 1), loss, loop.Plan(1, 0.1, tmp_path / "new.pt"))
+    assert sys.float_info.min / 2 > 0
+
+
 def test_physnet_trains_fused_with_rateprobest(clips, tmp_path):
     words = ["train", "physnet", "--fused", "--rate-loss", "gaussian", "--steps", "2", "--batch", "3"]
     assert main([*words, "--clips", str(clips), "--out", str(tmp_path / "fused.pt")]) == 0
