@@ -1,14 +1,39 @@
-"""The name of the arrays that cross module borders, and a quick median."""
+"""The name of the arrays that cross module borders, and quick statistics of small ones.
 
+On a hundred numbers, numpy's own spend most of their time on checks.
+"""
+
+import math
 from typing import Any
 
+import numpy as np
 from numpy.typing import NDArray
 
 Array = NDArray[Any]
 
 
 def middle(values: Array) -> float:
-    """The upper median. On small arrays numpy's own spends most of its time on checks."""
+    """The upper median."""
     flat = values.flatten()
     flat.partition(half := flat.size // 2)
     return float(flat[half])
+
+
+def mean(values: Array) -> float:
+    return float(np.add.reduce(values, None)) / values.size
+
+
+def spread(wave: Array) -> float:
+    """The standard deviation."""
+    centred = wave - mean(wave)
+    return math.sqrt(centred.dot(centred) / len(wave))
+
+
+def share(mask: Array) -> float:
+    return np.count_nonzero(mask) / mask.size
+
+
+def over_time(values: Array) -> Array:
+    """The mean along the first axis."""
+    weights = np.full(len(values), 1 / len(values), values.dtype)
+    return weights.dot(values.reshape(len(values), -1)).reshape(values.shape[1:])

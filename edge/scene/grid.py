@@ -2,13 +2,12 @@
 
 import math
 
-import cv2
 import numpy as np
 
 from edge.arrays import Array
 from edge.box import Box
 from edge.errors import InputError
-from edge.frame import SMALLEST_SIDE, Frame
+from edge.frame import SMALLEST_SIDE, Frame, Layout
 
 _MOST_CELLS = 5200
 
@@ -31,12 +30,10 @@ class Grid:
             x, y = x - x % 2, y - y % 2
         self.columns, self.rows = width // self.cell, height // self.cell
         self._covered = Box(x, y, self.columns * self.cell, self.rows * self.cell)
-        self._format = _format(frame)
+        self._format, self._slices = _format(frame), self._covered.slices
         summed = self.cell // 2 if frame.is_mosaic else self.cell
         self._sum_type = np.uint16 if summed * frame.full_scale < 1 << 16 else np.uint32
-        self._scale = np.float32(1 / (summed * frame.full_scale))
-        to_rgb = {"mono": np.ones((1, 3)), "bgr": np.eye(3)[::-1]}.get(frame.layout, np.eye(3))
-        self._across = (np.tile(to_rgb, (self.cell, 1)) * self._scale / self.cell).astype(np.float32)
+        self._across = _mixes(frame.layout, self.cell) / np.float32(summed * frame.full_scale)
 
     @property
     def whole(self) -> Box:
@@ -47,19 +44,12 @@ class Grid:
 
     def reduce(self, frame: Frame) -> Array:
         """RGB from 0 to 1, `[rows, columns, 3]`. Rows are summed as integers, so nothing is rounded."""
-        pixels = frame.pixels[self._covered.slices]
-        if frame.is_mosaic:
-            pairs = pixels.reshape(self.rows, self.cell // 2, 2, -1).sum(1, dtype=self._sum_type)
-            squares = self._narrowed(pairs.reshape(2 * self.rows, -1, 2))
-            colours = np.array(
-                [[colour == wanted for wanted in "rgb"] for colour in frame.layout], np.float32
-            )
-            quads = squares.reshape(self.rows, 2, -1, 2).transpose(0, 2, 1, 3).reshape(-1, 4)
-            return (quads @ (colours / colours.sum(0))).reshape(self.rows, self.columns, 3)
-        bands = pixels.reshape(self.rows, self.cell, -1).sum(1, dtype=self._sum_type)
-        return (bands.astype(np.float32).reshape(-1, len(self._across)) @ self._across).reshape(
-            self.rows, -1, 3
-        )
+        pixels = frame.pixels[self._slices]
+        kinds, parts = len(self._across), []
+        for first, across in enumerate(self._across):
+            bands = pixels[first::kinds].reshape(self.rows, self.cell // kinds, -1).sum(1, self._sum_type)
+            parts.append(bands.astype(np.float32).reshape(-1, len(across)) @ across)
+        return sum(parts[1:], parts[0]).reshape(self.rows, self.columns, 3)
 
     def to_cells(self, box: Box) -> Box:
         x, y = self._covered[:2]
@@ -70,11 +60,16 @@ class Grid:
         x, y, width, height = (self.cell * value for value in box)
         return Box(self._covered.x + x, self._covered.y + y, width, height)
 
-    def _narrowed(self, sums: Array) -> Array:
-        cells = cv2.resize(sums.astype(np.float32), (self.columns, len(sums)), interpolation=cv2.INTER_AREA)
-        cells *= self._scale
-        return cells
+
+def _mixes(layout: Layout, cell: int) -> Array:
+    """For each kind of row, of which a mosaic has two: the matrix that averages a cell's width of it to RGB."""
+    if layout == "mono":
+        return np.full((1, cell, 3), 1 / cell, np.float32)
+    colours = np.array([[colour == wanted for wanted in "rgb"] for colour in layout], np.float32)
+    kinds = 1 if len(layout) == 3 else 2
+    repeats = cell // kinds
+    return np.tile((colours / colours.sum(0) / repeats).reshape(kinds, -1, 3), (repeats, 1))
 
 
 def _format(frame: Frame) -> tuple[object, ...]:
-    return frame.size, frame.layout, frame.full_scale
+    return frame.pixels.shape, frame.pixels.dtype, frame.layout, frame.bits

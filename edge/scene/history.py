@@ -9,6 +9,9 @@ from edge.arrays import Array
 from edge.box import Box
 from edge.vitals.window import SAMPLE_HZ, SAMPLES
 
+_RING = SAMPLE_HZ * -(-SAMPLES // SAMPLE_HZ)
+"""Whole seconds, so that the newest second lies in one piece and is read without a copy."""
+
 
 class Resampler:
     """Reads a stream of grids between its frames, and averages frames that come faster than 20 Hz."""
@@ -49,7 +52,7 @@ class History:
     """Windows are cut from it when they are needed, so a region that moves costs no warm-up."""
 
     def __init__(self, rows: int, columns: int) -> None:
-        self._ring = np.zeros((SAMPLES, rows, columns, 3), np.float32)
+        self._ring = np.zeros((_RING, rows, columns, 3), np.float32)
         self.whole = Box(0, 0, columns, rows)
         self.count = 0
         self._cuts: dict[tuple[Box, int, int], tuple[int, Array]] = {}
@@ -61,21 +64,27 @@ class History:
     def append(self, grid: Array) -> None:
         if not self.count:
             self._ring[:] = grid
-        self._ring[self.count % SAMPLES] = grid
+        self._ring[self.count % _RING] = grid
         self.count += 1
 
-    def last(self, samples: int, step: int = 1, channel: int | slice = slice(None)) -> Array:
-        """Every `step`th of the newest grids, oldest first, ending with the newest."""
-        order = (self.count - 1 - np.arange(0, samples, step)[::-1]) % SAMPLES
-        return self._ring[order, :, :, channel]
+    def ago(self, samples: int) -> Array:
+        """A view of the grid that came this many samples before the newest."""
+        return self._ring[(self.count - 1 - samples) % _RING]
+
+    def last(self, samples: int, region: Box | None = None) -> Array:
+        """The newest grids, oldest first. Copy what is to be kept, for it may be a view."""
+        ring = self._ring[(slice(None), *(region or self.whole).slices)]
+        start = (self.count - samples) % _RING
+        if start + samples <= _RING:
+            return ring[start : start + samples]
+        return np.concatenate([ring[start:], ring[: start + samples - _RING]])
 
     def cut(self, region: Box, rows: int, columns: int) -> Array:
         """The region, area-averaged to `[128, rows, columns, 3]`, oldest first."""
         # Most of a window was cut a second ago, so only its new samples are averaged.
         count, known = self._cuts.pop((region, rows, columns), (-SAMPLES, None))
         new = min(SAMPLES, self.count - count)
-        order = np.arange(self.count - new, self.count) % SAMPLES
-        part = self._ring[(order, *region.slices)].reshape(new, region.height, 3 * region.width)
+        part = self.last(new, region).reshape(new, region.height, 3 * region.width)
         bands = (_areas(region.height, rows, 1).T @ part).reshape(new * rows, 3 * region.width)
         cells = (bands @ _areas(region.width, columns, 3)).reshape(new, rows, columns, 3)
         if known is not None:

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import cv2
 import numpy as np
 
-from edge.arrays import Array
+from edge.arrays import Array, mean, share
 from edge.vitals.flags import Flag
 
 _DARK = 0.085
@@ -39,9 +39,9 @@ def light_in(cells: Array) -> Light:
     at = int(0.9 * (brightest.size - 1))
     return Light(
         level=float(np.partition(brightest, at)[at]),
-        clipped_share=float(np.mean(green > _CLIPPED)),
+        clipped_share=share(green > _CLIPPED),
         # A blue sheet leaves the skin on it reddish; a blue lamp leaves nothing so.
-        blue_share=float(np.mean(blue > 1.2 * red)),
+        blue_share=share(blue > 1.2 * red),
         sharpness=_sharpness(red + green + blue),
     )
 
@@ -51,7 +51,5 @@ def _sharpness(brightness: Array) -> float:
     if min(brightness.shape) < _FEWEST_CELLS_FOR_FOCUS:
         return 1.0
     soft = cv2.GaussianBlur(brightness, (0, 0), 1.2)
-    fine, coarse = (
-        float(np.mean(cv2.Laplacian(each, -1)[2:-2, 2:-2] ** 2)) ** 0.5 for each in (brightness, soft)
-    )
-    return 1.0 if coarse < 0.002 * brightness.mean() else min(1.0, (fine / coarse - 1) / 2.5)
+    fine, coarse = (mean(cv2.Laplacian(each, -1)[2:-2, 2:-2] ** 2) ** 0.5 for each in (brightness, soft))
+    return 1.0 if coarse < 0.002 * mean(brightness) else min(1.0, (fine / coarse - 1) / 2.5)

@@ -3,7 +3,7 @@
 import cv2
 import numpy as np
 
-from edge.arrays import Array, middle
+from edge.arrays import Array, mean, middle, over_time
 from edge.box import Box
 
 MOVEMENT_HZ = 10
@@ -32,13 +32,13 @@ class Drift:
 
     def add(self, brightness: Array) -> None:
         """The last second's pictures and the one before them, `[11, rows, columns]`."""
-        mean = brightness.mean(0)
-        level = self._blocks(mean[None])
-        slopes = self._blocks(np.stack([cv2.Sobel(mean, -1, 1, 0), cv2.Sobel(mean, -1, 0, 1)]))
+        still = over_time(brightness)
+        blocks = self._blocks(np.array([still, cv2.Sobel(still, -1, 1, 0), cv2.Sobel(still, -1, 0, 1)]))
+        level, slopes = blocks[:, :1], blocks[:, 1:]
         length = np.sqrt((level * level).sum(2, keepdims=True)) + 1e-3
         slopes -= (slopes @ level.transpose(0, 2, 1)) * level / length**2
-        slopes /= (np.sqrt((slopes * slopes).sum(2, keepdims=True)) + 0.02 * length) * (mean.mean() + 0.01)
-        steps = self._blocks(np.diff(brightness, axis=0)) @ slopes.transpose(0, 2, 1)
+        slopes /= (np.sqrt((slopes * slopes).sum(2, keepdims=True)) + 0.02 * length) * (mean(still) + 0.01)
+        steps = self._blocks(brightness[1:] - brightness[:-1]) @ slopes.transpose(0, 2, 1)
         self._steps[:-MOVEMENT_HZ] = self._steps[MOVEMENT_HZ:]
         self._steps[-MOVEMENT_HZ:] = steps.transpose(1, 0, 2).reshape(
             MOVEMENT_HZ, self._down, self._across, 2
@@ -50,7 +50,7 @@ class Drift:
         part = self._steps[
             -samples:, top : -(-region.bottom // self._side), left : -(-region.right // self._side)
         ]
-        return np.cumsum(part.reshape(samples, -1), axis=0)
+        return part.reshape(samples, -1).cumsum(0)
 
     def _blocks(self, pictures: Array) -> Array:
         side = self._side

@@ -1,12 +1,12 @@
 """Choosing the skin to listen to, and staying with it."""
 
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from typing import NamedTuple
 
 import cv2
 import numpy as np
 
-from edge.arrays import Array
+from edge.arrays import Array, spread
 from edge.box import Box
 from edge.scene.history import History
 from edge.scene.lamp import Flicker
@@ -30,7 +30,7 @@ class Patch(NamedTuple):
     @property
     def loudness(self) -> float:
         """The network shrinks a wave that it doubts, so this is 1 for a certain pulse."""
-        return float(self.wave.std())
+        return spread(self.wave)
 
     @property
     def rate_bpm(self) -> float:
@@ -39,7 +39,7 @@ class Patch(NamedTuple):
 
 def blended(wave: Array, parts: Iterable[Array]) -> Array:
     """A doubtful wave, averaged with those of its region's parts: their mistakes differ and their pulse does not."""
-    if wave.std() >= _CLEAR:
+    if spread(wave) >= _CLEAR:
         return wave
     waves = np.array([wave, *parts])
     weights = waves.var(1) + 1e-9
@@ -152,7 +152,7 @@ class SkinFinder:
         )
         return best if merit(best) > standing + 0.03 or not may_stay else held
 
-    def _parts(self, region: Box) -> list[Box]:
+    def _parts(self, region: Box) -> Iterator[Box]:
         width, height = (max(_SIDE, round(_PART * each)) for each in region[2:])
         spare_x, spare_y = max(2, region.width - width), max(2, region.height - height)
         left, top = (
@@ -160,7 +160,7 @@ class SkinFinder:
             region.y + (region.height - height - spare_y) // 2,
         )
         corners = [Box(left + x, top + y, width, height) for x in (0, spare_x) for y in (0, spare_y)]
-        return [each for each in dict.fromkeys(map(self._fitted, corners)) if each != region]
+        yield from (each for each in dict.fromkeys(map(self._fitted, corners)) if each != region)
 
     def _fitted(self, region: Box) -> Box:
         """Inside the grid, and no finer than it: enlarged cells share their noise, which sounds like a pulse."""

@@ -75,7 +75,7 @@ def rocking(rng: np.random.Generator, time_s: Array) -> Array:
 
 
 def random_light(rng: np.random.Generator, time_s: Array, share_flickering: float) -> Array:
-    """The lamp's relative change, `[time, 3]`: drift, exposure steps, white balance and flicker."""
+    """The lamp's relative change, `[time, 3]`: drift, exposure steps, white balance, flicker and screens."""
     light = log_uniform(rng, 5e-5, 2e-3) * drift(rng, time_s, 1) * (1 + rng.normal(0, 0.08, 3))
     light += log_uniform(rng, 1e-5, 2.5e-4) * drift(rng, time_s, 3)
     if rng.random() < 0.1:
@@ -83,7 +83,20 @@ def random_light(rng: np.random.Generator, time_s: Array, share_flickering: floa
     if rng.random() < share_flickering:
         flicker = pulse_wave(rng.random() + time_s * rng.uniform(0.6, 5), rng.uniform(0, 0.3))
         light += log_uniform(rng, 5e-4, 0.02) * flicker[:, None] * (1 + rng.normal(0, 0.04, 3))
+    if rng.random() < 0.07:
+        light += log_uniform(rng, 3e-4, 0.012) * _screen(rng, time_s)
     return light
+
+
+def _screen(rng: np.random.Generator, time_s: Array) -> Array:
+    """Restless light in one to three colours, any of which may be blood's: it glides, jitters or cuts."""
+    colours = rng.random((int(rng.choice(3, p=[0.5, 0.3, 0.2])) + 1, 3)) ** 2
+    glow = drift(rng, time_s, len(colours)) * rng.uniform(0.1, 1)
+    if rng.random() < 0.5:
+        glow += rng.uniform(0.2, 1) * rng.standard_normal(glow.shape)
+    if rng.random() < 0.4:
+        glow += np.cumsum(rng.normal(0, 2, glow.shape) * (rng.random((len(glow), 1)) < 0.03), 0)
+    return (glow - glow.mean(0)) @ (colours / colours.max(1, keepdims=True))
 
 
 def simulate_clip(rng: np.random.Generator, samples: int = CLIP_SAMPLES) -> Clip:

@@ -48,6 +48,7 @@ class Cot:
     twin_bpm: float = 0  # A second infant's heart rate.
     flicker_hz: float = 0
     flicker_depth: float = 0.01
+    screen_depth: float = 0  # Restless coloured light from one side, as a share of the light.
     rocking_hz: float = 0  # Of the whole picture.
     rocking_px: float = 0.4
     jitter_px: float = 0

@@ -70,12 +70,27 @@ class _Scene:
         return flat.reshape(cot.side, cot.side, 3)
 
 
+class _Screen:
+    """It shows green most, which is just the colour in which a pulse is sought."""
+
+    def __init__(self, cot: Cot) -> None:
+        self._rng = np.random.default_rng([cot.seed, 9])
+        self._colours = cot.screen_depth * np.array([[0.2, 1, 0.3], 0.5 * self._rng.random(3)], np.float32)
+        self._nearness = np.linspace(1.4, 0.6, cot.side, dtype=np.float32)[:, None]
+        self._glow = np.zeros(2, np.float32)
+
+    def lit(self, picture: Array) -> Array:
+        self._glow = 0.7 * self._glow + 0.7 * self._rng.standard_normal(2, np.float32)
+        return picture * (1 + self._nearness * (self._glow @ self._colours))
+
+
 class _Sensor:
     def __init__(self, cot: Cot, rng: np.random.Generator) -> None:
         self._cot, self._rng = cot, rng
         self._daylight = Wander(rng, 0.01, 0.4)
         self._way = rng.normal(size=2)
         self._way /= np.linalg.norm(self._way)
+        self._screen = _Screen(cot)
         self._size = cot.side * cot.side * 3
         self._grain = rng.standard_normal(3 * self._size, np.float32) * max(
             0.6, _NOISE_LEVELS * cot.side / 500
@@ -89,6 +104,8 @@ class _Sensor:
             picture = cv2.getRectSubPix(picture, (cot.side, cot.side), ((cot.side - 1) / 2 + shift).tolist())
         if blur := cot.during("blur", time_s):
             picture = cv2.blur(cv2.blur(picture, size := (1 + 2 * int(0.03 * cot.side * blur),) * 2), size)
+        if cot.screen_depth:
+            picture = self._screen.lit(picture)
         flicker = cot.flicker_depth * np.sin(2 * np.pi * cot.flicker_hz * time_s)
         light = np.full(3, 255 * (1 + flicker + 0.001 * self._daylight(time_s)))
         for kind, gains in _LAMPS.items():

@@ -50,6 +50,7 @@ SCENARIOS = {
     "tachycardia": _with("heart", 218, ramp_s=8),
     "apnoea": _with("apnoea", end_s=62),
     "flicker": Cot(flicker_hz=1.9),
+    "screen": Cot(screen_depth=0.012),
     "ventilator": Cot(ventilated=True, breaths_per_minute=60, breath_px=1.5),
     "doll": Cot(heart_bpm=0, breaths_per_minute=0),
     "twins": Cot(twin_bpm=120),

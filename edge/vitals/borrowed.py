@@ -4,16 +4,51 @@ import numpy as np
 
 from edge.arrays import Array
 from edge.scene.lamp import Flicker
-from edge.vitals.window import relative_change, standardised
+from edge.vitals.methods.traces import skin_traces
+from edge.vitals.spectrum import RATES_BPM, power
+from edge.vitals.window import COLOUR_AXES, SAMPLES, relative_change, standardised
+
+_MOST_CREDIT_S = 10
 
 
-def is_borrowed(beat: Array, cells: Array, flicker: Flicker | None, movement: Array | None) -> bool:
-    """`beat` is the complex wave that was heard in `cells`; `movement` is the box's own, at 10 Hz."""
-    unit = beat / (np.linalg.norm(beat) + 1e-9)
-    if flicker is not None and abs(unit.conj() @ flicker.trace) > 0.5:
+class Credit:
+    """A heart and a chest drift in and out of step. A borrowed beat is never out of step.
+
+    So each second in which a beat has been its own pays for one in which it keeps time.
+    """
+
+    def __init__(self) -> None:
+        self._seconds, self._bpm = 0, 0.0
+
+    def covers(self, rate_bpm: float) -> bool:
+        return self._seconds > 0 and abs(rate_bpm - self._bpm) < 8
+
+    def update(self, own_bpm: float | None) -> None:
+        """Once a second, with the rate if one was given that owed nothing to credit."""
+        if own_bpm is None:
+            self._seconds = max(0, self._seconds - 1)
+        else:
+            self._seconds = min(_MOST_CREDIT_S, 1 + self._seconds * self.covers(own_bpm))
+            self._bpm = own_bpm
+
+
+def follows_lamp(beat: Array, rate_bpm: float, lit_cells: Array, flicker: Flicker) -> bool:
+    """`beat` is the complex wave that was heard, and `lit_cells` are its cells with the lamp left in."""
+    if np.linalg.norm(beat.conj() @ flicker.traces) > 0.5 * np.linalg.norm(beat):
         return True
+    # A heart that keeps time with a lamp is taken out with it, and leaves a beat of twice its rate.
+    half, whole = (np.abs(RATES_BPM - each) <= 5 for each in (rate_bpm / 2, rate_bpm))
+    if power(flicker.traces.T)[:, half].max(initial=0) * SAMPLES < 0.7:  # A steady beat gives 1.
+        return False
+    colour = power(COLOUR_AXES[1] @ skin_traces(lit_cells))
+    return bool(colour[half].max() > colour[whole].max(initial=0))
+
+
+def follows_movement(beat: Array, cells: Array, movement: Array | None) -> bool:
+    """`movement` is the box's own, at 10 Hz."""
     if movement is None or len(movement) < 50:
         return False
+    unit = beat / (np.linalg.norm(beat) + 1e-9)
     samples = min(len(movement), len(unit) // 2)
     slow = unit[1::2][-samples:] / (np.linalg.norm(unit[1::2][-samples:]) + 1e-9)
     # An edge that rocks is also blurred twice in each swing.

@@ -1,11 +1,12 @@
 """From a pulse wave to a heart rate with its interval, or to no rate at all."""
 
+import math
 from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
 
-from edge.arrays import Array
+from edge.arrays import Array, mean, spread
 from edge.inference.network import InferenceError, Network
 from edge.vitals import spectrum
 from edge.vitals.calibration import Calibration
@@ -28,6 +29,7 @@ _WHOLE_BEATS_BPM = 2.5
 """Added to every interval. A contact sensor counts whole beats, and a real pulse's delay from the heart varies."""
 _REMEMBERED = 0.55 * np.clip(np.arange(SAMPLES - SAMPLE_HZ, -SAMPLE_HZ, -1, dtype=np.float32) / 40, 0, 1)
 """The last window's part in each sample. It heard the same beats beside others, and so erred differently."""
+_A_SECOND_ON = np.roll(np.arange(SAMPLES), -SAMPLE_HZ)
 
 
 @dataclass(frozen=True)
@@ -74,11 +76,11 @@ class Estimator:
     ) -> Estimate:
         """`choose` may put another estimator's rate in place of the tracked one; it is judged alike."""
         if self._wave is not None:
-            wave = wave + _REMEMBERED * (np.roll(self._wave, -SAMPLE_HZ) - wave)
+            wave = wave + _REMEMBERED * (self._wave[_A_SECOND_ON] - wave)
         answer = self._network(wave[None, None])[0] if np.isfinite(wave).all() else np.array([np.nan])
         if not np.isfinite(answer).all():
             raise InferenceError("A pulse network gave numbers that are not finite.")
-        network_bpm, scale_bpm = 60 * float(answer[0]), 60 * float(np.exp(np.clip(answer[1], -6, 1)))
+        network_bpm, scale_bpm = 60 * float(answer[0]), 60 * math.exp(min(1, max(-6, answer[1])))
         power = spectrum.power(wave)
         said = np.exp(-np.abs(RATES_BPM - network_bpm) / (scale_bpm + 4)) / (scale_bpm + 4)
         self._tracker.predict()
@@ -90,27 +92,27 @@ class Estimator:
         if choose is not None:
             rate_bpm = choose(wave, tracked_bpm)
 
-        size, loudness = np.abs(beat), float(wave.std()) + 1e-6
-        unit = beat / (np.sqrt(np.mean(size**2)) + 1e-9)
+        size, loudness = np.abs(beat), spread(wave) + 1e-6
+        unit = beat / (math.sqrt(mean(size**2)) + 1e-9)
         last, last_bpm = self._last or (np.zeros_like(unit), 0.0)
-        purity = 1 - min(1.0, float((wave - beat.real).var()) / loudness**2)
+        purity = 1 - min(1.0, (spread(wave - beat.real) / loudness) ** 2)
         evidence = [
-            np.log(scale_bpm) - 1.5,
-            np.log1p(abs(network_bpm - rate_bpm)) - 1,
-            np.log1p(abs(counted_bpm - rate_bpm)) - 1,
-            np.log1p(abs(RATES_BPM[power.argmax()] - rate_bpm)) - 1,
-            np.log1p(min(30, abs(last_bpm - rate_bpm))) - 1,
+            math.log(scale_bpm) - 1.5,
+            math.log1p(abs(network_bpm - rate_bpm)) - 1,
+            math.log1p(abs(counted_bpm - rate_bpm)) - 1,
+            math.log1p(abs(RATES_BPM[power.argmax()] - rate_bpm)) - 1,
+            math.log1p(min(30, abs(last_bpm - rate_bpm))) - 1,
             3 * loudness - 2,
             3 * purity - 2,
             3 * power.max() / loudness**2 - 2,
             2 * size.min() - 1,
-            2 * size[-2 * SAMPLE_HZ :].mean() - 2,
-            2 * size[: 2 * SAMPLE_HZ].mean() - 2,
+            2 * mean(size[-2 * SAMPLE_HZ :]) - 2,
+            2 * mean(size[: 2 * SAMPLE_HZ]) - 2,
             3 * self._tracker.share_near(rate_bpm) - 2,
             3 * expected[np.abs(RATES_BPM - rate_bpm) <= 8].sum() - 1,
-            2 * abs(np.mean(last[SAMPLE_HZ:].conj() * unit[:-SAMPLE_HZ])) - 1,
+            2 * abs(np.vdot(last[SAMPLE_HZ:], unit[:-SAMPLE_HZ])) / (SAMPLES - SAMPLE_HZ) - 1,
             3 * self._steadiness - 1,
-            np.log(max(rate_bpm, 20) / 120) * 2,
+            math.log(max(rate_bpm, 20) / 120) * 2,
             *(2 * _colour_of(unit, cells)),
         ]
         self._last, self._wave = (unit, rate_bpm), wave
@@ -132,8 +134,8 @@ class Judge:
         value = float(estimate.rate_bpm)
         risk, half = map(float, self._calibration(estimate.evidence))
         going_on = self._silent_s <= 4 and abs(value - self._trusted.value) < 10
-        half = float(np.hypot(half, _WHOLE_BEATS_BPM))
-        if not going_on and estimate.wave.std() < self._caution.loudness_to_start:
+        half = math.hypot(half, _WHOLE_BEATS_BPM)
+        if not going_on and spread(estimate.wave) < self._caution.loudness_to_start:
             return None
         allowed = self._caution.risk_to_go_on if going_on else self._caution.risk_to_start
         if not (risk < allowed and half <= WIDEST_HALF_BPM):
@@ -146,7 +148,7 @@ class Judge:
 
 
 def _counted(wave: Array) -> float:
-    starts = spectrum.crossings(wave, 0.25 * float(wave.std()))
+    starts = spectrum.crossings(wave, 0.25 * spread(wave))
     return 60 * SAMPLE_HZ * (len(starts) - 1) / float(starts[-1] - starts[0]) if len(starts) > 1 else 0.0
 
 
@@ -156,8 +158,9 @@ def _colour_of(unit: Array, cells: Array) -> Array:
     weights = skin_weights(change)
     means = (weights @ change).T
     follows = -standardised(means) @ unit.real * (2 / len(unit))
-    real, imaginary = np.tensordot(np.array([unit.real, -unit.imag], np.float32), change, 1)
-    each = real + 1j * imaginary
-    together = np.abs(weights @ each) / (weights @ np.abs(each) + 1e-9)
-    brightness, colour, _ = np.abs(weights @ each) + 1e-6
-    return np.array([*follows, *(together[:2] - 0.5), np.clip(np.log(colour / brightness) / 3, -1.5, 1)])
+    real, imaginary = np.array([unit.real, unit.imag], np.float32) @ change.reshape(len(cells), -1)
+    each = (real - 1j * imaginary).reshape(-1, 3)
+    shared = np.abs(weights @ each)
+    together = shared / (weights @ np.abs(each) + 1e-9)
+    colourful = math.log((shared[1] + 1e-6) / (shared[0] + 1e-6)) / 3
+    return np.array([*follows, *(together[:2] - 0.5), min(1, max(-1.5, colourful))])

@@ -131,7 +131,7 @@ class Monitor:
             return None
         last_s, last = self._last
         # A black or a white picture repeats itself without the camera being at fault.
-        if (cells[0] != last[0]).any() or (cells != last).any() or not 0.03 < cells.mean() < 0.99:
+        if cells.item(0) != last.item(0) or (cells != last).any() or not 0.03 < cells.mean() < 0.99:
             self._changed_s = time_s
         if broken or time_s - last_s > _BRIDGED_S:
             return Flag.FRAME_GAP

@@ -1,12 +1,12 @@
 """Turns a steady 20 Hz stream of grids into one reading a second."""
 
-from collections import deque
 from collections.abc import Callable
 from contextlib import AbstractContextManager
 
+import cv2
 import numpy as np
 
-from edge.arrays import Array
+from edge.arrays import Array, mean, share
 from edge.box import Box
 from edge.inference.network import InferenceError
 from edge.scene.detector import Detection
@@ -28,7 +28,7 @@ _MOVING_SHARE = 0.04
 _UPHEAVAL_SHARE = 0.15
 _FEWEST_CELLS = 3
 _STRANGE_BPM, _FASTEST_CARER_BPM = 30, 115
-_BRIGHTNESS = np.array([0.35, 0.4, 0.25], np.float32)
+_BRIGHTNESS = np.array([[0.35, 0.4, 0.25]], np.float32)
 _BLINDING = {Flag.TOO_DARK, Flag.FRAME_GAP, Flag.CAMERA_FROZEN}
 
 
@@ -41,8 +41,7 @@ class Observer:
         self.history = History(grid.rows, grid.columns)
         self.heard: Heard | None = None
         pulse.watch(self.history)
-        self._brightness: deque[Array] = deque(maxlen=11)
-        self._lamp, self._drift = Lamp(grid.whole), Drift(grid.whole)
+        self._lamp, self._drift = Lamp(self.history), Drift(grid.whole)
         self._breathing = Breathing(self._drift)
         self._presence, self._intrusion, self._hysteresis = Presence(), Intrusion(), Hysteresis()
         self._spoiled: dict[Flag, float] = {}  # When each last spoiled a sample.
@@ -54,9 +53,6 @@ class Observer:
 
     def add(self, sample: Array, time_s: float, spoiled_by: Flag | None) -> None:
         self.history.append(sample)
-        self._lamp.add(sample)
-        if self.history.count % 2 == 0:
-            self._brightness.append((sample.reshape(-1, 3) @ _BRIGHTNESS).reshape(sample.shape[:2]))
         if spoiled_by is not None:
             self._spoiled[spoiled_by] = time_s
 
@@ -82,7 +78,7 @@ class Observer:
         with self._stopwatch("breathing"):
             recent = {flag for flag, at_s in self._spoiled.items() if time_s - at_s <= 1.2}
             unseen = bool(recent & _BLINDING) or Flag.MOTION in seen or Flag.CARE in seen
-            breath = self._breathing.update(watched, unseen, self._heart)
+            breath = self._breathing.update(watched, unseen, self._heart, hidden=infant is None)
         seen |= self._absence(infant, watched, breath, Flag.MOTION in seen)
         if flicker and flicker.noticeable:
             seen.add(Flag.FLICKER)
@@ -138,13 +134,14 @@ class Observer:
     def _look(self, time_s: float, watched: Box | None) -> set[Flag]:
         """Light, movement and hands in the last second."""
         part = (watched or self.grid.whole).slices
-        self._light = light_in(self.history.last(SAMPLE_HZ // 2, 3).mean(0)[part]).flags
-        pictures = np.array([self._brightness[0]] * (11 - len(self._brightness)) + list(self._brightness))
+        self._light = light_in((self.history.ago(0)[part] + self.history.ago(7)[part]) / 2).flags
+        grids = [self.history.ago(samples) for samples in range(SAMPLE_HZ, -1, -2)]
+        pictures = np.array([cv2.transform(grid, _BRIGHTNESS) for grid in grids])
         self._drift.add(pictures)
         changed = max(
-            changed_cells(pictures[a], pictures[b])[part].mean() for a, b in ((0, 5), (5, 10), (2, 8))
+            share(changed_cells(pictures[a], pictures[b])[part]) for a, b in ((0, 5), (5, 10), (2, 8))
         )
-        relit = abs(np.log((pictures[-1].mean() + 0.01) / (pictures[0].mean() + 0.01))) > 0.15
+        relit = abs(np.log((mean(pictures[-1]) + 0.01) / (mean(pictures[0]) + 0.01))) > 0.15
         moving = changed > _MOVING_SHARE and not relit
         if relit:
             self._breathing.forget()
@@ -157,7 +154,7 @@ class Observer:
         if Flag.TOO_DARK in self._light:
             self._spoiled[Flag.TOO_DARK] = time_s - 0.5
         arm = self._in_cot and self._intrusion.present(
-            time_s, self.history.last(1)[0], None if relit else watched, moving
+            time_s, grids[-1].copy(), None if relit else watched, moving
         )
         if arm or (self._presence.hands and self._upheaval_s <= (self._presence.looked_s or 0)):
             self._spoiled[Flag.CARE] = time_s - 1

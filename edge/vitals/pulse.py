@@ -13,7 +13,7 @@ from edge.scene.history import History
 from edge.scene.lamp import Flicker
 from edge.scene.skin import SkinFinder
 from edge.vitals import extractor, filters, spectrum
-from edge.vitals.borrowed import is_borrowed
+from edge.vitals.borrowed import Credit, follows_lamp, follows_movement
 from edge.vitals.calibration import load_calibration
 from edge.vitals.estimators import ESTIMATORS
 from edge.vitals.judge import ALONE, SECONDED, Estimate, Estimator, Judge
@@ -53,6 +53,7 @@ class Pulse:
     def watch(self, history: History) -> None:
         self._history = history
         self._skin = SkinFinder(history, self._finder.extract)
+        self._credit = Credit()
 
     def hear(self, infant: Box, avoid: Sequence[Box], flicker: Flicker | None) -> Heard:
         skin, cells, wave = patch = self._skin(infant, avoid, flicker)
@@ -74,11 +75,19 @@ class Pulse:
         """Once a second, with None when nothing was measured."""
         if heard is None:
             self._estimator.skip()
+            self._credit.update(None)
             return self._judge(None)
         estimate = heard.estimate
-        genuine = self._skin.is_proven and not is_borrowed(estimate.beat, heard.cells, flicker, movement)
-        if rate := self._judge(estimate if genuine and not foreign else None):
+        in_step = follows_movement(estimate.beat, heard.cells, movement)
+        genuine = (
+            self._skin.is_proven and not foreign and (not in_step or self._credit.covers(estimate.rate_bpm))
+        )
+        if genuine and flicker:
+            lit = self._history.cut(heard.skin, *heard.cells.shape[1:3])
+            genuine = not follows_lamp(estimate.beat, estimate.rate_bpm, lit, flicker)
+        if rate := self._judge(estimate if genuine else None):
             self._skin.served(rate.value)
+        self._credit.update(rate.value if rate and not in_step else None)
         return rate
 
     def _filtered(self, wave: Array) -> Array:

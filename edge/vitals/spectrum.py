@@ -1,10 +1,11 @@
 """Spectra and rates of a pulse wave."""
 
 from functools import cache
+from itertools import pairwise
 
 import numpy as np
 
-from edge.arrays import Array, middle
+from edge.arrays import Array, middle, spread
 from edge.vitals.window import HIGHEST_BPM, LOWEST_BPM, SAMPLE_HZ, SAMPLES
 
 RATES_BPM = np.arange(LOWEST_BPM - 4, HIGHEST_BPM + 5)
@@ -15,14 +16,13 @@ TIME_S = np.arange(SAMPLES) / SAMPLE_HZ
 @cache
 def _tones() -> Array:
     taper = np.sin(np.pi * (np.arange(SAMPLES) + 0.5) / SAMPLES) ** 0.7
-    return (np.exp(-2j * np.pi * np.outer(TIME_S, RATES_BPM / 60)) * taper[:, None] / taper.sum()).astype(
-        np.complex64
-    )
+    tones = np.exp(-2j * np.pi * np.outer(TIME_S, RATES_BPM / 60)) * taper[:, None] / taper.sum()
+    return tones.astype(np.complex64).view(np.float32)
 
 
 def power(waves: Array) -> Array:
     """Power at each of RATES_BPM along the last axis, scaled so that a pure tone peaks at its variance."""
-    return 2 * np.abs(waves.astype(np.float32) @ _tones()) ** 2
+    return 2 * np.abs((waves.astype(np.float32) @ _tones()).view(np.complex64)) ** 2
 
 
 def peak_bpm(wave: Array) -> float:
@@ -41,34 +41,33 @@ def follow(wave: Array, rate_bpm: float) -> tuple[float, Array]:
     A spectral peak is the most common rate, not the mean one, so this counts cycles instead. Each
     pass fits the wave locally and bends the carrier towards it, which lets it follow a changing rate.
     """
-    phase = _counted_phase(wave)
-    if (
-        phase is None
-        or not np.diff(phase).min() * 0.85
-        < 2 * np.pi * rate_bpm / 60 / SAMPLE_HZ
-        < np.diff(phase).max() * 1.15
-    ):
+    phase = _counted_phase(wave, 60 * SAMPLE_HZ / rate_bpm)
+    if phase is None:
         phase = 2 * np.pi * rate_bpm / 60 * TIME_S
-    smooth = _smoother(round(float(np.clip(45 / rate_bpm, 0.4, 0.75)), 1))
+    smooth = _smoother(round(min(0.75, max(0.4, 45 / rate_bpm)), 1))
+    turned = np.empty((SAMPLES, 2), complex)
     for _ in range(3):
-        carrier = np.exp(1j * phase)
-        turned = np.stack([wave * carrier.conj(), carrier.conj() ** 2], 1)
+        carrier = np.exp(-1j * phase)
+        turned[:, 0], turned[:, 1] = wave * carrier, carrier * carrier
         heard, image = (smooth @ turned.view(float)).view(complex).T
         # Least squares for a real wave: near the window's ends its mirror image does not average out.
         local = 2 * (heard - image * heard.conj()) / (1 - np.abs(image) ** 2)
-        steps = np.angle(local[1:] * local[:-1].conj())
-        phase = phase + np.concatenate([np.angle(local[:1]), steps]).cumsum()
+        steps = local.copy()
+        steps[1:] *= local[:-1].conj()
+        phase = phase + np.arctan2(steps.imag, steps.real).cumsum()
     size = np.abs(local)
     trust = np.minimum(size[1:] * size[:-1] / (middle(size) ** 2 + 1e-12), 0.5) * _ENDS
-    mean_bpm = 60 * SAMPLE_HZ * float(np.diff(phase) @ trust) / (2 * np.pi * (trust.sum() + 1e-12))
+    mean_bpm = 60 * SAMPLE_HZ * float((phase[1:] - phase[:-1]) @ trust) / (2 * np.pi * (trust.sum() + 1e-12))
     return mean_bpm or rate_bpm, size * np.exp(1j * phase)
 
 
-def _counted_phase(wave: Array) -> Array | None:
+def _counted_phase(wave: Array, usual_samples: float) -> Array | None:
     """The phase of a wave whose every beat is plain to see. No steady carrier follows a heart that halves its rate."""
-    starts = crossings(wave, 0.45 * float(wave.std()))
-    lengths = np.diff(starts)
-    if len(lengths) < 3 or np.abs(np.diff(np.log(lengths))).max() > 0.42:
+    starts = crossings(wave, 0.45 * spread(wave)).tolist()
+    lengths = [after - before for before, after in pairwise(starts)]
+    if len(lengths) < 3 or any(max(pair) > 1.52 * min(pair) for pair in pairwise(lengths)):
+        return None
+    if not min(lengths) / 1.15 < usual_samples < max(lengths) / 0.85:
         return None
     if starts[0] > 1.4 * lengths[0] or SAMPLES - starts[-1] > 1.6 * lengths[-1]:
         return None
@@ -89,8 +88,15 @@ def _smoother(width_s: float) -> Array:
 
 def crossings(wave: Array, margin: float) -> Array:
     """Where the wave rises through zero, in samples, having been below `-margin` and going on above it."""
-    clear = np.flatnonzero(np.abs(wave) > margin)
-    tops = clear[1:][(wave[clear[1:]] > 0) & (wave[clear[:-1]] < 0)]
-    rises = np.flatnonzero((wave[:-1] <= 0) & (wave[1:] > 0))
-    before = rises[np.searchsorted(rises, tops) - 1]
-    return before + wave[before] / (wave[before] - wave[before + 1])
+    # A plain loop: for so few samples it is quicker than a dozen calls to numpy.
+    found, rise, was_low, margin = [], 0.0, False, float(margin)
+    for at, (before, now) in enumerate(pairwise([0.0, *wave.tolist()])):
+        if now < -margin:
+            was_low = True
+        elif was_low and now > 0:
+            if before <= 0:
+                rise = at - now / (now - before)
+            if now > margin:
+                found.append(rise)
+                was_low = False
+    return np.array(found)

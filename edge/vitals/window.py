@@ -4,7 +4,7 @@ from functools import cache
 
 import numpy as np
 
-from edge.arrays import Array
+from edge.arrays import Array, over_time
 
 SAMPLE_HZ = 20
 SAMPLES = 128
@@ -26,9 +26,9 @@ def detrender(samples: int = SAMPLES, stiffness: float = 1200) -> Array:
 def relative_change(cells: Array) -> Array:
     """RGB `[time, ..., 3]` as per cent of each cell's own mean, without its slow trend."""
     flat = cells.reshape(len(cells), -1)
-    mean = flat.mean(0)
-    # The small constant keeps a black cell from becoming the loudest.
-    change = detrender(len(cells)) @ (flat - mean) * (100 / (mean + np.float32(0.002)))
+    mean = over_time(flat)
+    change = detrender(len(cells)) @ (flat - mean)
+    change *= 100 / (mean + np.float32(0.002))  # The constant keeps a black cell from becoming the loudest.
     return change.reshape(cells.shape)
 
 
@@ -40,8 +40,11 @@ def network_input(cells: Array) -> Array:
 
 def standardised(wave: Array) -> Array:
     """Zero mean and unit variance along the last axis; a flat wave stays flat."""
-    centred = wave - wave.mean(-1, keepdims=True)
-    return (centred / (centred.std(-1, keepdims=True) + 1e-9)).astype(np.float32)
+    samples = wave.shape[-1]
+    centred = wave - wave.sum(-1, keepdims=True) / samples
+    return (centred / (np.sqrt((centred * centred).sum(-1, keepdims=True) / samples) + 1e-9)).astype(
+        np.float32
+    )
 
 
 def with_appearance(cells: Array) -> Array:

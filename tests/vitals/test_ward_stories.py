@@ -28,9 +28,10 @@ def test_a_flickering_lamp_over_an_empty_cot_is_not_a_pulse():
         {"jitter_px": 1},
         {"rocking_hz": 2.1},
         {"flicker_hz": 2.3},
+        {"screen_depth": 0.01},
         {"breaths_per_minute": 60, "ventilated": True, "breath_px": 1.5},
     ],
-    ids=["doll", "jitter", "rocked", "lamp", "ventilator"],
+    ids=["doll", "jitter", "rocked", "lamp", "screen", "ventilator"],
 )
 def test_nothing_alive_has_no_heart_rate(changes):
     readings = watch(replace(DOLL, seed=11, **changes), 35)
@@ -42,6 +43,23 @@ def test_under_a_flickering_lamp_the_pulse_is_read_and_never_the_lamp():
     readings = watch(cot := Cot(seed=2, flicker_hz=1.6), 18)
     assert len(rates(readings[9:])) >= 8
     assert Flag.FLICKER in readings[-1].flags
+    assert_right(cot, readings)
+
+
+def test_a_heart_in_time_with_the_lamp_is_never_read_as_twice_its_rate():
+    assert_right(cot := Cot(seed=7002, heart_bpm=102, flicker_hz=1.7), watch(cot, 25))
+
+
+def test_under_a_screens_restless_green_light_the_pulse_is_read():
+    readings = watch(cot := Cot(seed=2, screen_depth=0.012), 18)
+    assert len(rates(readings[9:])) >= 8
+    assert Flag.FLICKER in readings[-1].flags
+    assert_right(cot, readings)
+
+
+def test_a_heart_that_drifts_into_step_with_the_breathing_is_still_read():
+    readings = cots.watch(cot := Cot(seed=7105, heart_bpm=97.6, depth=0.0005), 30)
+    assert len(rates(readings[12:])) == 18
     assert_right(cot, readings)
 
 

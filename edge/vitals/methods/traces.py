@@ -2,14 +2,14 @@
 
 import numpy as np
 
-from edge.arrays import Array, middle
+from edge.arrays import Array, middle, over_time
 from edge.vitals import spectrum
 from edge.vitals.window import band_pass, relative_change, standardised
 
 
 def skin_weights(change: Array) -> Array:
-    """Quiet cells count most, which leaves out eyes, hair, edges and the black."""
-    noise = change.var(0).mean(-1)
+    """Quiet cells count most, which leaves out eyes, hair, edges and the black. `change` has no trend."""
+    noise = over_time(change * change).sum(-1) / 3
     weights = (noise > 1e-8) / (noise + 0.3 * middle(noise) + 1e-9)
     return weights / (weights.sum() + 1e-20)
 
