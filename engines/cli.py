@@ -84,6 +84,7 @@ def _train_arguments(parser: argparse.ArgumentParser) -> None:
     add("--loss", dest="wave_loss", choices=("squared", "pearson", "snr", "pearson+snr"), default="squared")
     add("--rate-loss", choices=("laplace", "gaussian"), default="laplace")
     add("--fused", action="store_true", help="train RateProbEst on the end of the extractor, both at once")
+    add("--slim", action="store_true", help="make a quicker detector or rateprobest of the one in --from")
     _recording_arguments(parser)
 
 

@@ -54,7 +54,7 @@ def export_bundle(checkpoint: Path, out: Path, checks: Checks, side: int | None 
     out.parent.mkdir(parents=True, exist_ok=True)
     _write(model, notes, out, side)
     if notes.get("fused"):
-        _write(weights.fused_rate(checkpoint), {"network": "rateprobest"}, out.with_suffix(".rate.onnx"))
+        _write(*weights.fused_rate(checkpoint), out.with_suffix(".rate.onnx"))
     name, backend = notes["network"], OnnxRuntime()
     scores: dict[str, Rows] = {}
     if name == "detector":
@@ -86,6 +86,8 @@ def _write(model: Any, notes: dict[str, Any], out: Path, side: int | None = None
     metadata = {"network": notes["network"], "nicu_edge_version": __version__, "format_version": "1"}
     if recipe.output:
         metadata["output"] = recipe.output
+    if notes.get("slim"):
+        metadata["slim"] = "1"
     if "names" in notes:
         metadata["names"] = repr(dict(enumerate(notes["names"])))
     write_graph(model, (*recipe.input_shape[:3], side, side) if side else recipe.input_shape, metadata, out)

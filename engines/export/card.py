@@ -53,10 +53,10 @@ def write_card(model: Path, notes: dict[str, Any], weights: int, scores: dict[st
     if notes.get("folded"):
         data = f"{notes.get('data') or 'Whatever the command names.'} It started from weights that learned from: {data}"
     facts = [["Weights", f"{weights:,}"]]
-    if "command" in notes:
-        facts.append(["Command", f"`{notes['command']}`"])
+    for number, stage in enumerate([*notes.get("before", ()), notes] if "command" in notes else ()):
+        facts.append(["Then" if number else "Command", f"`{stage['command']}`"])
         facts.append(
-            ["Training", f"{notes['step']} steps, {notes['seconds'] / 60:.0f} minutes of processor time"]
+            ["Training", f"{stage['step']} steps, {stage['seconds'] / 60:.0f} minutes of processor time"]
         )
     parts = [
         f"# {model.stem}",

@@ -14,6 +14,7 @@ from edge.scene.detector import class_names
 from engines.networks.catalogue import RECIPES
 from engines.networks.checkpoint import load_checkpoint
 from engines.networks.folding import Flat, fold_norms
+from engines.networks.slimming import slim
 
 TRANSPOSED = ".transposed"
 """Ends the name of a weight that the exporter stored the other way round."""
@@ -23,16 +24,19 @@ def build(notes: dict[str, Any]) -> nn.Module:
     """An untrained network of the kind that a checkpoint's notes describe."""
     recipe = RECIPES[notes["network"]]
     model = recipe.build(len(notes["names"])) if "names" in notes else recipe.build()
-    if notes.get("folded"):
+    if notes.get("folded") or notes.get("slim"):
         fold_norms(model)
+    if notes.get("slim"):
+        slim(model)
     return model
 
 
-def fused_rate(checkpoint: Path) -> nn.Module:
-    """The RateProbEst that was trained on the end of an extractor."""
-    saved, model = load_checkpoint(checkpoint)["model"], build({"network": "rateprobest", "folded": True})
-    model.load_state_dict({name: saved[f"rate.{name}"] for name in model.state_dict()})
-    return model.eval()
+def fused_rate(checkpoint: Path) -> tuple[nn.Module, dict[str, Any]]:
+    """The RateProbEst that was trained on the end of an extractor, and its notes."""
+    saved = load_checkpoint(checkpoint)
+    model = build(notes := saved["notes"].get("rate", {"network": "rateprobest", "folded": True}))
+    model.load_state_dict({name: saved["model"][f"rate.{name}"] for name in model.state_dict()})
+    return model.eval(), notes
 
 
 def load(path: Path) -> tuple[nn.Module, dict[str, Any]]:
@@ -48,7 +52,7 @@ def load(path: Path) -> tuple[nn.Module, dict[str, Any]]:
         raise InputError(
             f"Training cannot go on from {path}. Give an extractor, RateProbEst or detector of ours."
         )
-    notes: dict[str, Any] = {"network": metadata["network"], "folded": True}
+    notes: dict[str, Any] = {"network": metadata["network"], "folded": True, "slim": "slim" in metadata}
     if "names" in metadata:
         notes["names"] = class_names(metadata["names"])
     model = build(notes)

@@ -33,6 +33,7 @@ class Yolo(nn.Module):
 
     def __init__(self, classes: int = 2) -> None:
         super().__init__()
+        self.spares_early_stages = True
         self.stem = _unit(3, 64, 7, 2)
         self.early = nn.Sequential(_Block(64, 64), _Block(64, 64), _Block(64, 128), _Block(128, 128))
         self.middle = nn.Sequential(_Block(128, 256), _Block(256, 256))
@@ -54,21 +55,24 @@ class Yolo(nn.Module):
         """The first stages stay as ImageNet left them: a few hundred infants would only wear them down."""
         super().train(mode)
         for frozen in (self.stem, self.early):
-            frozen.eval().requires_grad_(False)
+            frozen.eval().requires_grad_(not self.spares_early_stages)
         return self
 
-    def raw(self, pictures: Tensor) -> tuple[Tensor, Tensor]:
-        """Each cell's box as left, top, right and bottom, and its class logits."""
+    def features(self, pictures: Tensor) -> tuple[Tensor, Tensor]:
+        """The backbone's, and the head's."""
         x = torch.relu(self.stem((pictures - self.mean) / self.spread))
         middle = self.middle(self.early(nn.functional.max_pool2d(x, 3, 2, 1)))
         context = nn.functional.interpolate(self.context(self.late(middle)), scale_factor=2.0)
-        x = self.head(torch.relu(self.lateral(middle) + context))
+        return middle, self.head(torch.relu(self.lateral(middle) + context))
+
+    def decoded(self, x: Tensor) -> tuple[Tensor, Tensor]:
+        """From the head's features: each cell's box as left, top, right and bottom, and its class logits."""
         reach = STRIDE * torch.exp(self.edges(x)).flatten(2)
         corners = torch.cat([self.centres - reach[:, :2], self.centres + reach[:, 2:]], 1)
         return corners, self.scores(x).flatten(2)
 
     def forward(self, pictures: Tensor) -> Tensor:
-        corners, logits = self.raw(pictures)
+        corners, logits = self.decoded(self.features(pictures)[1])
         low, high = corners[:, :2], corners[:, 2:]
         return torch.cat([(low + high) / 2, high - low, torch.sigmoid(logits)], 1)
 

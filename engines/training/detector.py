@@ -10,13 +10,18 @@ from engines.networks.yolo import SIDE, STRIDE, Yolo
 from engines.training.loop import Loss, device
 
 
-def detector_loss(model: Yolo, pictures: list[Picture], batch: int) -> Loss:
+def detector_loss(model: Yolo, pictures: list[Picture], batch: int, whole: Yolo | None = None) -> Loss:
+    """A slimmed model chiefly learns to see as the `whole` one does, for that holds what ImageNet taught."""
+    model.spares_early_stages = whole is None
     collage = Collage(pictures, SIDE)
-    model.to(memory_format=torch.channels_last)  # type: ignore[call-overload]
+    for each in filter(None, (model, whole)):
+        each.to(device(), memory_format=torch.channels_last)  # type: ignore[call-overload]
 
     def loss(rng: np.random.Generator, _progress: float) -> Tensor:
         scenes, shapes = zip(*(collage(rng) for _ in range(batch)), strict=True)
-        corners, logits = model.raw(torch.from_numpy(np.stack(scenes)).permute(0, 3, 1, 2).to(device()))
+        pictures = torch.from_numpy(np.stack(scenes)).permute(0, 3, 1, 2).to(device())
+        features = model.features(pictures)
+        corners, logits = model.decoded(features[1])
         targets = [_assign(each, model.centres[0].cpu(), logits.shape[1]) for each in shapes]
         boxes, wanted = (torch.stack(part).to(device()) for part in zip(*targets, strict=True))
         owned = wanted.amax(1)
@@ -25,7 +30,13 @@ def detector_loss(model: Yolo, pictures: list[Picture], batch: int) -> Loss:
         wanted = wanted * (0.4 + 0.6 * overlap.detach()[:, None])
         surprise = torch.nn.functional.binary_cross_entropy_with_logits(logits, wanted, reduction="none")
         scores = (surprise * (torch.sigmoid(logits) - wanted).abs().clamp(min=1e-6) ** 1.5).sum()
-        return (scores + 2 * (owned * (1 - general)).sum()) / owned.sum().clamp(min=batch)
+        value = (scores + 2 * (owned * (1 - general)).sum()) / owned.sum().clamp(min=batch)
+        if whole is None:
+            return value
+        with torch.no_grad():
+            taught = whole.features(pictures)
+        unlike = ((own - its).square().mean() / its.var() for own, its in zip(features, taught, strict=True))
+        return 0.1 * value + sum(unlike)
 
     return loss
 

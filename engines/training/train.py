@@ -2,8 +2,9 @@
 
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from typing import Any, cast
 
+import numpy as np
 import torch
 from torch import nn
 
@@ -16,6 +17,7 @@ from engines.networks.attention import DeepPhys
 from engines.networks.catalogue import RECIPES
 from engines.networks.checkpoint import load_checkpoint
 from engines.networks.lstm import ManyToMany
+from engines.networks.slimming import imitate
 from engines.networks.yolo import Yolo
 from engines.training.attention import attention_loss
 from engines.training.detector import detector_loss
@@ -23,6 +25,10 @@ from engines.training.filters import filter_loss
 from engines.training.loop import Loss, Plan, device, fit
 from engines.training.pulse import extractor_loss, rate_loss
 from engines.training.pulsemap import pulsemap_loss
+
+_SLIMMED = ("detector", "rateprobest")
+_KIND = ("network", "fused", "folded", "slim", "names")
+"""What a checkpoint must share with the job that goes on from it."""
 
 
 @dataclass(frozen=True)
@@ -42,6 +48,7 @@ class Job:
     wave_loss: str = "squared"
     rate_loss: str = "laplace"
     fused: bool = False
+    slim: bool = False  # Make a slim network of `start`.
     command: str = ""
 
 
@@ -51,23 +58,27 @@ def train(job: Job, draw: Examples | None = None, data: str = "") -> float:
     torch.manual_seed(job.seed)
     model, notes = _initial(job)
     notes |= {"command": job.command, "data": data, "fused": job.fused}
-    whole, fused = model, None
+    batch, fused, unslimmed = job.batch or recipe.batch, None, None
+    if job.slim:
+        if job.network not in _SLIMMED or job.start is None or notes["slim"]:
+            raise InputError(f"--slim takes a {' or a '.join(_SLIMMED)} that is not slim yet, from --from.")
+        notes["slim"] = True
+        unslimmed, model = model.to(device()), weights.build(notes).to(device())
+        typical = _loss(job, model, draw, 4 * batch)
+        imitate(model, unslimmed, lambda: typical(np.random.default_rng(job.seed), 0))
     if job.fused:
         if recipe.output != "pulse":
             raise InputError("Only cellnet, rtrppg and physnet can be trained fused with RateProbEst.")
-        fused = weights.load(shipped("rateprobest"))[0]
-        whole = nn.ModuleDict({"extractor": model, "rate": fused})
+        fused, notes["rate"] = weights.load(shipped("rateprobest"))
     if job.checkpoint.exists():
         before = load_checkpoint(job.checkpoint)["notes"]
-        if any(
-            before.get(key, notes.get(key)) != notes.get(key)
-            for key in ("network", "fused", "folded", "names")
-        ):
+        if any((before.get(key) or None) != (notes.get(key) or None) for key in _KIND):
             raise InputError(f"{job.checkpoint} belongs to another kind of run. Give another --out.")
-    rate = job.learning_rate or recipe.learning_rate / (10 if notes.get("folded") else 1)
-    slower = ("middle", "late") if isinstance(model, Yolo) else ()
+    rate = job.learning_rate or recipe.learning_rate / (10 if notes.get("folded") or notes.get("slim") else 1)
+    slower = ("middle", "late") if isinstance(model, Yolo) and not job.slim else ()
     plan = Plan(job.steps or recipe.steps, rate, job.checkpoint, job.seed, notes, slower)
-    return fit(whole, _loss(job, model, fused, draw, job.batch or recipe.batch), plan)
+    learner = model if fused is None else nn.ModuleDict({"extractor": model, "rate": fused})
+    return fit(learner, _loss(job, model, draw, batch, fused, unslimmed), plan)
 
 
 def _initial(job: Job) -> tuple[nn.Module, dict[str, Any]]:
@@ -82,17 +93,28 @@ def _initial(job: Job) -> tuple[nn.Module, dict[str, Any]]:
     start, start_notes = weights.load(job.start)
     if start_notes["network"].split("-")[0] != job.network.split("-")[0]:
         raise InputError(f"{job.start} holds {start_notes['network']}, not {job.network}.")
-    model = weights.build(notes := notes | {"folded": bool(start_notes.get("folded"))})
+    notes |= {key: bool(start_notes.get(key)) for key in ("folded", "slim")}
+    if "command" in start_notes:
+        stage = {key: start_notes[key] for key in ("command", "step", "seconds")}
+        notes["before"] = [*start_notes.get("before", ()), stage]
+    model = weights.build(notes)
     with torch.no_grad():  # A detector with further classes keeps the rows of those it knew.
         for new, old in zip(model.state_dict().values(), start.state_dict().values(), strict=True):
             (new[: len(old)] if new.ndim else new).copy_(old[: len(new)] if new.ndim else old)
     return model, notes
 
 
-def _loss(job: Job, model: nn.Module, fused: nn.Module | None, draw: Examples | None, batch: int) -> Loss:
+def _loss(
+    job: Job,
+    model: nn.Module,
+    draw: Examples | None,
+    batch: int,
+    fused: nn.Module | None = None,
+    unslimmed: nn.Module | None = None,
+) -> Loss:
     if isinstance(model, Yolo):
         folder = _needed(job.pictures, "--pictures FOLDER")
-        return detector_loss(model, split(read_pictures(folder))[0], batch)
+        return detector_loss(model, split(read_pictures(folder))[0], batch, cast(Yolo | None, unslimmed))
     if isinstance(model, ManyToMany):
         return filter_loss(model, batch)
     if job.network == "pulsemap":

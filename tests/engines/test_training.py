@@ -10,16 +10,18 @@ import pytest
 import torch
 
 from benchmarks.cots import backend
+from edge import InputError
 from edge.inference.network import shipped
 from edge.inference.reference import disagreement, probe
 from edge.scene.detector import class_names
 from edge.ward.embedded import free_port
 from engines.cli import main
 from engines.data.clips import ClipPool, write_clips
-from engines.export.bundle import export_graph
+from engines.export.bundle import Checks, export_bundle, export_graph
 from engines.networks import weights
 from engines.networks.catalogue import RECIPES
 from engines.networks.folding import fold_norms, lower_convolutions
+from engines.networks.slimming import imitate, slim
 from engines.training import loop, losses
 from engines.training.train import Job, train
 from tests.making import assert_refused, engines
@@ -30,19 +32,20 @@ TIME_S = torch.arange(128) / 20
 @pytest.fixture(scope="module")
 def clips(tmp_path_factory):
     folder = tmp_path_factory.mktemp("clips")
-    assert (
-        main(
-            [
-                "simulate",
-                str(folder),
-                "--clips",
-                "40",
-                "--compressed",
-                "4",
-            ]
-        )
-        == 0
-    )
+    assert main(["simulate", str(folder), "--clips", "40", "--compressed", "4"]) == 0
+    return folder
+
+
+@pytest.fixture(scope="module")
+def pictures(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("pictures")
+    for kind in ("images", "labels"):
+        (folder / kind).mkdir()
+    for number in range(16):
+        noise = np.random.default_rng(number).integers(0, 255, (48, 48, 3), np.uint8)
+        cv2.imwrite(str(folder / f"images/{number}.png"), noise)
+        (folder / f"labels/{number}.txt").write_text(f"{number % 3} 0.5 0.5 0.4 0.4\n")
+    (folder / "classes.txt").write_text("Baby\r\nhand\r\nbottle\r\n")
     return folder
 
 
@@ -143,6 +146,57 @@ def test_folding_and_lowering_leave_the_answers_alone(name):
         assert disagreement(quick(batch).numpy(), plain(batch).numpy()) < 1e-4
 
 
+@pytest.mark.parametrize(
+    ("layer", "shape"),
+    [
+        (torch.nn.Conv2d(8, 200, 3, 2, 1), (4, 8, 9, 9)),
+        (torch.nn.Conv2d(64, 64, 3, 1, 2, 2), (4, 64, 9, 9)),
+        (torch.nn.Conv2d(3, 64, 7, 2, 3), (4, 3, 20, 20)),
+        (torch.nn.Conv1d(32, 64, 17, padding=8), (4, 32, 40)),
+    ],
+)
+def test_slimming_loses_nothing_of_a_layer_that_answers_in_few_directions(layer, shape):
+    torch.manual_seed(0)
+    whole, batch = torch.nn.Sequential(layer), torch.randn(shape)
+    few = torch.randn(layer.out_channels, 4) @ torch.randn(4, layer.weight[0].numel())
+    layer.weight.data = few.view_as(layer.weight)
+    slim(thin := copy.deepcopy(whole))
+    imitate(thin, whole, lambda: thin(torch.randn(shape)))
+    assert sum(each.numel() for each in thin.parameters()) < 0.75 * layer.weight.numel()
+    with torch.no_grad():
+        assert disagreement(thin(batch).numpy(), whole(batch).numpy()) < 1e-3
+
+
+@pytest.mark.parametrize("name", ["rateprobest", "detector"])
+def test_a_network_is_slimmed_and_its_card_gives_both_stages(name, clips, pictures, tmp_path):
+    notes = {"network": name, "command": "the first"} | (
+        {"names": ["infant", "hand", "bottle"]} if name == "detector" else {}
+    )
+    wide = {"model": weights.build(notes).state_dict(), "notes": notes, "step": 9, "seconds": 60}
+    loop.save_checkpoint(wide, tmp_path / "wide.pt")
+    job = Job(
+        name,
+        tmp_path / "slim.pt",
+        clips,
+        pictures,
+        tmp_path / "wide.pt",
+        steps=2,
+        batch=3,
+        slim=True,
+        command="the second",
+    )
+    assert np.isfinite(train(job))
+    card = (
+        export_bundle(job.checkpoint, tmp_path / "slim.onnx", Checks(clips, 80))
+        .with_suffix(".md")
+        .read_text()
+    )
+    assert card.index("`the first`") < card.index("`the second`")
+    assert (tmp_path / "slim.onnx").stat().st_size < 2 * sum(each.numel() for each in wide["model"].values())
+    with pytest.raises(InputError, match="not slim yet"):
+        train(replace(job, start=tmp_path / "slim.onnx"))
+
+
 @pytest.mark.parametrize("name", ["cellnet", "rtrppg", "physnet", "rateprobest", "detector"])
 def test_a_shipped_file_turns_back_into_the_network_that_it_runs(name):
     batch = probe(RECIPES[name].input_shape)
@@ -151,41 +205,12 @@ def test_a_shipped_file_turns_back_into_the_network_that_it_runs(name):
     assert disagreement(again, backend().load(shipped(name))(batch)) < 1e-3
 
 
-def test_the_detector_is_fine_tuned_with_further_classes(tmp_path):
-    for kind in ("images", "labels"):
-        (tmp_path / kind).mkdir()
-    for number in range(16):
-        cv2.imwrite(
-            str(tmp_path / f"images/{number}.png"),
-            np.random.default_rng(number).integers(0, 255, (48, 48, 3), np.uint8),
-        )
-        (tmp_path / f"labels/{number}.txt").write_text(f"{number % 3} 0.5 0.5 0.4 0.4\n")
-    (tmp_path / "classes.txt").write_text("Baby\r\nhand\r\nbottle\r\n")
-    common = ["--pictures", str(tmp_path)]
-    assert (
-        main(
-            [
-                "train",
-                "detector",
-                "--from",
-                "shipped",
-                "--steps",
-                "2",
-                "--batch",
-                "3",
-                "--out",
-                str(tmp_path / "ours.pt"),
-                *common,
-            ]
-        )
-        == 0
-    )
-    assert main(["export", str(tmp_path / "ours.pt"), *common]) == 0
-    assert class_names(backend().load(tmp_path / "ours.onnx").metadata["names"]) == [
-        "infant",
-        "hand",
-        "bottle",
-    ]
+def test_the_detector_is_fine_tuned_with_further_classes(pictures, tmp_path):
+    words = ["train", "detector", "--from", "shipped", "--steps", "2", "--batch", "3"]
+    assert main([*words, "--out", str(tmp_path / "ours.pt"), "--pictures", str(pictures)]) == 0
+    assert main(["export", str(tmp_path / "ours.pt"), "--pictures", str(pictures)]) == 0
+    names = class_names(backend().load(tmp_path / "ours.onnx").metadata["names"])
+    assert names == ["infant", "hand", "bottle"]
     assert "| Shipped | This one |" in (tmp_path / "ours.md").read_text()
 
 
