@@ -15,17 +15,18 @@ _FEWEST_BESIDE = 5
 _IN_STEP = 0.4
 _FAINTEST_PERCENT = 0.04
 _NOTICEABLE_PERCENT = 0.15
+_STRONG_PERCENT = 0.4
+"""Restless light that is weaker is left in, and only vetoes a beat that follows it.
+
+A codec's noise is as strong, and fitting that to a cell spreads the cell's own movement across the band.
+"""
 
 
 @dataclass(frozen=True)
 class Flicker:
-    percent: float
+    noticeable: bool  # Enough to tell a nurse of.
     traces: Array  # `[128, n]`: the ways in which the light changed, without their trends and orthonormal.
-    courses: Array  # The same with their trends, as the cells saw them.
-
-    @property
-    def noticeable(self) -> bool:
-        return self.percent > _NOTICEABLE_PERCENT
+    courses: Array  # The same with their trends, as the cells saw them; zero if they are to stay in.
 
     def removed_from(self, cells: Array) -> Array:
         """Each cell loses as much of each trace as it holds, for a lamp lights them unevenly."""
@@ -89,10 +90,14 @@ def _any_change(course: Array) -> Flicker | None:
     if 2 * over_time(colours * colours).max() < _FAINTEST_PERCENT**2:
         return None
     traces, sizes, mixes = np.linalg.svd(colours, full_matrices=False)
+    percent = 2**0.5 * float(colours[1:-1].reshape(3, -1, 3).std(1).max(1).min())  # Not a lamp switched once.
     kept = sizes > 0.3 * _FAINTEST_PERCENT * SAMPLES**0.5
-    # A lamp that was switched once is taken out too, but is no flicker.
-    percent = 2**0.5 * float(colours[1:-1].reshape(3, -1, 3).std(1).max(1).min())
-    return Flicker(percent, traces[:, kept], course @ mixes[kept].T / sizes[kept])
+    courses = course @ mixes[kept].T / sizes[kept]
+    if percent > _STRONG_PERCENT:
+        return Flicker(True, traces[:, kept], courses)
+    if spectrum.power(traces[:, 0]).max() * SAMPLES > 0.5:
+        return Flicker(percent > _NOTICEABLE_PERCENT, traces[:, :1], courses[:, :1])
+    return Flicker(False, traces[:, kept], np.zeros_like(courses))
 
 
 def _steady_beat(course: Array, grey: bool) -> Flicker | None:
@@ -116,4 +121,4 @@ def _steady_beat(course: Array, grey: bool) -> Flicker | None:
     )
     trace = detrender() @ course
     size = np.linalg.norm(trace)
-    return Flicker(percent, trace / size, (course - course.mean()) / size)
+    return Flicker(percent > _NOTICEABLE_PERCENT, trace / size, (course - course.mean()) / size)

@@ -1,9 +1,10 @@
 from dataclasses import replace
 
+import cv2
 import numpy as np
 import pytest
 
-from edge import Options, read_video
+from edge import Flag, Frame, Options, read_video
 from edge.simulator.cot import Cot
 from engines.data.pictures import read_pictures
 from engines.evaluation.study import run_study
@@ -47,6 +48,16 @@ def test_a_real_sleeping_infant_is_read_whichever_way_up(data, turns, mirror):
     assert rates(readings)
     assert all(117 <= each <= 133 for each in rates(readings))
     assert readings[-1].respiratory_rate.value == pytest.approx(32, abs=3.5)
+
+
+def test_a_real_rooms_unsteady_light_is_no_flicker_and_costs_no_readings(data):
+    small = [
+        cv2.resize(each.pixels, (480, 272), interpolation=cv2.INTER_AREA)
+        for each in read_video(data / "infant-video" / "sleeping.mp4")
+    ]
+    readings = measure((Frame(each, at / 30) for at, each in enumerate(small + small[::-1])), roi=None)
+    assert len(rates(readings)) >= 12
+    assert not any(Flag.FLICKER in each.flags for each in readings)
 
 
 def test_a_rocked_photograph_has_no_pulse_at_twice_its_rocking(data):
