@@ -30,6 +30,8 @@ class Basler(Camera):
         super().__init__()
         self._wanted, self._serial, self._folder = settings, serial.strip(), folder
         self.device: Any = None
+        fixed = settings.pfs_file is not None or None not in (settings.exposure_ms, settings.gain_db)
+        self.finds_exposure = folder is None and not fixed
         if settings.pfs_file and not settings.pfs_file.is_file():
             raise InputError(f"camera.pfs_file: there is no file at {settings.pfs_file}.")
         if folder is not None:

@@ -15,6 +15,8 @@ class Camera(ABC):
     live = True
     """False for a file: it ends, and it waits for a slow reader rather than losing frames."""
     reopen_when_frozen = True
+    finds_exposure = False
+    """Whether opening it suits the exposure to the light."""
 
     def __init__(self) -> None:
         self.lost_frames = 0

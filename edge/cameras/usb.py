@@ -32,6 +32,7 @@ class Usb(Camera):
                 f"A USB camera's camera.pixel_format is YUYV or MJPG, not {settings.pixel_format}."
             )
         self._path, self._wanted = Path(f"/dev/video{device}" if device.isdecimal() else device), settings
+        self.finds_exposure = settings.exposure_ms is None
 
     def frames(self) -> Iterator[Frame]:
         os.environ.setdefault("OPENCV_VIDEOIO_V4L_SELECT_TIMEOUT", "2")

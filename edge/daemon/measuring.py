@@ -6,6 +6,7 @@ from collections.abc import Callable
 
 from edge.changes import Changes
 from edge.daemon.capture import Arrival, Capture
+from edge.daemon.reopening import Reopening
 from edge.daemon.reporter import Reporter
 from edge.errors import InputError
 from edge.vitals.flags import Flag
@@ -15,7 +16,6 @@ from edge.vitals.reading import Reading
 log = logging.getLogger(__name__)
 
 _SILENT_S = 0.7
-_REOPEN_FROZEN_AFTER = 10
 
 
 class Measuring:
@@ -25,7 +25,7 @@ class Measuring:
         self._monitor, self._capture, self._reporter, self._alive = monitor, capture, reporter, alive
         self._frame_s = self._second_s = time.monotonic()
         self._measured = False
-        self._frozen = 0
+        self._reopening = Reopening(capture.camera)
         self._faults = Changes(log)
 
     def run(self) -> None:
@@ -70,7 +70,6 @@ class Measuring:
         for reading in readings:
             age_s = readings[-1].stream_time_s - reading.stream_time_s
             self._reporter.report(reading, at_s - age_s, *[Flag.OVERLOADED] * behind)
-            self._frozen = self._frozen + 1 if Flag.CAMERA_FROZEN in reading.flags else 0
-            if self._frozen == _REOPEN_FROZEN_AFTER and self._capture.camera.reopen_when_frozen:
+            if self._reopening.is_due(reading):
                 self._capture.reopen()
             self._alive()

@@ -27,6 +27,8 @@ def faulty_frames(self):
             if fault == "frozen":
                 held = frame.pixels if held is None else held
                 frame = type(frame)(held, frame.time_s)
+            if fault == "nightfall":
+                frame = type(frame)(frame.pixels // 24, frame.time_s)
         yield frame
 
 
@@ -45,7 +47,7 @@ def faulty_acknowledged(self, sent):
     acknowledged(self, sent)
 
 
-Simulated.frames, Simulated.reopen_when_frozen = faulty_frames, True
+Simulated.frames, Simulated.reopen_when_frozen, Simulated.finds_exposure = faulty_frames, True, True
 Monitor.push, Publisher._acknowledged = faulty_push, faulty_acknowledged
 if fault == "clock":
     time.time = lambda: wall() + (0, 1e7, -1e7)[min(2, seen["frames"] // 60)]

@@ -42,6 +42,7 @@ def assert_every_second(ward):
         ("absent at boot", "camera_lost"),
         ("stop never returns", "camera_lost"),
         ("frozen", "camera_frozen"),
+        ("nightfall", "too_dark"),
         ("exception", "inference_fault"),
     ],
 )
