@@ -68,14 +68,20 @@ class ClipPool:
         kinds = [sorted(folder.glob(f"{kind}-*.npy")) for kind in ("plain", "compressed")]
         self._kinds = [[np.load(path, mmap_mode="r") for path in paths] for paths in kinds if paths]
         self._compressed = self._kinds[-1] if kinds[1] else None
-        if not self._kinds:
-            raise InputError(f"{folder} has no clips. Make them with `nicu-engines simulate {folder}`.")
+        if not any(len(shard) >= 6 * VIEWS for kind in self._kinds for shard in kind):
+            raise InputError(f"{folder} has too few clips. Make them with `nicu-engines simulate {folder}`.")
 
-    def views(self, rng: np.random.Generator) -> list[Clip]:
-        """A plain clip alone, or all the regions of one compressed video, the whole first."""
+    def views(self, rng: np.random.Generator, set_aside: bool) -> list[Clip]:
+        """A plain clip alone, or all the regions of one compressed video, the whole first.
+
+        One in six is `set_aside`, for scoring what the others have calibrated.
+        """
         kind = self._kinds[rng.integers(len(self._kinds))]
         shard, count = kind[rng.integers(len(kind))], VIEWS if kind is self._compressed else 1
-        records = shard[rng.integers(len(shard)) // count * count :][:count]
+        starts = [start for at, start in enumerate(range(0, len(shard), count)) if (at % 6 == 5) == set_aside]
+        if not starts:
+            return self.views(rng, set_aside)
+        records = shard[rng.choice(starts) :][:count]
         return [
             Clip(each["level"] + each["change"].astype(np.float32) / 100, np.array(each["beats"]))
             for each in records
@@ -107,9 +113,11 @@ def pool_of(folder: Path | None, clips: int, seed: int) -> Iterator[ClipPool]:
         yield ClipPool(folder or Path(scratch))
 
 
-def stretched_positions(rng: np.random.Generator, length: int, rate_bpm: float) -> Array:
+def stretched_positions(
+    rng: np.random.Generator, length: int, rate_bpm: float, slowest: float = 0.75
+) -> Array:
     """Frequency augmentation: where to sample a clip to play it faster or slower, inside the band."""
-    slowest, fastest = 0.75, min(1.45, (length - 2) / SAMPLES)
+    fastest = min(1.45, (length - 2) / SAMPLES)
     if rate_bpm:
         slowest, fastest = (
             max(slowest, 0.95 * LOWEST_BPM / rate_bpm),

@@ -1,5 +1,6 @@
 """A trained network as the files that `run` takes: its graph, reference outputs, calibration and card."""
 
+import json
 from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
@@ -15,6 +16,7 @@ from edge.scene.detector import Detector
 from edge.table import Rows
 from edge.vitals import extractor
 from edge.vitals.calibration import CLASSICAL, calibration_path, load_calibration
+from edge.vitals.judge import ALONE, SECONDED
 from edge.vitals.options import Options
 from edge.vitals.pulse import rate_model
 from engines.data.clips import ClipPool, pool_of
@@ -63,11 +65,13 @@ def export_bundle(checkpoint: Path, out: Path, checks: Checks, side: int | None 
         scores = {"Simulated waves": filter_scores(backend.load(out))}
     elif side != 128:  # That size is for timing, and takes a second a window.
         with pool_of(checks.clips, checks.windows // 12, seed=1) as pool:
-            scores = {"Simulated clips, never trained on": _calibrated(out, notes, pool, checks)}
+            scores = {
+                "Simulated clips, never trained or calibrated on": _calibrated(out, notes, pool, checks)
+            }
         if name == "rateprobest":
             scores = {"Simulated waves": rate_scores(backend.load(out))}
         elif checks.recordings:
-            names = [name] * bool(notes.get("folded")) + [str(out)]
+            names = [name] * bool(notes["data"]) + [str(out)]
             study = run_study(checks.recordings, [Options(checks.roi, each) for each in names], checks.delay)
             found = list(study.summary["extractors"].values())
             titled = dict(zip(["shipped", "this one"][-len(found) :], found, strict=True))
@@ -84,6 +88,7 @@ def export_graph(checkpoint: Path, out: Path) -> None:
 def _write(model: Any, notes: dict[str, Any], out: Path, side: int | None = None) -> None:
     recipe = RECIPES[notes["network"]]
     metadata = {"network": notes["network"], "nicu_edge_version": __version__, "format_version": "1"}
+    metadata |= {"stages": json.dumps(notes.get("stages", [])), "data": notes.get("data", "")}
     if recipe.output:
         metadata["output"] = recipe.output
     if notes.get("slim"):
@@ -103,15 +108,19 @@ def _calibrated(out: Path, notes: dict[str, Any], pool: ClipPool, checks: Checks
         extractors = [extractor.load_extractor(str(out), backend)]
         rate, path = backend.load(rate_model(out)), calibration_path(out)
     trials = try_on(
-        [*checks.runs, *simulated_runs(pool, checks.windows, 0)], extractors, rate, name == "cellnet"
+        [*checks.runs, *simulated_runs(pool, checks.windows, set_aside=False)],
+        extractors,
+        rate,
+        name == "cellnet",
     )
     # A few windows cannot settle a calibration alone, so they adjust the shipped one.
-    few = (notes.get("folded") or checks.windows < 2000) and CLASSICAL.exists()
+    few = (notes["data"] or checks.windows < 2000) and CLASSICAL.exists()
     calibration = fit_calibration(trials, load_calibration(shipped(name)) if few else None)
     calibration.save(path)
-    scores = try_on(simulated_runs(pool, checks.windows // 6, 1), extractors, rate, name == "cellnet").scores(
-        calibration
+    unseen = try_on(
+        simulated_runs(pool, checks.windows // 6, set_aside=True), extractors, rate, name == "cellnet"
     )
+    scores = unseen.scores(calibration, ALONE if name == "cellnet" else SECONDED)
     return [["Measure", "Score"], *map(list, scores.items())]
 
 
@@ -119,7 +128,7 @@ def _detector_scores(out: Path, notes: dict[str, Any], folder: Path | None) -> d
     if folder is None:
         return {}
     held_out, backend = split(read_pictures(folder))[1], OnnxRuntime()
-    models = {"Shipped": shipped("detector")} if notes.get("folded") else {}
+    models = {"Shipped": shipped("detector")} if notes["data"] else {}
     models["This one"] = out
     hits = [score_detector(Detector(backend.load(model)), held_out) for model in models.values()]
     rows = [

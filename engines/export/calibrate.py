@@ -14,7 +14,7 @@ from edge.scene.skin import blended
 from edge.simulator.cells import CLIP_SAMPLES
 from edge.vitals.calibration import Calibration
 from edge.vitals.extractor import Extractor
-from edge.vitals.judge import ALONE, Estimator
+from edge.vitals.judge import Caution, Estimator
 from edge.vitals.window import SAMPLE_HZ, SAMPLES
 from engines.data.clips import ClipPool
 
@@ -32,10 +32,10 @@ class Trials:
     evidence: Array
     error_bpm: Array  # Infinite without a pulse.
 
-    def scores(self, calibration: Calibration) -> dict[str, str]:
+    def scores(self, calibration: Calibration, caution: Caution) -> dict[str, str]:
         risk, half = calibration(self.evidence)
         alive = np.isfinite(self.error_bpm)
-        started = risk < ALONE.risk_to_start
+        started = risk < caution.risk_to_start
         kept = alive & started
         if not kept.any():
             return {"Windows with a pulse that get a rate": "0%"}
@@ -47,10 +47,10 @@ class Trials:
         }
 
 
-def simulated_runs(pool: ClipPool, windows: int, seed: int) -> Iterator[Run]:
-    rng = np.random.default_rng(seed)
+def simulated_runs(pool: ClipPool, windows: int, set_aside: bool) -> Iterator[Run]:
+    rng = np.random.default_rng(0)
     while windows > 0:
-        views = pool.views(rng)
+        views = pool.views(rng, set_aside)
         parts = [slice(start, start + SAMPLES) for start in range(0, CLIP_SAMPLES - SAMPLES + 1, SAMPLE_HZ)]
         windows -= len(parts)
         rates_bpm = [60 * SAMPLE_HZ * float(np.ptp(views[0].beats[at])) / (SAMPLES - 1) for at in parts]

@@ -50,10 +50,10 @@ _ABOUT = {
 
 def write_card(model: Path, notes: dict[str, Any], weights: int, scores: dict[str, Rows]) -> None:
     what, data, limits = _ABOUT[notes["network"]]
-    if notes.get("folded"):
-        data = f"{notes.get('data') or 'Whatever the command names.'} It started from weights that learned from: {data}"
+    if notes["data"]:
+        data = f"{notes['data']} It started from weights that learned from: {data}"
     facts = [["Weights", f"{weights:,}"]]
-    for number, stage in enumerate([*notes.get("before", ()), notes] if "command" in notes else ()):
+    for number, stage in enumerate(notes["stages"]):
         facts.append(["Then" if number else "Command", f"`{stage['command']}`"])
         facts.append(
             ["Training", f"{stage['step']} steps, {stage['seconds'] / 60:.0f} minutes of processor time"]

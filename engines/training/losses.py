@@ -15,8 +15,7 @@ def negative_pearson(waves: Tensor, targets: Tensor) -> Tensor:
 
 def negative_snr(waves: Tensor, rates_bpm: Tensor, within_bpm: float = 9) -> Tensor:
     """Decibels by which the rest of the band outweighs the true rate. It needs no waveform."""
-    power = torch.view_as_real(torch.fft.rfft(waves - waves.mean(1, keepdim=True), 512)).square().sum(-1)
-    bpm = 60 * torch.fft.rfftfreq(512, 1 / SAMPLE_HZ, device=waves.device)
+    power, bpm = _spectrum(waves - waves.mean(1, keepdim=True))
     near = (bpm - rates_bpm[:, None]).abs() <= within_bpm
     band = (bpm >= LOWEST_BPM) & (bpm <= HIGHEST_BPM)
     return 10 * torch.log10(((power * (band & ~near)).sum(1) + 1e-6) / ((power * near).sum(1) + 1e-6))
@@ -31,6 +30,14 @@ def squared_error(waves: Tensor, targets: Tensor) -> Tensor:
     return 2 * (waves - targets).square().mean(1)
 
 
+def size_error(waves: Tensor, wanted: Tensor | float) -> Tensor:
+    """For the losses that ignore size. A pulse of peak 1 has power 1; an offset or a hum cannot stand in for it."""
+    power, bpm = _spectrum(waves)
+    within = (power * ((bpm >= 0.7 * LOWEST_BPM) & (bpm <= 1.3 * HIGHEST_BPM))).sum(1) / (power.sum(1) + 1e-6)
+    whole = 2 * waves.square().mean(1)
+    return (within * whole - wanted).square() + (1 - within) * whole
+
+
 def gaussian(estimates: Tensor, rates_hz: Tensor) -> Tensor:
     """Negative log-likelihood; `estimates` holds the rate and the logarithm of its standard deviation."""
     return 0.5 * ((rates_hz - estimates[:, 0]) * torch.exp(-estimates[:, 1])).square() + estimates[:, 1]
@@ -38,3 +45,9 @@ def gaussian(estimates: Tensor, rates_hz: Tensor) -> Tensor:
 
 def laplace(estimates: Tensor, rates_hz: Tensor) -> Tensor:
     return (rates_hz - estimates[:, 0]).abs() * torch.exp(-estimates[:, 1]) + estimates[:, 1]
+
+
+def _spectrum(waves: Tensor) -> tuple[Tensor, Tensor]:
+    """Power, and the rate of each bin."""
+    power = torch.view_as_real(torch.fft.rfft(waves, 512)).square().sum(-1)
+    return power, 60 * torch.fft.rfftfreq(512, 1 / SAMPLE_HZ, device=waves.device)

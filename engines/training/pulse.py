@@ -111,14 +111,14 @@ def _wave_loss(kind: str, waves: Tensor, targets: Tensor, rates_bpm: Tensor) -> 
     else:
         shape = losses.pearson_and_snr(waves, targets, rates_bpm)
     # These losses ignore the wave's size, but the judge reads doubt from it.
-    return torch.where(rates_bpm > 0, shape + (waves.square().mean(1) - 0.5).square(), squared)
+    return torch.where(rates_bpm > 0, shape + losses.size_error(waves, 1), squared)
 
 
 def _rate_only(waves: Tensor, rates_bpm: Tensor) -> Tensor:
     """The SNR loss, with the wave's power drawn to what its purity deserves."""
     noise_db = losses.negative_snr(waves, rates_bpm)
     purity = 1 / (1 + 10 ** (noise_db.detach() / 10))
-    return noise_db.clamp(min=-9) / 20 + (2 * waves.square().mean(1) - purity).square()
+    return noise_db.clamp(min=-9) / 20 + losses.size_error(waves, purity)
 
 
 def _or_any(rates_bpm: Tensor) -> Tensor:

@@ -57,7 +57,9 @@ def train(job: Job, draw: Examples | None = None, data: str = "") -> float:
     recipe = RECIPES[job.network]
     torch.manual_seed(job.seed)
     model, notes = _initial(job)
-    notes |= {"command": job.command, "data": data, "fused": job.fused}
+    if job.network == "detector" and job.start == shipped("detector") and not job.slim:
+        data = "The pictures that the last command names."
+    notes |= {"command": job.command, "data": data or notes.get("data", ""), "fused": job.fused}
     batch, fused, unslimmed = job.batch or recipe.batch, None, None
     if job.slim:
         if job.network not in _SLIMMED or job.start is None or notes["slim"]:
@@ -94,9 +96,7 @@ def _initial(job: Job) -> tuple[nn.Module, dict[str, Any]]:
     if start_notes["network"].split("-")[0] != job.network.split("-")[0]:
         raise InputError(f"{job.start} holds {start_notes['network']}, not {job.network}.")
     notes |= {key: bool(start_notes.get(key)) for key in ("folded", "slim")}
-    if "command" in start_notes:
-        stage = {key: start_notes[key] for key in ("command", "step", "seconds")}
-        notes["before"] = [*start_notes.get("before", ()), stage]
+    notes |= {key: start_notes[key] for key in ("stages", "data")}
     model = weights.build(notes)
     with torch.no_grad():  # A detector with further classes keeps the rows of those it knew.
         for new, old in zip(model.state_dict().values(), start.state_dict().values(), strict=True):

@@ -54,7 +54,8 @@ def fine_tune(job: Job, recordings: list[Recording], roi: str | None, delay: str
         return ""
     if not job.fused:
         export_graph(rate_checkpoint, out.with_suffix(".rate.onnx"))
-    runs = [each.run for each in stretches[:: max(1, len(stretches) // 400)]]
+    rng = np.random.default_rng(job.seed)
+    runs = [each.run(rng) for each in stretches[:: max(1, len(stretches) // 400)]]
     checks = Checks(None, min(6000, max(160, 15 * steps)), None, held_out, roi, delay, runs)
     export_bundle(job.checkpoint, out, checks)
     log.info("To use it, set extractor to %s, and keep the files beside it together.", out)

@@ -10,7 +10,7 @@ from edge.inference.network import Backend
 from edge.vitals.monitor import Monitor
 from edge.vitals.options import Options
 from edge.vitals.pulse import Heard
-from edge.vitals.window import SAMPLE_HZ, SAMPLES, WINDOW_S
+from edge.vitals.window import LOWEST_BPM, SAMPLE_HZ, SAMPLES, WINDOW_S
 from engines.data.clips import Example, augmented_picture, resampled, stretched_positions
 from engines.export.calibrate import Run
 from engines.recordings.layouts import Recording
@@ -20,6 +20,8 @@ _MOST_WINDOWS = 10
 MOST_STRETCHES = 200
 """From each recording, drawn evenly: about half an hour."""
 _COHERENT = 0.5
+_SLOWEST = 0.28
+"""Played this slowly, an ordinary heart shows what a bradycardia looks like in the unit's own light."""
 
 
 @dataclass(frozen=True)
@@ -30,22 +32,36 @@ class Stretch:
     rates_bpm: Array  # Of each window.
     beats: Array | None  # At each sample, in step with the camera's pulse; None without a waveform.
 
-    @property
-    def run(self) -> Run:
-        return [
-            ([self.cells[SAMPLE_HZ * at :][:SAMPLES]], float(rate)) for at, rate in enumerate(self.rates_bpm)
-        ]
+    def run(self, rng: np.random.Generator) -> Run:
+        """For calibrating. One in three is slowed."""
+        slowest = min(1, LOWEST_BPM / self.rates_bpm.min())
+        speed = rng.uniform(slowest, 1) if rng.random() < 1 / 3 else 1
+        at = speed * np.arange(len(self.cells))
+        cells = self._played(rng, at)
+        parts = (slice(start, start + SAMPLES) for start in range(0, len(at) - SAMPLES + 1, SAMPLE_HZ))
+        return [([cells[part]], self._rate_bpm(at[part])) for part in parts]
 
     def example(self, rng: np.random.Generator) -> Example:
-        at = stretched_positions(rng, len(self.cells), float(self.rates_bpm.mean()))
-        middles = (SAMPLES - 1) / 2 + SAMPLE_HZ * np.arange(len(self.rates_bpm))
-        rate_bpm = float(np.interp(at.mean(), middles, self.rates_bpm) * (at[1] - at[0]))
+        at = stretched_positions(rng, len(self.cells), float(self.rates_bpm.mean()), _SLOWEST)
         wave = None
         if self.beats is not None:
             wave = np.cos(2 * np.pi * np.interp(at, np.arange(len(self.beats)), self.beats)).astype(
                 np.float32
             )
-        return Example(augmented_picture(rng, resampled(self.cells, at)), wave, rate_bpm)
+        return Example(augmented_picture(rng, self._played(rng, at)), wave, self._rate_bpm(at))
+
+    def _rate_bpm(self, at: Array) -> float:
+        middles = (SAMPLES - 1) / 2 + SAMPLE_HZ * np.arange(len(self.rates_bpm))
+        return float(np.interp(at.mean(), middles, self.rates_bpm) * (at[1] - at[0]))
+
+    def _played(self, rng: np.random.Generator, at: Array) -> Array:
+        """Slowing smooths the sensor's noise away, which would give the slow clips away. So it is put back."""
+        cells, speed = resampled(self.cells, at), float(at[1] - at[0])
+        if speed >= 1:
+            return cells
+        # Fourth differences hold the noise, in its own colours, and next to nothing of the pulse.
+        noise = np.diff(self.cells, 4, axis=0) / 70**0.5
+        return cells + (1 - speed) ** 0.5 * noise[rng.integers(len(noise), size=len(at))]
 
 
 def stretches_of(recording: Recording, options: Options, backend: Backend, delay_s: float) -> list[Stretch]:

@@ -14,6 +14,7 @@ from edge import InputError
 from edge.inference.network import shipped
 from edge.inference.reference import disagreement, probe
 from edge.scene.detector import class_names
+from edge.vitals.spectrum import peak_bpm
 from edge.ward.embedded import free_port
 from engines.cli import main
 from engines.data.clips import ClipPool, write_clips
@@ -24,6 +25,7 @@ from engines.networks.folding import fold_norms, lower_convolutions
 from engines.networks.slimming import imitate, slim
 from engines.training import loop, losses
 from engines.training.train import Job, train
+from engines.tuning.recorded import Stretch
 from tests.making import assert_refused, engines
 
 TIME_S = torch.arange(128) / 20
@@ -66,6 +68,19 @@ def test_frequency_augmentation_keeps_the_wave_and_the_rate_together(clips):
         )
 
 
+def test_recordings_of_an_ordinary_heart_also_teach_bradycardia_in_their_own_noise():
+    rng, pulse = np.random.default_rng(0), np.sin(2 * np.pi * 2.5 * np.arange(308) / 20)
+    cells = 0.5 + 0.001 * pulse[:, None, None, None] + rng.normal(0, 0.002, (308, 8, 8, 3))
+    stretch = Stretch(cells.astype(np.float32), np.full(10, 150.0), None)
+    examples = [(each.cells, each.rate_bpm) for each in (stretch.example(rng) for _ in range(30))]
+    runs = [(views[0], rate) for _ in range(30) for views, rate in stretch.run(rng)[-1:]]
+    for windows in (examples, runs):
+        assert min(rate for _, rate in windows) < 70
+        for window, rate in windows:
+            assert peak_bpm((window - window.mean(0)).mean((1, 2, 3))) == pytest.approx(rate, abs=2)
+            assert np.diff(window, axis=0).std() > 0.001
+
+
 def test_the_losses_against_known_values():
     wave, rate = torch.sin(2 * torch.pi * 2 * TIME_S)[None], torch.tensor([120.0])
     assert losses.negative_pearson(torch.cat([3 * wave + 1, -wave]), wave).tolist() == pytest.approx(
@@ -80,6 +95,13 @@ def test_the_losses_against_known_values():
     ):
         expected = -theirs(answers[:, 0], answers[:, 1].exp()).log_prob(truth)
         assert torch.allclose(ours(answers, truth).diff(), expected.diff(), atol=1e-3)
+
+
+def test_only_the_pulse_counts_towards_a_waves_size():
+    pulse, hum = (torch.sin(2 * torch.pi * hertz * TIME_S) for hertz in (2, 8))
+    waves = torch.stack([pulse, 0.5 * pulse + 0.375**0.5, 0.5 * pulse + 0.75**0.5 * hum])
+    assert (2 * waves.square().mean(1)).tolist() == pytest.approx([1, 1, 1], abs=0.03)
+    assert losses.size_error(waves, 1).tolist() == pytest.approx([0, 1.3, 1.3], abs=0.07)
 
 
 @pytest.mark.parametrize("name", [name for name in RECIPES if name != "detector"])
@@ -168,7 +190,7 @@ def test_slimming_loses_nothing_of_a_layer_that_answers_in_few_directions(layer,
 
 
 @pytest.mark.parametrize("name", ["rateprobest", "detector"])
-def test_a_network_is_slimmed_and_its_card_gives_both_stages(name, clips, pictures, tmp_path):
+def test_a_network_is_slimmed_and_its_file_remembers_both_stages(name, clips, pictures, tmp_path):
     notes = {"network": name, "command": "the first"} | (
         {"names": ["infant", "hand", "bottle"]} if name == "detector" else {}
     )
@@ -192,6 +214,11 @@ def test_a_network_is_slimmed_and_its_card_gives_both_stages(name, clips, pictur
         .read_text()
     )
     assert card.index("`the first`") < card.index("`the second`")
+    again = export_bundle(tmp_path / "slim.onnx", tmp_path / "again.onnx", Checks(clips, 80))
+    assert (
+        again.with_suffix(".md").read_text().split("##")[0]
+        == card.replace("# slim", "# again").split("##")[0]
+    )
     assert (tmp_path / "slim.onnx").stat().st_size < 2 * sum(each.numel() for each in wide["model"].values())
     with pytest.raises(InputError, match="not slim yet"):
         train(replace(job, start=tmp_path / "slim.onnx"))
