@@ -4,6 +4,8 @@ import time
 from collections.abc import Iterator
 from pathlib import Path
 
+import numpy as np
+
 from edge.cameras.sources import camera_for
 from edge.config.settings import Settings
 from edge.daemon.capture import Capture
@@ -16,6 +18,7 @@ from edge.vitals.reading import Reading
 
 _WATCH_S = 10
 _GIVE_UP_S = 25
+_GREY_LEVELS = 3
 _GROUPS = {
     "picture": (Flag.CAMERA_FROZEN, Flag.FRAME_GAP),
     "light": (Flag.TOO_DARK, Flag.OVEREXPOSED, Flag.FLICKER),
@@ -66,6 +69,14 @@ def check_camera(settings: Settings, backend: Backend, snapshot: Path | None) ->
             not seen,
             "; ".join(each.words for each in seen) or "No fault seen.",
             " ".join(each.action for each in seen),
+        )
+    if Flag.TOO_DARK not in reading.flags and Flag.OVEREXPOSED not in reading.flags:
+        coloured = bool(np.ptp(frame.picture()[::8, ::8], axis=2).max() > _GREY_LEVELS)
+        yield judged(
+            "colour",
+            coloured,
+            "The picture has colour." if coloured else "The picture is grey.",
+            "The shipped networks need colour. Turn off night mode, use a colour camera, or fine-tune them.",
         )
     rate, why = reading.heart_rate, MEANINGS[(*reading.flags, Flag.WARMING_UP)[0]]
     yield judged("pulse", rate is not None, f"{rate.value:.0f} bpm" if rate else why.words, why.action)

@@ -1,6 +1,7 @@
 import json
 import os
 import re
+from dataclasses import replace
 
 import cv2
 import pytest
@@ -9,7 +10,7 @@ from edge.cli import main
 from edge.diagnosis.checks import check_board
 from edge.simulator.cot import Cot
 from edge.simulator.film import film
-from tests.making import assert_refused, command, lines_of
+from tests.making import assert_refused, command, lines_of, write_video
 
 
 def test_analyse_prints_one_message_a_second_and_draws_them(cot_video, tmp_path):
@@ -123,6 +124,7 @@ def test_doctor_checks_a_good_box_and_saves_a_snapshot(broker, cot_video, tmp_pa
             "camera",
             "frame rate",
             "light",
+            "colour",
             "focus",
             "aim",
             "pulse",
@@ -139,6 +141,16 @@ def test_doctor_gives_remedies_for_a_bad_one(broker, tmp_path):
     assert result.returncode == 1
     assert re.search(r"failed +camera .*Check its cable", result.stdout)
     assert re.search(r"failed +broker .*Connection refused", result.stdout)
+
+
+def test_doctor_says_that_a_camera_in_night_mode_has_no_colour(tmp_path):
+    frames = (
+        replace(each, pixels=each.pixels[..., [1, 1, 1]].copy()) for each in film(Cot(seed=1, side=144), 3)
+    )
+    result = command(
+        "doctor", "--source", write_video(tmp_path / "grey.mkv", frames), "--broker", "mqtt://127.0.0.1:1"
+    )
+    assert re.search(r"warning +colour .*night mode", result.stdout)
 
 
 def test_doctor_reads_a_hot_throttled_nano(tmp_path):
