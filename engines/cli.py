@@ -116,6 +116,7 @@ def _export_arguments(parser: argparse.ArgumentParser) -> None:
     add("--side", type=int, choices=(32, 64, 128), help="for physnet: the side of its window")
     add("--clips", type=Path, help="clips of another seed than training's, to calibrate and score on")
     add("--windows", type=at_least(80), default=12000, help="windows to calibrate on (default: %(default)s)")
+    add("--keep-calibration", action="store_true", help="only score the shipped one, on that many windows")
     add("--pictures", type=Path, help="for the detector: score it on this folder's held-out pictures")
     add("--check", type=Path, metavar="FOLDER", help="score an extractor on these real recordings too")
     add("--roi", help="the region of those recordings: X,Y,W,H, full or face")
@@ -129,7 +130,7 @@ def _export(args: argparse.Namespace) -> None:
     from engines.recordings.reference import ReferenceOptions
 
     recordings = find_recordings(args.check, ReferenceOptions()) if args.check else []
-    checks = Checks(args.clips, args.windows, args.pictures, recordings, args.roi)
+    checks = Checks(args.clips, args.windows, args.pictures, recordings, args.roi, keep=args.keep_calibration)
     print(export_bundle(args.checkpoint, args.out or args.checkpoint.with_suffix(".onnx"), checks, args.side))
 
 

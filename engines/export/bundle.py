@@ -3,6 +3,7 @@
 import json
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -45,6 +46,7 @@ class Checks:
     roi: str | None = None
     delay: str = "0"
     runs: Sequence[Run] = ()  # Real windows to calibrate on, beside the simulated ones.
+    keep: bool = False  # Score the shipped calibration, and fit none.
 
 
 def export_bundle(checkpoint: Path, out: Path, checks: Checks, side: int | None = None) -> Path:
@@ -107,19 +109,16 @@ def _calibrated(out: Path, notes: dict[str, Any], pool: ClipPool, checks: Checks
     else:
         extractors = [extractor.load_extractor(str(out), backend)]
         rate, path = backend.load(rate_model(out)), calibration_path(out)
-    trials = try_on(
-        [*checks.runs, *simulated_runs(pool, checks.windows, set_aside=False)],
-        extractors,
-        rate,
-        name == "cellnet",
-    )
-    # A few windows cannot settle a calibration alone, so they adjust the shipped one.
-    few = (notes["data"] or checks.windows < 2000) and CLASSICAL.exists()
-    calibration = fit_calibration(trials, load_calibration(shipped(name)) if few else None)
+    tried = partial(try_on, extractors=extractors, rateprobest=rate, blends=name == "cellnet")
+    trials = tried([*checks.runs, *simulated_runs(pool, checks.windows, set_aside=False)])
+    if checks.keep:
+        calibration, unseen = load_calibration(shipped(name)), trials
+    else:
+        # A few windows cannot settle a calibration alone, so they adjust the shipped one.
+        few = (notes["data"] or checks.windows < 2000) and CLASSICAL.exists()
+        calibration = fit_calibration(trials, load_calibration(shipped(name)) if few else None)
+        unseen = tried(simulated_runs(pool, checks.windows // 6, set_aside=True))
     calibration.save(path)
-    unseen = try_on(
-        simulated_runs(pool, checks.windows // 6, set_aside=True), extractors, rate, name == "cellnet"
-    )
     scores = unseen.scores(calibration, ALONE if name == "cellnet" else SECONDED)
     return [["Measure", "Score"], *map(list, scores.items())]
 

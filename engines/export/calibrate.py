@@ -25,6 +25,8 @@ _WRONG_BPM = 9
 _LIFELESS_WEIGHT = 4
 """A rate where there is no heart is the worst mistake that the monitor can make."""
 _UNITS = 20
+_LOYALTY = 300
+"""How hard a calibration that is only adjusted holds to its start. Less, and it learns the few clips by heart."""
 
 
 @dataclass(frozen=True)
@@ -91,7 +93,7 @@ def fit_calibration(trials: Trials, start: Calibration | None = None) -> Calibra
             (now[:-1] - was[:-1]).square().sum() for now, was in zip((hidden, output), prior, strict=True)
         )
         optimiser.zero_grad()
-        (loss + 1.5 * strayed / len(error)).backward()
+        (loss + (_LOYALTY if start else 1.5) * strayed / len(error)).backward()
         optimiser.step()
     return Calibration(hidden.detach().numpy().astype(float), output.detach().numpy().astype(float))
 
