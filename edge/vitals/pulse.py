@@ -29,6 +29,7 @@ class Heard:
     cells: Array
     wave: Array
     estimate: Estimate
+    disputed: bool  # The extractor's rate is not in the pulse that CellNet found.
 
 
 def rate_model(extractor_model: Path | None) -> Path:
@@ -63,7 +64,8 @@ class Pulse:
             wave = self._extractor.extract(flicker.removed_from(fine) if flicker else fine)
         # The evidence is always of the unfiltered wave: a filter makes noise look like a pulse too.
         estimate = self._estimator(wave, cells, self._choose if self._filter or self._rate else None)
-        return Heard(skin, cells, self._filtered(estimate.wave), estimate)
+        disputed = self._extractor is not self._finder and not spectrum.holds(patch.wave, estimate.rate_bpm)
+        return Heard(skin, cells, self._filtered(estimate.wave), estimate, disputed)
 
     def judge(
         self,
@@ -79,9 +81,8 @@ class Pulse:
             return self._judge(None)
         estimate = heard.estimate
         in_step = follows_movement(estimate.beat, heard.cells, movement)
-        genuine = (
-            self._skin.is_proven and not foreign and (not in_step or self._credit.covers(estimate.rate_bpm))
-        )
+        own = self._skin.is_proven and not foreign and not heard.disputed
+        genuine = own and (not in_step or self._credit.covers(estimate.rate_bpm))
         if genuine and flicker:
             lit = self._history.cut(heard.skin, *heard.cells.shape[1:3])
             genuine = not follows_lamp(estimate.beat, estimate.rate_bpm, lit, flicker)

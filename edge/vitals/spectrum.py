@@ -35,6 +35,12 @@ def snr(spectrum: Array, rate_bpm: float, within_bpm: float = 12) -> float:
     return float((spectrum[near].sum() + 1e-12) / (spectrum[~near].sum() + 1e-12))
 
 
+def holds(wave: Array, rate_bpm: float) -> bool:
+    """Whether the wave has a tenth of its peak's power, or more, within 12 bpm of this rate."""
+    spectrum = power(wave)
+    return bool(spectrum[np.abs(RATES_BPM - rate_bpm) <= 12].max(initial=0) >= 0.1 * spectrum.max())
+
+
 def follow(wave: Array, rate_bpm: float) -> tuple[float, Array]:
     """The mean rate of the beat that is near `rate_bpm`, and that beat as a complex wave.
 

@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
+from onnx import TensorProto, helper, numpy_helper
 
 from benchmarks.cots import backend
 from edge import Frame, InputError, Options, read_video
@@ -59,6 +60,21 @@ def test_blind_methods_find_the_periodic_source_under_a_restless_lamp(name):
     lamp = 1 + 0.02 * np.random.default_rng(0).standard_normal(128, np.float32)
     wave = load_extractor(name, backend()).extract(cells_of(depth=0.006) * lamp[:, None, None, None])
     assert spectrum.snr(spectrum.power(wave), 130) > 1.5
+
+
+@pytest.mark.parametrize(("heard_bpm", "believed"), [(75, False), (220, False), (150, True)])
+def test_a_clean_wave_is_believed_only_at_a_rate_that_the_skin_has(tmp_path, heard_bpm, believed):
+    tone = np.cos(2 * np.pi * heard_bpm / 60 * TIME_S)[None].astype(np.float32)
+    graph = helper.make_graph(
+        [helper.make_node("Identity", ["tone"], ["wave"])],
+        "stubborn",
+        [helper.make_tensor_value_info("cells", TensorProto.FLOAT, [1, 3, 128, 8, 8])],
+        [helper.make_tensor_value_info("wave", TensorProto.FLOAT, [1, 128])],
+        [numpy_helper.from_array(tone, "tone")],
+    )
+    model = helper.make_model(graph, opset_imports=[helper.make_opsetid("", 13)], ir_version=7)
+    (path := tmp_path / "stubborn.onnx").write_bytes(model.SerializeToString())
+    assert bool(rates(watch(Cot(3, heart_bpm=150, tone=0.1), 16, extractor=str(path)))) == believed
 
 
 def test_mtts_can_also_hears_breathing():
