@@ -36,6 +36,10 @@ def groups() -> dict[str, list[Trial]]:
     )
     lamps = zip(across_the_band(10, 1300), (2.6, 3.4, 0.9, 3.9, 1.2, 1.7, 2.2, 1, 3, 1.4), strict=True)
     found["Under a 1% flicker in the band"] = trials(replace(cot, flicker_hz=hertz) for cot, hertz in lamps)
+    found["In a screen's restless light, 0.1–2%"] = trials(
+        replace(cot, screen_depth=0.001 * 1.4 ** (3 * at % 10))
+        for at, cot in enumerate(across_the_band(10, 1350))
+    )
     return found
 
 

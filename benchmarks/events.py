@@ -58,8 +58,8 @@ def scenarios() -> str:
         ]
     ]
     names = [name for name in SCENARIOS if name != "restless"]
-    figure = Figure((12, 9), layout="constrained")
-    for name, axes in zip(names, figure.subplots(5, 4, sharex=True, sharey=True).flat, strict=True):
+    figure = Figure((12, 11), layout="constrained")
+    for name, axes in zip(names, figure.subplots(7, 3, sharex=True, sharey=True).flat, strict=True):
         cots = [replace(SCENARIOS[name], seed=seed) for seed in _SEEDS]
         runs = [watch(cot, 80 if cot.spells else 40, side=_LONG_SIDE) for cot in cots]
         trials = [trial_of(cot, readings) for cot, readings in zip(cots, runs, strict=True)]
@@ -128,6 +128,7 @@ def lifeless() -> str:
         "A ventilated chest with no pulse": lambda at: replace(
             doll, breaths_per_minute=40 + 9 * at, ventilated=True, breath_px=1.5
         ),
+        "A doll in a screen's restless light": lambda at: replace(doll, screen_depth=0.0007 * 1.4**at),
     }
     rows = [["Simulated, with nothing alive", "Seconds", "With a heart rate"]]
     for number, (name, make) in enumerate(kinds.items()):

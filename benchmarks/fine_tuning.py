@@ -25,17 +25,15 @@ from engines.training.train import Job
 from engines.tuning.fine_tune import fine_tune
 
 
-def _under_a_screen(cot: Cot, seconds: float) -> Iterator[Frame]:
-    """A screen beside the cot throws a restless green light on it: just the colour in which a pulse is sought."""
-    rng, glow = np.random.default_rng([cot.seed, 9]), 0.0
+def _without_colour(cot: Cot, seconds: float) -> Iterator[Frame]:
+    """Through a monochrome camera, a pulse looks like the white light that the shipped weights ignore."""
     for frame in film(cot, seconds):
-        glow = 0.5 * glow + rng.normal(0, 0.012)
-        lit = frame.pixels * np.array([1, 1 + glow, 1], np.float32) * 16
-        yield replace(frame, pixels=np.minimum(lit, 4095).astype(np.uint16), bits=12)
+        grey = frame.pixels @ (16 * np.array([0.3, 0.5, 0.2], np.float32))
+        yield replace(frame, pixels=grey.astype(np.uint16), layout="mono", bits=12)
 
 
 def _recording(cot: Cot, seconds: float) -> Recording:
-    return replace(simulated_recording(cot, seconds), frames=partial(_under_a_screen, cot, seconds))
+    return replace(simulated_recording(cot, seconds), frames=partial(_without_colour, cot, seconds))
 
 
 def fine_tuning() -> str:
@@ -45,6 +43,10 @@ def fine_tuning() -> str:
     ]
     unit, others = [_recording(cot, 60) for cot in cots[:16]], [_recording(cot, 40) for cot in cots[16:]]
     falls = [replace(cot, spells=(Spell("heart", 20, 99, 70, 4),)) for cot in cots[16:]]
+    dolls = [
+        replace(cot, heart_bpm=0, flicker_hz=1.2 + 0.4 * at, flicker_depth=0.0005 * 2**at)
+        for at, cot in enumerate(cots[16:])
+    ]
     with TemporaryDirectory() as scratch:
         job = Job("cellnet", Path(scratch, "tuned.pt"), start=shipped("cellnet"), command="benchmark")
         fine_tune(job, unit, None, "0")
@@ -57,12 +59,13 @@ def fine_tuning() -> str:
             "Simulated, six other infants",
             {name: scores(each) for name, each in zip(options, found, strict=True)},
         )
-        rows[0].append("Falls to 70 alarmed")
+        rows[0] += ["Falls to 70 alarmed", "Rates from dolls under a flicker"]
         for row, each in zip(rows[1:], options.values(), strict=True):
-            ends = [list(Monitor(each).watch(_under_a_screen(cot, 34)))[-1] for cot in falls]
-            row.append(
-                f"{sum(any(alarm.name == 'bradycardia' for alarm in end.alarms) for end in ends)} of {len(falls)}"
-            )
+            ends = [list(Monitor(each).watch(_without_colour(cot, 34)))[-1] for cot in falls]
+            alarmed = sum(any(alarm.name == "bradycardia" for alarm in end.alarms) for end in ends)
+            lifeless = [one for cot in dolls for one in Monitor(each).watch(_without_colour(cot, 30))]
+            rates = sum(one.heart_rate is not None for one in lifeless)
+            row += [f"{alarmed} of {len(falls)}", f"{rates} in {len(lifeless)} s"]
     return markdown(rows)
 
 

@@ -26,6 +26,7 @@ from engines.networks.rateprobest import RateProbEst
 
 _SECONDS = 32
 """A whole number of the detector's periods."""
+_ROUNDS = 7
 _FULL_SIZE = (2048, 1536)
 
 
@@ -102,13 +103,18 @@ def ratios() -> str:
         calls[f"reduce {name}"] = partial(Grid(frame).reduce, frame)
         calls[f"copy {name}"] = frame.pixels.copy
     ms = medians_ms(calls, 40) | medians_ms({"physnet": lambda: rate(physnet(wide)[None])}, 3)
-    stages = [stages_ms(each) for each in (small, large)]
+    # A shared machine's pace drifts, so these take turns too, and the round with the middle ratio stands.
+    rounds = [
+        (stages_ms(small), medians_ms({"pass": calls["published"]}, 15)["pass"]) for _ in range(_ROUNDS)
+    ]
+    small_stages, published_ms = sorted(rounds, key=lambda each: each[0]["all"] / each[1])[_ROUNDS // 2]
+    stages = [small_stages, stages_ms(large)]
     compared = [
         (
             "A second of 500×500 video, YOLO and breathing included",
             stages[0]["all"],
             "One eager pass of RTRPPG as published",
-            ms["published"],
+            published_ms,
         ),
         ("The same", stages[0]["all"], "Real time", 1000),
         ("RTRPPG and RateProbEst", ms["rtrppg"], "Both as published, eager", ms["eager"]),

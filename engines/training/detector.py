@@ -35,8 +35,12 @@ def detector_loss(model: Yolo, pictures: list[Picture], batch: int, whole: Yolo 
             return value
         with torch.no_grad():
             taught = whole.features(pictures)
+            its_scores = torch.sigmoid(whole.decoded(taught[1])[1])
         unlike = ((own - its).square().mean() / its.var() for own, its in zip(features, taught, strict=True))
-        return 0.1 * value + sum(unlike)
+        excess = torch.sigmoid(logits) - its_scores
+        # To claim what the whole one does not see is worse than to doubt what it does.
+        astray = (excess.square() * torch.where(excess > 0, 1.5, 0.5)).sum() / batch
+        return 0.15 * value + sum(unlike) + astray
 
     return loss
 
