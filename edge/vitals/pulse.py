@@ -50,6 +50,7 @@ class Pulse:
         self._rate = ESTIMATORS[rate_name]
         self._estimator = Estimator(backend.load(rate_model(self._extractor.model)))
         self._judge = Judge(load_calibration(self._extractor.model), ALONE if tuned else SECONDED)
+        self._credit = Credit()
 
     def watch(self, history: History) -> None:
         self._history = history

@@ -47,13 +47,14 @@ def load(path: Path) -> tuple[nn.Module, dict[str, Any]]:
         own = {name.removeprefix("extractor."): value for name, value in saved["model"].items()}
         model.load_state_dict({name: own[name] for name in model.state_dict()})
         stage = {"command": saved["notes"]["command"], "step": saved["step"], "seconds": saved["seconds"]}
-        return model.eval(), saved["notes"] | {"stages": [*saved["notes"].get("stages", ()), stage]}
+        notes: dict[str, Any] = {"data": ""} | saved["notes"]
+        return model.eval(), notes | {"stages": [*notes.get("stages", ()), stage]}
     metadata = OnnxNetwork(path).metadata
     if metadata.get("network") not in RECIPES or metadata["network"].startswith("lstm"):
         raise InputError(
             f"Training cannot go on from {path}. Give an extractor, RateProbEst or detector of ours."
         )
-    notes: dict[str, Any] = {"network": metadata["network"], "folded": True, "slim": "slim" in metadata}
+    notes = {"network": metadata["network"], "folded": True, "slim": "slim" in metadata}
     notes |= {"stages": json.loads(metadata.get("stages", "[]")), "data": metadata.get("data", "")}
     if "names" in metadata:
         notes["names"] = class_names(metadata["names"])

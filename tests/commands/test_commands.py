@@ -150,7 +150,7 @@ def test_doctor_says_that_a_camera_in_night_mode_has_no_colour(tmp_path):
     result = command(
         "doctor", "--source", write_video(tmp_path / "grey.mkv", frames), "--broker", "mqtt://127.0.0.1:1"
     )
-    assert re.search(r"warning +colour .*night mode", result.stdout)
+    assert re.search(r"warning +colour .*grey.\n.*night mode", result.stdout)
 
 
 def test_doctor_reads_a_hot_throttled_nano(tmp_path):
