@@ -18,7 +18,10 @@ from edge.vitals.calibration import load_calibration
 from edge.vitals.estimators import ESTIMATORS
 from edge.vitals.judge import ALONE, SECONDED, Estimate, Estimator, Judge
 from edge.vitals.reading import Rate
-from edge.vitals.window import standardised
+from edge.vitals.window import SAMPLE_HZ, standardised
+
+_SUDDEN_CHANGE = 0.13
+"""Of the cells' level, in a tenth of a second. A moving head stays under it."""
 
 
 @dataclass(frozen=True)
@@ -36,6 +39,12 @@ def rate_model(extractor_model: Path | None) -> Path:
     """A fine-tuned extractor brings its own RateProbEst."""
     own = extractor_model and extractor_model.with_suffix(".rate.onnx")
     return own if own and own.exists() else shipped("rateprobest")
+
+
+def _is_gone(cells: Array) -> bool:
+    """Something else took the skin's place in the last 4 s, though the window still holds its pulse."""
+    last = cells.reshape(len(cells), -1)[-4 * SAMPLE_HZ :]
+    return bool(np.abs(last[2:] - last[:-2]).mean(1).max() > _SUDDEN_CHANGE * last[0].mean())
 
 
 class Pulse:
@@ -82,7 +91,7 @@ class Pulse:
             return self._judge(None)
         estimate = heard.estimate
         in_step = follows_movement(estimate.beat, heard.cells, movement)
-        own = self._skin.is_proven and not foreign and not heard.disputed
+        own = self._skin.is_proven and not (foreign or heard.disputed or _is_gone(heard.cells))
         genuine = own and (not in_step or self._credit.covers(estimate.rate_bpm))
         if genuine and flicker:
             lit = self._history.cut(heard.skin, *heard.cells.shape[1:3])

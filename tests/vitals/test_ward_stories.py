@@ -89,6 +89,13 @@ def test_a_bad_spell_is_named_and_gives_no_wrong_rate(kind, flag):
     assert_right(cot, readings, within=10)
 
 
+@pytest.mark.parametrize("seed", [2000, 2001])
+def test_the_rate_goes_with_the_infant_though_the_window_still_holds_its_pulse(seed):
+    readings = watch(Cot(seed, spells=(Spell("away", 12, 22),)), 19)
+    assert readings[11].heart_rate
+    assert not rates(readings[12:])
+
+
 def test_breathing_is_read_under_a_blanket():
     cot = Cot(seed=5, breaths_per_minute=50, spells=(Spell("blanket", 9, 99),))
     last = watch(cot, 30)[-1]
