@@ -16,7 +16,7 @@ _IN_STEP = 0.4
 _FAINTEST_PERCENT = 0.04
 _NOTICEABLE_PERCENT = 0.15
 _STRONG_PERCENT = 0.4
-"""Restless light that is weaker is left in, and only vetoes a beat that follows it.
+"""Restless light that is weaker is left in, and only vetoes a beat that follows it or depends on it.
 
 A codec's noise is as strong, and fitting that to a cell spreads the cell's own movement across the band.
 """

@@ -1,5 +1,8 @@
 """Telling a pulse from a beat that only keeps time with a lamp, a breath, a ventilator or a rocking."""
 
+from collections.abc import Callable
+from dataclasses import replace
+
 import numpy as np
 
 from edge.arrays import Array
@@ -42,6 +45,14 @@ def follows_lamp(beat: Array, rate_bpm: float, lit_cells: Array, flicker: Flicke
         return False
     colour = power(COLOUR_AXES[1] @ skin_traces(lit_cells))
     return bool(colour[half].max() > colour[whole].max(initial=0))
+
+
+def is_lent_by_light(wave: Array, cells: Array, flicker: Flicker, listen: Callable[[Array], Array]) -> bool:
+    """Restless light that was left in the cells now and then sounds like a pulse. Only a pulse outlasts it."""
+    if flicker.courses.any():
+        return False
+    unlit = listen(replace(flicker, courses=flicker.traces).removed_from(cells))
+    return bool(unlit @ wave < 0.5 * wave @ wave)
 
 
 def follows_movement(beat: Array, cells: Array, movement: Array | None) -> bool:

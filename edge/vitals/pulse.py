@@ -13,7 +13,7 @@ from edge.scene.history import History
 from edge.scene.lamp import Flicker
 from edge.scene.skin import SkinFinder
 from edge.vitals import extractor, filters, spectrum
-from edge.vitals.borrowed import Credit, follows_lamp, follows_movement
+from edge.vitals.borrowed import Credit, follows_lamp, follows_movement, is_lent_by_light
 from edge.vitals.calibration import load_calibration
 from edge.vitals.estimators import ESTIMATORS
 from edge.vitals.judge import ALONE, SECONDED, Estimate, Estimator, Judge
@@ -32,7 +32,7 @@ class Heard:
     cells: Array
     wave: Array
     estimate: Estimate
-    disputed: bool  # The extractor's rate is not in the pulse that CellNet found.
+    disputed: bool  # CellNet does not hear this rate, or hears it only in the light.
 
 
 def rate_model(extractor_model: Path | None) -> Path:
@@ -75,6 +75,8 @@ class Pulse:
         # The evidence is always of the unfiltered wave: a filter makes noise look like a pulse too.
         estimate = self._estimator(wave, cells, self._choose if self._filter or self._rate else None)
         disputed = self._extractor is not self._finder and not spectrum.holds(patch.wave, estimate.rate_bpm)
+        if flicker and not disputed:
+            disputed = is_lent_by_light(patch.wave, cells, flicker, self._finder.extract)
         return Heard(skin, cells, self._filtered(estimate.wave), estimate, disputed)
 
     def judge(

@@ -39,6 +39,17 @@ def test_nothing_alive_has_no_heart_rate(changes):
     assert alarms(readings) == {"no_reading"}
 
 
+@pytest.mark.parametrize(("seed", "depth"), [(2260, 0.0007), (7028, 0.000768)])
+def test_a_screens_light_too_faint_to_take_out_lends_a_doll_no_pulse(seed, depth):
+    assert not rates(watch(replace(DOLL, seed=seed, screen_depth=depth), 60))
+
+
+def test_under_a_screens_faint_light_the_pulse_is_read():
+    readings = watch(cot := Cot(seed=2, screen_depth=0.0008), 25)
+    assert len(rates(readings[9:])) >= 12
+    assert_right(cot, readings)
+
+
 def test_under_a_flickering_lamp_the_pulse_is_read_and_never_the_lamp():
     readings = watch(cot := Cot(seed=2, flicker_hz=1.6), 18)
     assert len(rates(readings[9:])) >= 8
