@@ -2,9 +2,8 @@
 
 import time
 from collections import Counter
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import contextmanager
-from dataclasses import replace
 from functools import partial
 
 import cv2
@@ -26,6 +25,7 @@ from engines.networks.rateprobest import RateProbEst
 
 _SECONDS = 32
 """A whole number of the detector's periods."""
+_SETTLING_S = 10
 _ROUNDS = 7
 _FULL_SIZE = (2048, 1536)
 
@@ -42,7 +42,7 @@ def medians_ms(calls: Mapping[str, Callable[[], object]], rounds: int) -> dict[s
     return {name: 1000 * float(np.median(each)) for name, each in seconds.items()}
 
 
-def stages_ms(frames: list[Frame]) -> dict[str, float]:
+def stages_ms(frames: Iterable[Frame]) -> dict[str, float]:
     """Processor time for each second of video, once the window has filled."""
     spent: Counter[str] = Counter()
 
@@ -60,10 +60,9 @@ def stages_ms(frames: list[Frame]) -> dict[str, float]:
         return ImmediateLookout(timed)
 
     monitor = Monitor(None, backend(), lookout=lookout, stopwatch=stopwatch)
-    for index in range(20 * (_SECONDS + 10)):
-        if index == 200:
+    for index, frame in enumerate(frames):
+        if index == 20 * _SETTLING_S:
             spent.clear()
-        frame = replace(frames[index % len(frames)], time_s=index / 20)
         with stopwatch("all"):
             monitor.push(frame)
     spent["the rest"] = 2 * spent["all"] - spent.total()
@@ -84,8 +83,8 @@ def ratios() -> str:
     torch.set_num_threads(1)
     torch.set_grad_enabled(False)
     cv2.setNumThreads(1)
-    small = list(film(Cot(seed=1, breaths_per_minute=60, ventilated=True), 2))
-    large = [as_full_mosaic(each) for each in small]
+    # Not a short loop: noise that repeats has beats of its own, among which the pulse must first be proved.
+    small = list(film(Cot(seed=1, breaths_per_minute=60, ventilated=True), _SETTLING_S + _SECONDS))
     rtrppg, physnet, rate = Rtrppg().eval(), PhysNet().eval(), RateProbEst().eval()
     window, wide = (torch.from_numpy(probe((1, 3, 128, side, side))) for side in (8, 128))
 
@@ -99,7 +98,7 @@ def ratios() -> str:
         "rtrppg": ours("rtrppg"),
         "cellnet": ours("cellnet"),
     }
-    for name, frame in (("small", small[0]), ("large", large[0])):
+    for name, frame in (("small", small[0]), ("large", as_full_mosaic(small[0]))):
         calls[f"reduce {name}"] = partial(Grid(frame).reduce, frame)
         calls[f"copy {name}"] = frame.pixels.copy
     ms = medians_ms(calls, 40) | medians_ms({"physnet": lambda: rate(physnet(wide)[None])}, 3)
@@ -108,7 +107,7 @@ def ratios() -> str:
         (stages_ms(small), medians_ms({"pass": calls["published"]}, 15)["pass"]) for _ in range(_ROUNDS)
     ]
     small_stages, published_ms = sorted(rounds, key=lambda each: each[0]["all"] / each[1])[_ROUNDS // 2]
-    stages = [small_stages, stages_ms(large)]
+    stages = [small_stages, stages_ms(map(as_full_mosaic, small))]
     compared = [
         (
             "A second of 500×500 video, YOLO and breathing included",
