@@ -15,7 +15,7 @@ from edge.frame import Frame
 from edge.inference.network import InferenceError, Network
 from edge.scene.exposure import brightened
 
-SURE = 0.45
+SURE = 0.42
 """The score at which a detection is believed without other evidence."""
 PLAUSIBLE = 0.25
 

@@ -1,7 +1,7 @@
 """Storing each wide convolution as two thin ones in a row, whose product is a kernel of the same shape.
 
 What a trained layer puts out spans far fewer directions than it has channels. Keeping only those
-costs well under half, on a processor and on a GPU alike.
+costs two thirds or less, on a processor and on a GPU alike.
 """
 
 from collections.abc import Callable
@@ -14,10 +14,13 @@ from engines.networks.folding import fold_norms
 
 Convolution = nn.Conv1d | nn.Conv2d
 
-_COST_SHARE = 0.4
+_COST_SHARE = 2 / 3
+"""Of a 3×3 kernel's. At 0.4 the detector misses twice as many small infants."""
+_HIGHEST_RANK = 256
 _LANES = 16
 """Channels come in multiples of this, which fills a processor's vectors."""
-_FEWEST_WEIGHTS = 9000
+_FEWEST_WEIGHTS = 10_000
+"""This spares the detector's first layer, whose every direction counts."""
 
 
 class Pair(nn.Module):
@@ -29,7 +32,7 @@ class Pair(nn.Module):
         self.thin: Convolution
         self.wide: Convolution
         if whole.kernel_size == (3, 3):
-            rank = _in_lanes(_COST_SHARE * 3 * inputs * outputs / (inputs + outputs))
+            rank = min(_HIGHEST_RANK, _in_lanes(_COST_SHARE * 3 * inputs * outputs / (inputs + outputs)))
             stride, apart = whole.stride[0], whole.dilation[0]
             self.thin = nn.Conv2d(inputs, rank, (3, 1), (stride, 1), (apart, 0), (apart, 1), bias=False)
             self.wide = nn.Conv2d(rank, outputs, (1, 3), (1, stride), (0, apart), (1, apart))

@@ -173,7 +173,6 @@ def test_folding_and_lowering_leave_the_answers_alone(name):
     [
         (torch.nn.Conv2d(8, 200, 3, 2, 1), (4, 8, 9, 9)),
         (torch.nn.Conv2d(64, 64, 3, 1, 2, 2), (4, 64, 9, 9)),
-        (torch.nn.Conv2d(3, 64, 7, 2, 3), (4, 3, 20, 20)),
         (torch.nn.Conv1d(32, 64, 17, padding=8), (4, 32, 40)),
     ],
 )
