@@ -63,6 +63,8 @@ class Observer:
             last_s is not None
             and self._changed_s < last_s - 1
             and self._spoiled.get(Flag.FRAME_GAP, -1) < last_s
+            # A look falls between two readings, and a hand may have come in since the first.
+            and _changed_share(self._last_second()[1], self._watched() or self.grid.whole) <= _MOVING_SHARE
         )
         self._presence.update(
             time_s, detections, undisturbed or Flag.TOO_DARK in self._light, self._upheaval_s > (last_s or 0)
@@ -70,8 +72,7 @@ class Observer:
 
     def read(self, time_s: float, faults: set[Flag]) -> tuple[Reading, float | None]:
         """The reading at the end of a second, and the time since the last breath if that is known."""
-        infant = self._cells(self._presence.infant)
-        watched = infant or self._cells(self._presence.last_seen)
+        infant, watched = self._cells(self._presence.infant), self._watched()
         with self._stopwatch("scene"):
             seen = self._look(time_s, watched) | faults
             flicker = self._lamp.flicker(None if self._fixed else watched)
@@ -131,16 +132,21 @@ class Observer:
         cells = self.grid.whole if self._fixed else box and self.grid.to_cells(box)
         return cells if cells and min(cells.width, cells.height) >= _FEWEST_CELLS else None
 
+    def _watched(self) -> Box | None:
+        return self._cells(self._presence.infant) or self._cells(self._presence.last_seen)
+
+    def _last_second(self) -> tuple[list[Array], Array]:
+        """Its grids at 10 Hz, and their brightness."""
+        grids = [self.history.ago(samples) for samples in range(SAMPLE_HZ, -1, -2)]
+        return grids, np.array([cv2.transform(grid, _BRIGHTNESS) for grid in grids])
+
     def _look(self, time_s: float, watched: Box | None) -> set[Flag]:
         """Light, movement and hands in the last second."""
         part = (watched or self.grid.whole).slices
         self._light = light_in((self.history.ago(0)[part] + self.history.ago(7)[part]) / 2).flags
-        grids = [self.history.ago(samples) for samples in range(SAMPLE_HZ, -1, -2)]
-        pictures = np.array([cv2.transform(grid, _BRIGHTNESS) for grid in grids])
+        grids, pictures = self._last_second()
         self._drift.add(pictures)
-        changed = max(
-            share(changed_cells(pictures[a], pictures[b])[part]) for a, b in ((0, 5), (5, 10), (2, 8))
-        )
+        changed = _changed_share(pictures, watched or self.grid.whole)
         relit = abs(np.log((mean(pictures[-1]) + 0.01) / (mean(pictures[0]) + 0.01))) > 0.15
         moving = changed > _MOVING_SHARE and not relit
         if relit:
@@ -181,8 +187,14 @@ class Observer:
 
     def _absence(self, infant: Box | None, watched: Box | None, breath: Breath, moving: bool) -> set[Flag]:
         """An infant that has gone from sight is under a cover if its place still breathes."""
-        if infant or self._presence.looked_s is None:
+        if infant or self._presence.looked_s is None or self._presence.hands:  # Hands can hide it too.
             self._covered = False
             return set()
         self._covered = watched is not None and (breath.stirring or (self._covered and not moving))
         return {Flag.COVERED if self._covered else Flag.NO_INFANT}
+
+
+def _changed_share(pictures: Array, place: Box) -> float:
+    return max(
+        share(changed_cells(pictures[a], pictures[b])[place.slices]) for a, b in ((0, 5), (5, 10), (2, 8))
+    )

@@ -100,6 +100,12 @@ def test_a_bad_spell_is_named_and_gives_no_wrong_rate(kind, flag):
     assert_right(cot, readings, within=10)
 
 
+@pytest.mark.parametrize("start_s", [11, 12])
+def test_a_hand_that_comes_just_before_a_look_is_care_and_the_infant_under_it_is_not_gone(start_s):
+    readings = watch(Cot(seed=4, spells=(Spell("care", start_s, 26),)), 25)
+    assert all(Flag.CARE in each.flags and Flag.NO_INFANT not in each.flags for each in readings[13:])
+
+
 @pytest.mark.parametrize("seed", [2000, 2001])
 def test_the_rate_goes_with_the_infant_though_the_window_still_holds_its_pulse(seed):
     readings = watch(Cot(seed, spells=(Spell("away", 12, 22),)), 19)
