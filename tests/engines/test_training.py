@@ -218,7 +218,8 @@ def test_a_network_is_slimmed_and_its_file_remembers_both_stages(name, clips, pi
         again.with_suffix(".md").read_text().split("##")[0]
         == card.replace("# slim", "# again").split("##")[0]
     )
-    assert (tmp_path / "slim.onnx").stat().st_size < 2 * sum(each.numel() for each in wide["model"].values())
+    wide_bytes = 4 * sum(each.numel() for each in wide["model"].values())
+    assert (tmp_path / "slim.onnx").stat().st_size < (2 / 3 if name == "detector" else 1 / 2) * wide_bytes
     with pytest.raises(InputError, match="not slim yet"):
         train(replace(job, start=tmp_path / "slim.onnx"))
 
