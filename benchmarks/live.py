@@ -1,5 +1,6 @@
 """The daemon as a real process against Mosquitto: start, memory, delay, the worker and the Basler emulator."""
 
+import os
 import sys
 import time
 from contextlib import closing
@@ -68,6 +69,7 @@ def emulator() -> str:
             "--bed",
             "1",
         )
+        os.sync()  # Or the daemon starts behind gigabytes of frames on their way to the disk.
         started_s = time.time()
         with Process([*words, "--state-dir", folder], folder / "log") as box:
             wait_for(lambda: len(ward.of("vitals")) >= _EMULATED_S + 2, 2 * _EMULATED_S)
