@@ -59,12 +59,13 @@ class Observer:
     def saw(self, time_s: float, detections: list[Detection]) -> None:
         """Take in the detector's look at the frame of `time_s`."""
         last_s = self._presence.looked_s
+        place = self._cells(self._presence.last_seen) or self.grid.whole
         undisturbed = (
             last_s is not None
             and self._changed_s < last_s - 1
             and self._spoiled.get(Flag.FRAME_GAP, -1) < last_s
             # A look falls between two readings, and a hand may have come in since the first.
-            and _changed_share(self._last_second()[1], self._watched() or self.grid.whole) <= _MOVING_SHARE
+            and _changed_share(self._last_second()[1], place) <= _MOVING_SHARE
         )
         self._presence.update(
             time_s, detections, undisturbed or Flag.TOO_DARK in self._light, self._upheaval_s > (last_s or 0)
@@ -72,7 +73,7 @@ class Observer:
 
     def read(self, time_s: float, faults: set[Flag]) -> tuple[Reading, float | None]:
         """The reading at the end of a second, and the time since the last breath if that is known."""
-        infant, watched = self._cells(self._presence.infant), self._watched()
+        infant, watched = self._cells(self._presence.infant), self._cells(self._presence.last_seen)
         with self._stopwatch("scene"):
             seen = self._look(time_s, watched) | faults
             flicker = self._lamp.flicker(None if self._fixed else watched)
@@ -132,9 +133,6 @@ class Observer:
         cells = self.grid.whole if self._fixed else box and self.grid.to_cells(box)
         return cells if cells and min(cells.width, cells.height) >= _FEWEST_CELLS else None
 
-    def _watched(self) -> Box | None:
-        return self._cells(self._presence.infant) or self._cells(self._presence.last_seen)
-
     def _last_second(self) -> tuple[list[Array], Array]:
         """Its grids at 10 Hz, and their brightness."""
         grids = [self.history.ago(samples) for samples in range(SAMPLE_HZ, -1, -2)]
@@ -142,11 +140,12 @@ class Observer:
 
     def _look(self, time_s: float, watched: Box | None) -> set[Flag]:
         """Light, movement and hands in the last second."""
-        part = (watched or self.grid.whole).slices
+        place = watched or self.grid.whole
+        part = place.slices
         self._light = light_in((self.history.ago(0)[part] + self.history.ago(7)[part]) / 2).flags
         grids, pictures = self._last_second()
         self._drift.add(pictures)
-        changed = _changed_share(pictures, watched or self.grid.whole)
+        changed = _changed_share(pictures, place)
         relit = abs(np.log((mean(pictures[-1]) + 0.01) / (mean(pictures[0]) + 0.01))) > 0.15
         moving = changed > _MOVING_SHARE and not relit
         if relit:
