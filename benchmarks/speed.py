@@ -1,15 +1,22 @@
 """Every figure of docs/performance.md. Run it on an idle machine."""
 
 import os
-from collections.abc import Callable
+from concurrent.futures import ProcessPoolExecutor
+from functools import partial
 from importlib import import_module
+from multiprocessing import get_context
 
 from benchmarks.page import run_sections
 
 
-def _section(module: str, name: str) -> Callable[[], str]:
-    """Imported late, so that PyTorch is not in the memory of a section that does without it."""
-    return lambda: getattr(import_module(f"benchmarks.{module}"), name)()
+def _measure(module: str, name: str) -> str:
+    return str(getattr(import_module(f"benchmarks.{module}"), name)())
+
+
+def _measure_apart(module: str, name: str) -> str:
+    """In a new process, so that no section's memory holds what another imported or collected."""
+    with ProcessPoolExecutor(1, get_context("spawn")) as apart:
+        return apart.submit(_measure, module, name).result()
 
 
 if __name__ == "__main__":
@@ -22,4 +29,5 @@ if __name__ == "__main__":
         "station": "station",
         "ratios": "ratios",
     }
-    run_sections("performance.md", {name: _section(module, name) for name, module in homes.items()})
+    sections = {name: partial(_measure_apart, module, name) for name, module in homes.items()}
+    run_sections("performance.md", sections)
