@@ -1,4 +1,4 @@
-"""The `nicu-engines` command. Only `train` and `export` need PyTorch, so each imports what it uses."""
+"""The `nicu-engines` command. Only `label`, `train` and `export` need PyTorch, so each imports what it uses."""
 
 import argparse
 import json
@@ -18,7 +18,7 @@ if TYPE_CHECKING:
     from engines.recordings.layouts import Recording
 
 NETWORKS = (
-    "cellnet", "rtrppg", "physnet", "rateprobest", "detector", "deepphys", "mtts-can", "pulsemap",
+    "cellnet", "cellnet-grey", "rtrppg", "physnet", "rateprobest", "detector", "deepphys", "mtts-can", "pulsemap",
     "lstm-mtm", "lstm-mto",
 )  # fmt: skip
 
@@ -30,6 +30,7 @@ def main(words: Sequence[str] | None = None) -> int:
     commands = parser.add_subparsers(required=True, metavar="COMMAND")
     for action, arguments in (
         (_simulate, _simulate_arguments),
+        (_label, _label_arguments),
         (_train, _train_arguments),
         (_export, _export_arguments),
         (_evaluate, _evaluate_arguments),
@@ -47,6 +48,11 @@ def _simulate_arguments(parser: argparse.ArgumentParser) -> None:
     add("--compressed", type=at_least(0), default=9000, help="clips put through H.264 (default: %(default)s)")
     add("--pictures", type=Path, help="photos of infants, in YOLO's layout, to film for the compressed clips")
     add("--seed", type=at_least(0), default=0)
+    add(
+        "--grey",
+        action="store_true",
+        help="the clips of cells are for cellnet-grey; the compressed ones serve both",
+    )
 
 
 def _simulate(args: argparse.Namespace) -> None:
@@ -56,7 +62,21 @@ def _simulate(args: argparse.Namespace) -> None:
 
     pictures = read_pictures(args.pictures) if args.pictures else []
     infants = [picture for picture in pictures if any(shape.label == 0 for shape in picture.shapes)]
-    write_clips(args.folder, args.clips, args.compressed, infants, args.seed)
+    write_clips(args.folder, args.clips, args.compressed, infants, args.seed, args.grey)
+
+
+def _label_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("data", type=Path, help="the public data, with detector/ and incubator-photos/")
+    parser.add_argument("folder", type=Path, help="where the labelled pictures and their contact sheets go")
+
+
+def _label(args: argparse.Namespace) -> None:
+    """Label the public pictures with large pretrained models, for training the detector."""
+    if not all(map(find_spec, ("torch", "transformers"))):
+        raise InputError('This needs PyTorch and Transformers. In the checkout, run: pip install ".[label]"')
+    from engines.labelling.label import label
+
+    label(args.data, args.folder)
 
 
 def _train_arguments(parser: argparse.ArgumentParser) -> None:

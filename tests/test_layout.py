@@ -16,11 +16,12 @@ from edge.ward.messages import schemas
 PROJECT = Path(__file__).parent.parent
 # Each may import only from those before it. The bare modules at the top of `edge` come before them all.
 LAYERS = [
-    "edge.vitals.window", "edge.vitals.spectrum", "edge.vitals.flags",
-    "edge.inference.network", "edge.inference.onnx_runtime", "edge.scene", "edge.vitals", "edge.simulator",
+    "edge.signals", "edge.inference.network", "edge.inference.onnx_runtime", "edge.scene", "edge.vitals",
+    "edge.simulator",
     "edge.config", "edge.inference", "edge.cameras", "edge.ward", "edge.daemon", "edge.station", "edge.drawing",
     "edge.diagnosis", "edge.commands", "edge.cli",
-    "engines.data", "engines.recordings", "engines.evaluation", "engines.networks", "engines.training",
+    "engines.data", "engines.recordings", "engines.evaluation", "engines.networks", "engines.labelling",
+    "engines.training",
     "engines.export", "engines.tuning", "engines.cli", "benchmarks",
 ]  # fmt: skip
 
@@ -52,7 +53,7 @@ def test_imports_run_one_way():
 def test_the_core_has_no_thread_socket_or_clock():
     used = {
         name.split(".")[0]
-        for part in ("scene", "vitals")
+        for part in ("signals", "scene", "vitals")
         for path in (PROJECT / "edge" / part).rglob("*.py")
         for name in imports_of(path)
     }

@@ -12,10 +12,10 @@ from edge.drawing.snapshot import check_picture_path
 from edge.errors import InputError
 from edge.inference.backends import open_backend
 from edge.inference.network import shipped
+from edge.signals.window import HIGHEST_BPM, LOWEST_BPM
 from edge.vitals.methods.pulsemap import PATCH_SIDE, PATCH_STEP, rate_map
 from edge.vitals.monitor import Monitor
 from edge.vitals.options import Options
-from edge.vitals.window import HIGHEST_BPM, LOWEST_BPM
 
 
 def main(settings: Settings, args: Namespace) -> None:
@@ -24,13 +24,14 @@ def main(settings: Settings, args: Namespace) -> None:
         monitor = Monitor(Options(roi="full"), backend)
         for frame in read_video(args.video):
             monitor.push(frame)
-            if (observer := monitor.observer) and observer.history.full:
+            if (observer := monitor.observer) and observer.watcher.history.full:
                 break
         else:
             raise InputError(f"{args.video} is shorter than the 6.4 s that a map needs.")
         grid = observer.grid
         found = rate_map(
-            backend.load(shipped("pulsemap")), observer.history.cut(grid.whole, grid.rows, grid.columns)
+            backend.load(shipped("pulsemap")),
+            observer.watcher.history.cut(grid.whole, grid.rows, grid.columns),
         )
     margin = (PATCH_SIDE - PATCH_STEP) / 2 * grid.cell
     bottom, right = margin + np.array(found.rate_bpm.shape) * PATCH_STEP * grid.cell

@@ -6,9 +6,9 @@ import time
 from dataclasses import replace
 
 from edge.changes import Changes
+from edge.signals.window import SAMPLE_HZ
 from edge.vitals.flags import MEANINGS, Flag, in_order
 from edge.vitals.reading import Alarm, Reading
-from edge.vitals.window import SAMPLE_HZ
 from edge.ward.messages import AlarmEvent, Message, Vitals, Waveform, vitals_of
 from edge.ward.publisher import Publisher
 

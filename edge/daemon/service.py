@@ -20,7 +20,7 @@ from edge.daemon.systemd import notify
 from edge.daemon.timings import Timings
 from edge.errors import InputError
 from edge.inference.network import Backend
-from edge.vitals.alarms import Alarms
+from edge.vitals.alarms import Alarms, Signs
 from edge.vitals.flags import Flag
 from edge.vitals.monitor import Monitor
 from edge.vitals.reading import Reading
@@ -129,7 +129,7 @@ class Service:
                 notify("EXTEND_TIMEOUT_USEC=60000000")
             if time.monotonic() >= due_s and last is self._reporter.last and self._loaded.is_set() != loading:
                 time_s = last.stream_time_s + 1
-                unread = silence.update(time_s, None, None) if loading else ()
+                unread = silence.update(time_s, Signs()) if loading else ()
                 reading = Reading(time_s, alarms=unread or last.alarms)
                 self._reporter.report(
                     reading, time.monotonic(), Flag.WARMING_UP if loading else Flag.OVERLOADED

@@ -17,9 +17,9 @@ from edge.daemon.timings import latency_of
 from edge.frame import Frame
 from edge.inference.network import Network
 from edge.inference.reference import probe
+from edge.signals.window import SAMPLE_HZ
 from edge.simulator.cot import Cot
 from edge.simulator.film import film
-from edge.vitals.window import SAMPLE_HZ
 from edge.ward.access import Access
 from edge.ward.messages import Latency
 from edge.ward.subscriber import Subscriber

@@ -7,10 +7,10 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from edge.drawing.snapshot import check_picture_path
-from edge.vitals import spectrum
+from edge.signals import spectrum
+from edge.signals.window import SAMPLE_HZ, SAMPLES
 from edge.vitals.flags import Flag
 from edge.vitals.reading import Reading
-from edge.vitals.window import SAMPLE_HZ, SAMPLES
 
 
 class Chart:

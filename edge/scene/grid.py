@@ -23,6 +23,7 @@ class Grid:
                 f"The region {','.join(map(str, region))} has less than 8×8 pixels inside the "
                 f"{whole.width}×{whole.height} frame. Give --roi X,Y,WIDTH,HEIGHT within it."
             )
+        self.is_whole_frame = self.region == whole
         x, y, width, height = self.region
         self.cell = max(1, min(math.ceil(math.sqrt(width * height / _MOST_CELLS)), min(width, height) // 4))
         if frame.is_mosaic:  # Cells hold whole squares of the mosaic, so that none needs demosaicing.

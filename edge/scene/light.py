@@ -1,4 +1,4 @@
-"""Light and focus, judged on a grid of mean colours."""
+"""Light, colour and focus, judged on a grid of mean colours."""
 
 from dataclasses import dataclass
 
@@ -6,13 +6,17 @@ import cv2
 import numpy as np
 
 from edge.arrays import Array, mean, share
-from edge.vitals.flags import Flag
 
-_DARK = 0.085
+DARK = 0.085
+"""Of full scale. Below it a pulse is a tenth of one level of an 8-bit picture."""
 _CLIPPED = 0.965
 _CLIPPED_SHARE = 0.45
 _SHARP = 0.5
 _FEWEST_CELLS_FOR_FOCUS = 20
+_UNLIT_CHANNEL = 0.14
+"""Of the brightest channel. Under blue phototherapy the others hold little but noise."""
+_ONE_HUE = 0.012
+"""The spread of hue in a picture that is grey but for a tint, as infrared is on a colour sensor."""
 
 
 @dataclass(frozen=True)
@@ -21,21 +25,29 @@ class Light:
     clipped_share: float
     blue_share: float
     sharpness: float  # About 1 in focus. Also 1 where there is no edge to judge by.
+    grey_mix: Array | None  # If colour tells nothing: the weights of red, green and blue in the one signal.
 
     @property
-    def flags(self) -> set[Flag]:
-        seen = {
-            Flag.TOO_DARK: self.level < _DARK,
-            Flag.OVEREXPOSED: self.clipped_share > _CLIPPED_SHARE,
-            Flag.PHOTOTHERAPY: self.blue_share > 0.98 and self.level >= _DARK,
-            Flag.BLURRED: self.sharpness < _SHARP and self.level >= _DARK,
-        }
-        return {flag for flag, present in seen.items() if present}
+    def too_dark(self) -> bool:
+        return self.level < DARK
+
+    @property
+    def overexposed(self) -> bool:
+        return self.clipped_share > _CLIPPED_SHARE
+
+    @property
+    def phototherapy(self) -> bool:
+        return self.blue_share > 0.98 and not self.too_dark
+
+    @property
+    def blurred(self) -> bool:
+        return self.sharpness < _SHARP and not self.too_dark
 
 
-def light_in(cells: Array) -> Light:
-    red, green, blue = cv2.split(np.ascontiguousarray(cells))
-    brightest = np.maximum(np.maximum(red, green), blue).ravel()
+def light_in(planes: Array) -> Light:
+    """`planes` are red, green and blue, `[3, rows, columns]`."""
+    red, green, blue = planes
+    brightest = planes.max(0).ravel()
     at = int(0.9 * (brightest.size - 1))
     return Light(
         level=float(np.partition(brightest, at)[at]),
@@ -43,7 +55,19 @@ def light_in(cells: Array) -> Light:
         # A blue sheet leaves the skin on it reddish; a blue lamp leaves nothing so.
         blue_share=share(blue > 1.2 * red),
         sharpness=_sharpness(red + green + blue),
+        grey_mix=_grey_mix(planes.reshape(3, -1)),
     )
+
+
+def _grey_mix(channels: Array) -> Array | None:
+    levels = channels.mean(1) + np.float32(1e-6)
+    weakest, second, brightest = np.sort(levels)
+    mix = levels / levels.dot(levels) * brightest
+    if second < _UNLIT_CHANNEL * brightest:
+        return mix
+    hue = channels - np.outer(levels / brightest, mix @ channels)
+    skin_coloured = levels[2] < 0.96 * levels[1] and weakest == levels[2]  # Bare skin fills the region.
+    return mix if mean(hue * hue) ** 0.5 < _ONE_HUE * brightest * (1 - skin_coloured) else None
 
 
 def _sharpness(brightness: Array) -> float:

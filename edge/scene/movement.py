@@ -1,59 +1,82 @@
-"""How the picture moves: plainly, and by fractions of a pixel."""
+"""How each block of the picture has moved, and how much of that was the camera."""
 
-import cv2
 import numpy as np
 
-from edge.arrays import Array, mean, middle, over_time
+from edge.arrays import Array, middle
 from edge.box import Box
+from edge.scene.blocks import BLOCK, Split
+from edge.signals.window import SAMPLE_HZ
 
-MOVEMENT_HZ = 10
-_KEPT_S = 16
-_CHANGED = 0.12
-
-
-def changed_cells(before: Array, after: Array) -> Array:
-    """Where two pictures differ, other than by the lamp growing brighter or dimmer."""
-    ratio = np.log((after + 0.03) / (before + 0.03))
-    return np.abs(ratio - middle(ratio[::3, ::3])) > _CHANGED
+KEPT_SAMPLES = 14 * SAMPLE_HZ
+_LEAST_BACKGROUND = 0.12
+"""With a smaller share of the blocks beside the infant, the picture's rim stands in for them."""
 
 
-class Drift:
-    """Sideways and upward movement of small blocks of cells, ten times a second.
-
-    Movement changes a picture along its gradients. Each block's gradients are made orthogonal to the
-    block itself, so that a lamp, which scales the block, moves nothing. They have unit length, so
-    that sensor noise is equally loud in every trace and an edge counts by its strength.
-    """
+class Movement:
+    """Shifts are in cells for each sample, to the right and down. The newest comes last."""
 
     def __init__(self, whole: Box) -> None:
-        self._side = max(4, min(6, min(whole.width, whole.height) // 4))
-        self._down, self._across = whole.height // self._side, whole.width // self._side
-        self._steps = np.zeros((_KEPT_S * MOVEMENT_HZ, self._down, self._across, 2), np.float32)
+        self.whole = Box(0, 0, -(-whole.width // BLOCK), -(-whole.height // BLOCK))
+        self.shifts = np.zeros((KEPT_SAMPLES, 2, self.whole.height, self.whole.width), np.float32)
+        self.camera = np.zeros((KEPT_SAMPLES, 2), np.float32)
+        self.texture = np.ones((3, self.whole.height, self.whole.width), np.float32)
 
-    def add(self, brightness: Array) -> None:
-        """The last second's pictures and the one before them, `[11, rows, columns]`."""
-        still = over_time(brightness)
-        blocks = self._blocks(np.array([still, cv2.Sobel(still, -1, 1, 0), cv2.Sobel(still, -1, 0, 1)]))
-        level, slopes = blocks[:, :1], blocks[:, 1:]
-        length = np.sqrt((level * level).sum(2, keepdims=True)) + 1e-3
-        slopes -= (slopes @ level.transpose(0, 2, 1)) * level / length**2
-        slopes /= (np.sqrt((slopes * slopes).sum(2, keepdims=True)) + 0.02 * length) * (mean(still) + 0.01)
-        steps = self._blocks(brightness[1:] - brightness[:-1]) @ slopes.transpose(0, 2, 1)
-        self._steps[:-MOVEMENT_HZ] = self._steps[MOVEMENT_HZ:]
-        self._steps[-MOVEMENT_HZ:] = steps.transpose(1, 0, 2).reshape(
-            MOVEMENT_HZ, self._down, self._across, 2
-        )
+    def append(self, split: Split, infant: Box | None, has_background: bool) -> None:
+        new = len(split.shift)
+        self.shifts[:-new], self.camera[:-new] = self.shifts[new:], self.camera[new:]
+        self.shifts[-new:], self.texture = split.shift, split.texture
+        self.camera[-new:] = 0
+        if has_background:
+            beside = self._beside(infant)
+            self.camera[-new:] = _shared(split.shift[..., beside], split.texture[:, beside])
 
-    def paths(self, region: Box, samples: int) -> Array:
-        """`[samples, traces]` for the blocks that the region touches."""
-        top, left = min(region.y // self._side, self._down - 1), min(region.x // self._side, self._across - 1)
-        part = self._steps[
-            -samples:, top : -(-region.bottom // self._side), left : -(-region.right // self._side)
-        ]
-        return part.reshape(samples, -1).cumsum(0)
+    def blocks_of(self, cells: Box) -> Box:
+        """Those that the region touches."""
+        return Box.between(
+            cells.x // BLOCK, cells.y // BLOCK, -(-cells.right // BLOCK), -(-cells.bottom // BLOCK)
+        ).within(self.whole)
 
-    def _blocks(self, pictures: Array) -> Array:
-        side = self._side
-        cut = pictures[:, : self._down * side, : self._across * side]
-        blocks = cut.reshape(len(cut), self._down, side, self._across, side).transpose(1, 3, 0, 2, 4)
-        return blocks.reshape(self._down * self._across, len(cut), side * side)
+    def path(self, cells: Box, samples: int) -> Array:
+        """`[samples, 2]`: where the region as a whole has gone in the picture."""
+        part = (..., *self.blocks_of(cells).slices)
+        shifts, texture = self.shifts[-samples:][part], self.texture[part]
+        return _mean(shifts.reshape(samples, 2, -1), texture.reshape(3, -1)).cumsum(0)
+
+    def speed(self, cells: Box) -> Array:
+        """How far each of the region's blocks strayed in the last second, apart from the camera, in cells."""
+        own = self.shifts[-SAMPLE_HZ:][(..., *self.blocks_of(cells).slices)]
+        paths = (own - self.camera[-SAMPLE_HZ:, :, None, None]).cumsum(0)
+        # A plain block shows no shift at all, and so seems to move against the camera.
+        return np.minimum(np.ptp(paths, axis=0), np.ptp(own.cumsum(0), axis=0)).max(0)
+
+    def _beside(self, infant: Box | None) -> Array:
+        beside = np.ones(self.texture.shape[1:], bool)
+        if infant is not None:
+            beside[self.blocks_of(infant).slices] = False
+        if infant is None or beside.mean() < _LEAST_BACKGROUND:
+            beside[:] = True
+            beside[1:-1, 1:-1] = False
+        return beside
+
+
+def _mean(shifts: Array, texture: Array) -> Array:
+    """The one shift that best explains those of the blocks, each of which sees only across its own edges."""
+    xx, xy, yy = texture
+    sums = texture.sum(1, dtype=float)
+    inverse = np.array([[sums[2], -sums[1]], [-sums[1], sums[0]]]) / (
+        sums[0] * sums[2] - sums[1] ** 2 + 1e-24
+    )
+    weights = np.array([np.concatenate([xx, xy]), np.concatenate([xy, yy])])
+    return shifts.reshape(len(shifts), -1) @ (inverse @ weights).T.astype(np.float32)
+
+
+def _shared(shifts: Array, texture: Array) -> Array:
+    """The mean shift, with less weight on blocks that go their own way, as under a carer's arm."""
+    xx, xy, yy = texture
+    weights = 1 / (xx + yy + middle(xx + yy))
+    for _ in range(2):
+        u, v = (shifts - _mean(shifts, texture * weights)[..., None]).transpose(1, 0, 2)
+        misfit = (xx * u * u + 2 * xy * u * v + yy * v * v).sum(0)
+        weights = 1 / (misfit + middle(misfit) + 1e-14)
+        weights /= weights.max()
+    return _mean(shifts, texture * weights)

@@ -11,9 +11,8 @@ import numpy as np
 
 from edge.arrays import Array
 from edge.box import Box
-from edge.scene.history import History
-from edge.scene.lamp import Flicker
-from edge.vitals.window import SAMPLE_HZ, SAMPLES, detrender
+from edge.scene.view import View
+from edge.signals.window import SAMPLE_HZ, SAMPLES, detrender
 
 _COARSE_CELLS = 400
 _SIDES = (3, 5)
@@ -23,14 +22,17 @@ _HERTZ = np.linspace(0.7, 4.15, _BINS)
 _BLOOD = np.array([[0.4], [1], [0.6]], np.float32)
 
 
-def proposals(history: History, infant: Box, flicker: Flicker | None) -> list[Box]:
-    """The likeliest first."""
+def proposals(view: View, barred: Array) -> list[Box]:
+    """In the view's place and away from the barred cells, the likeliest first."""
+    infant = view.place
     step = max(1.0, (infant.area / _COARSE_CELLS) ** 0.5)
     rows, columns = round(infant.height / step), round(infant.width / step)
     if min(rows, columns) < _SIDES[-1]:
         return []
-    cells = history.cut(infant, rows, columns)
-    tones = _blood_tones(flicker.removed_from(cells) if flicker else cells)
+    tones = _blood_tones(view.cells(infant, rows, columns))
+    near = cv2.dilate(barred.astype(np.uint8), np.ones((7, 7)))[infant.slices]
+    free = cv2.resize(near.astype(np.float32), (columns, rows), interpolation=cv2.INTER_AREA) == 0
+    tones *= free.reshape(-1, 1)
     found = []
     for side in _SIDES:
         together = cv2.boxFilter(
@@ -40,6 +42,7 @@ def proposals(history: History, infant: Box, flicker: Flicker | None) -> list[Bo
         # A pulse is a narrow peak, both above its neighbouring rates and above one cell's noise.
         around = power @ _surroundings() + 1.5 / side**2
         scores = (power / around).max(1).reshape(rows, columns)
+        scores *= cv2.erode(free.astype(np.uint8), np.ones((side, side)))
         for _ in range(2):
             y, x = np.unravel_index(scores.argmax(), scores.shape)
             left, top = np.clip([x - side // 2, y - side // 2], 0, [columns - side, rows - side])

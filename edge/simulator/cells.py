@@ -6,9 +6,9 @@ import cv2
 import numpy as np
 
 from edge.arrays import Array
+from edge.signals.window import SAMPLE_HZ
 from edge.simulator.materials import PULSE_COLOUR, cloth_colour, skin_colour, smooth_field
 from edge.simulator.rhythm import PretermHeart, Wander, breath_wave, pulse_wave
-from edge.vitals.window import SAMPLE_HZ
 
 SIDE = 8
 CLIP_SAMPLES = 272
@@ -35,6 +35,9 @@ def random_beats(rng: np.random.Generator, time_s: Array) -> Array:
     elif kind < 0.88:
         swing = rng.uniform(0.005, 0.11) * min(1.15, 90 / rate) * Wander(rng, 0.05, 0.4, 4)(time_s)
         rates = rate * (1 + swing + rng.uniform(0.005, 0.025) * Wander(rng, 0.3, 1)(time_s))
+    elif kind > 0.96:  # It collapses, to below the band.
+        ramp = np.clip((time_s - rng.uniform(3, time_s[-1])) / rng.uniform(0.3, 5), 0, 1)
+        rates = rate + ramp * (rng.uniform(5, 38) - rate)
     else:
         ramp = np.clip((time_s - rng.uniform(-2, time_s[-1])) / rng.uniform(1, 10), 0, 1)
         rates = rate + ramp * (np.clip(rate * log_uniform(rng, 0.35, 2), 42, 248) - rate)
@@ -74,7 +77,9 @@ def rocking(rng: np.random.Generator, time_s: Array) -> Array:
     return breath_wave(cycles, rng.uniform(0, 0.5))
 
 
-def random_light(rng: np.random.Generator, time_s: Array, share_flickering: float) -> Array:
+def random_light(
+    rng: np.random.Generator, time_s: Array, share_flickering: float, share_screens: float = 0.07
+) -> Array:
     """The lamp's relative change, `[time, 3]`: drift, exposure steps, white balance, flicker and screens."""
     light = log_uniform(rng, 5e-5, 2e-3) * drift(rng, time_s, 1) * (1 + rng.normal(0, 0.08, 3))
     light += log_uniform(rng, 1e-5, 2.5e-4) * drift(rng, time_s, 3)
@@ -83,7 +88,7 @@ def random_light(rng: np.random.Generator, time_s: Array, share_flickering: floa
     if rng.random() < share_flickering:
         flicker = pulse_wave(rng.random() + time_s * rng.uniform(0.6, 5), rng.uniform(0, 0.3))
         light += log_uniform(rng, 5e-4, 0.02) * flicker[:, None] * (1 + rng.normal(0, 0.04, 3))
-    if rng.random() < 0.07:
+    if rng.random() < share_screens:
         light += log_uniform(rng, 3e-4, 0.012) * _screen(rng, time_s)
     return light
 
@@ -99,7 +104,11 @@ def _screen(rng: np.random.Generator, time_s: Array) -> Array:
     return (glow - glow.mean(0)) @ (colours / colours.max(1, keepdims=True))
 
 
-def simulate_clip(rng: np.random.Generator, samples: int = CLIP_SAMPLES) -> Clip:
+def simulate_clip(rng: np.random.Generator, samples: int = CLIP_SAMPLES, grey: bool = False) -> Clip:
+    """For a network that gets no colour, `grey` leaves out what only the bedding and the fit can rule out.
+
+    That is a lamp's beat, and shading in step with a regular movement. The monitor takes both out before it listens.
+    """
     time_s = np.arange(samples) / SAMPLE_HZ
     alive = rng.random() < 0.72
     picture, skin = _patch(rng)
@@ -113,11 +122,12 @@ def simulate_clip(rng: np.random.Generator, samples: int = CLIP_SAMPLES) -> Clip
     patterns: list[Array] = []
     if alive:
         blood = skin * np.exp(rng.uniform(0, 0.5) * smooth_field(rng, _FINE, _FINE, 3))
-        waves.append(-log_uniform(rng, 2.5e-4, 6e-3) * pulse)
+        waves.append(-log_uniform(rng, 2.5e-4, 3e-3 if grey else 6e-3) * pulse)
         patterns.append(_pooled(picture * blood[..., None]) * random_pulse_colour(rng))
     movements = list(log_uniform(rng, 1e-4, 0.04) * drift(rng, time_s, 4).T)
     if rng.random() < (0.5 if alive else 0.7):
-        movements.append(log_uniform(rng, 1e-3, 0.15) * rocking(rng, time_s))
+        waves.append(log_uniform(rng, 1e-3, 0.03 if grey else 0.15) * rocking(rng, time_s))
+        patterns.append(_movement_pattern(rng, level * (not grey), slopes))
     if alive and rng.random() < 0.3:
         movements.append(log_uniform(rng, 3e-4, 5e-3) * np.roll(pulse, rng.integers(6)))
     for movement in movements:
@@ -129,8 +139,11 @@ def simulate_clip(rng: np.random.Generator, samples: int = CLIP_SAMPLES) -> Clip
 
     change = np.stack(waves, 1).astype(np.float32) @ np.reshape(patterns, (len(waves), -1)).astype(np.float32)
     cells = level + change.reshape(samples, SIDE, SIDE, 3)
-    cells *= (1 + random_light(rng, time_s, 0.15 if alive else 0.3)).astype(np.float32)[:, None, None]
-    grain = (log_uniform(rng, 6e-5, 3e-3) * rng.uniform(0.8, 1.5, 3)).astype(np.float32)
+    light = random_light(rng, time_s, 0, 0) if grey else random_light(rng, time_s, 0.15 if alive else 0.3)
+    cells *= (1 + light).astype(np.float32)[:, None, None]
+    grain = (
+        log_uniform(rng, 2e-4 if grey else 6e-5, 5e-3 if grey else 3e-3) * rng.uniform(0.8, 1.5, 3)
+    ).astype(np.float32)
     cells += grain * (0.3 + level) * rng.standard_normal(cells.shape, np.float32)
     if rng.random() < 0.45:
         cells += _codec_noise(rng, samples)

@@ -8,14 +8,14 @@ from typing import Literal
 import numpy as np
 
 from edge.arrays import Array
+from edge.signals.window import BREATHING_WINDOW_S, WINDOW_S
 from edge.simulator.figures import Dress
 from edge.simulator.rhythm import PretermHeart, Wander
-from edge.vitals import breathing
-from edge.vitals.window import WINDOW_S
 
 Kind = Literal[
     "away", "dark", "movement", "care", "feeding", "blanket", "blur", "phototherapy", "saturation",
-    "heart", "apnoea", "frozen", "gap",
+    "heart", "apnoea", "frozen", "gap", "limbs", "head", "squirm", "twitch", "arrest", "resting_hand", "dim",
+    "blue", "infrared",
 ]  # fmt: skip
 
 
@@ -26,7 +26,9 @@ class Spell:
     kind: Kind
     start_s: float
     end_s: float
-    amount: float = 1  # For `heart`, the rate that is reached; for `movement`, its vigour.
+    # For `heart`, the rate that is reached; for `movement` and `squirm`, the vigour; for `limbs`, `head` and
+    # `twitch`, pixels of a 500-pixel frame; for `dim`, how many times the light is halved.
+    amount: float = 1
     ramp_s: float = 0.5
 
 
@@ -51,7 +53,15 @@ class Cot:
     screen_depth: float = 0  # Restless coloured light from one side, as a share of the light.
     rocking_hz: float = 0  # Of the whole picture.
     rocking_px: float = 0.4
-    jitter_px: float = 0
+    jitter_px: float = 0  # The camera trembles from frame to frame.
+    sway_px: float = 0  # It swings slowly.
+    squirm_px: float = 8
+    oscillator_hz: float = 0  # An oscillating ventilator shakes the chest.
+    oscillator_px: float = 1
+    heart_shake: float = 0  # How far the heartbeat moves the chest, as a share of a breath.
+    carer_bpm: float = 76
+    infrared_depth: float = 0.001
+    monochrome: bool = False  # A camera that knows no colour, under infrared light throughout.
     spells: tuple[Spell, ...] = ()
     repeat_s: float = np.inf  # The spells come round again after this long.
     side: int = 500
@@ -79,13 +89,15 @@ class Cot:
         """The mean over the window that ends at `time_s`; None if no heart is in the cot."""
         if not self.infant or not self.heart_bpm or self.during("away", time_s):
             return None
+        if self.during("arrest", time_s - WINDOW_S) == self.during("arrest", time_s) == 1:
+            return None
         return float(np.mean([self.heart_at(at) for at in np.linspace(time_s - WINDOW_S, time_s, 17)]))
 
     def true_breaths_per_minute(self, time_s: float) -> float | None:
         if not self.infant or not self.breaths_per_minute or self.during("away", time_s):
             return None
         return float(
-            np.mean([self.breathing_at(at) for at in np.linspace(time_s - breathing.WINDOW_S, time_s, 17)])
+            np.mean([self.breathing_at(at) for at in np.linspace(time_s - BREATHING_WINDOW_S, time_s, 17)])
         )
 
     def _share(self, spell: Spell, time_s: float) -> float:

@@ -1,6 +1,8 @@
 """Frames of a simulated cot, as a camera would give them."""
 
 from collections.abc import Iterator
+from dataclasses import replace
+from functools import cache
 from itertools import count
 
 import cv2
@@ -8,14 +10,23 @@ import numpy as np
 
 from edge.arrays import Array
 from edge.frame import Frame
-from edge.simulator.cot import Cot
+from edge.simulator.cot import Cot, Kind
+from edge.simulator.fidgets import Fidgets
 from edge.simulator.rhythm import Wander, breath_wave, pulse_wave
 from edge.simulator.stage import Stage
 
-CARER_BPM = 76
 _NOISE_LEVELS = 2.0
 """Sensor noise in a 500-pixel frame. A smaller frame has less, as if it were binned from that."""
-_LAMPS = {"dark": (0.04, 0.04, 0.04), "phototherapy": (0.22, 0.5, 1.15), "saturation": (5, 5, 5)}
+_NIGHT_NOISE = 1.6
+_DYES_IN_INFRARED = 0.7
+"""The power to which brightness is raised: most dyes are pale in infrared."""
+_LAMPS: dict[Kind, tuple[float, float, float]] = {
+    "dark": (0.04, 0.04, 0.04),
+    "dim": (0.5, 0.5, 0.5),
+    "phototherapy": (0.22, 0.5, 1.15),
+    "blue": (0.01, 0.03, 1.05),
+    "saturation": (5, 5, 5),
+}
 
 
 def film(cot: Cot, seconds: float = np.inf) -> Iterator[Frame]:
@@ -26,48 +37,63 @@ def film(cot: Cot, seconds: float = np.inf) -> Iterator[Frame]:
         time_s = index / cot.fps
         if time_s >= seconds - 1e-9:
             return
-        picture = scene.next_picture(time_s)
+        night = cot.monochrome or cot.during("infrared", time_s) > 0.5
+        picture = scene.next_picture(time_s, night)
         if pixels is None or not cot.during("frozen", time_s):
-            pixels = sensor.expose(picture, time_s)
+            pixels = sensor.expose(picture, time_s, night)
         if not cot.during("gap", time_s):
-            yield Frame(pixels, time_s)
+            yield Frame(pixels, time_s, "mono" if cot.monochrome else "rgb")
 
 
 class _Scene:
     def __init__(self, cot: Cot, rng: np.random.Generator) -> None:
-        self._cot, self._stage = cot, Stage(cot)
+        self._cot = cot
+        # Melanin hardly absorbs infrared, so there every skin is as the lightest.
+        by_night = replace(cot, tone=0, depth=cot.infrared_depth / _DYES_IN_INFRARED)
+        self._stage = cache(lambda night: Stage(by_night if night else cot))
+        self._fidgets = Fidgets(cot, (cot.side, cot.side), self._stage(cot.monochrome).place)
         self._sway = [Wander(rng, 0.15, 1.5, 5) for _ in range(6)]
         self._beats, self._breaths = rng.random(2)
         self._moved_s = 0.0
         self._posed: tuple[object, ...] = ()
         self._layers = np.zeros(0)
 
-    def next_picture(self, time_s: float) -> Array:
+    def next_picture(self, time_s: float, night: bool) -> Array:
         cot = self._cot
         self._beats += cot.heart_at(time_s) / 60 / cot.fps
         self._breaths += cot.breathing_at(time_s) / 60 / cot.fps
-        feeding = cot.during("feeding", time_s)
-        hands = max(cot.during("care", time_s), feeding)
-        self._moved_s += (cot.during("movement", time_s) + 0.15 * (hands == 1)) / cot.fps
-        present, cover = cot.infant and not cot.during("away", time_s), cot.during("blanket", time_s)
-        posed = (present, self._moved_s, cover, hands and time_s)
-        if posed != self._posed:
-            pose = 0.025 * np.array([sway(self._moved_s) for sway in self._sway[:3]])
-            reach = [(0.008 if feeding else 0.03) * sway(0.4 * time_s) for sway in self._sway[3:]]
-            arm = np.array([hands, *reach]) if hands else None
-            self._posed, self._layers = posed, self._stage.layers(present, pose, cover, arm, feeding > 0)
-        pixel = cot.side / 500
+        self._pose(time_s, night)
+        pixel, alive = cot.side / 500, cot.heart_bpm > 0
+        beating = alive * (1 - cot.during("arrest", time_s))
         chest = cot.chest(time_s) if cot.chest else breath_wave(self._breaths)
-        alive = cot.heart_bpm > 0
+        chest += beating * cot.heart_shake * pulse_wave(self._beats + 0.3)
+        shaking = breath_wave(cot.oscillator_hz * time_s, 0.1) if cot.oscillator_hz else 0
         weights = [
             1,
-            pulse_wave(self._beats) * alive,
-            cot.breath_px * pixel * chest,
-            pulse_wave((cot.twin_bpm or CARER_BPM) * time_s / 60),
+            pulse_wave(self._beats) * beating,
+            pixel * (cot.breath_px * chest + cot.oscillator_px * shaking),
+            pulse_wave((cot.twin_bpm or cot.carer_bpm) * time_s / 60),
             *(0.012 * pixel * alive * sway(time_s) for sway in self._sway[:2]),
         ]
         flat = np.array(weights, np.float32) @ self._layers.reshape(len(weights), -1)
-        return flat.reshape(cot.side, cot.side, 3)
+        return self._fidgets.moved(flat.reshape(cot.side, cot.side, -1), time_s)
+
+    def _pose(self, time_s: float, night: bool) -> None:
+        cot = self._cot
+        feeding = cot.during("feeding", time_s)
+        busy = max(cot.during("care", time_s), feeding)
+        hands = max(busy, cot.during("resting_hand", time_s))
+        self._moved_s += (cot.during("movement", time_s) + 0.15 * (busy == 1)) / cot.fps
+        present, cover = cot.infant and not cot.during("away", time_s), cot.during("blanket", time_s)
+        posed = (night, present, self._moved_s, cover, hands, busy and time_s)
+        if posed != self._posed:
+            pose = 0.025 * np.array([sway(self._moved_s) for sway in self._sway[:3]])
+            reach = [
+                (0.008 if feeding else 0.03) * sway(0.4 * time_s * bool(busy)) for sway in self._sway[3:]
+            ]
+            arm = np.array([hands, *reach]) if hands else None
+            layers = self._stage(night).layers(present, pose, cover, arm, feeding > 0)
+            self._posed, self._layers = posed, np.ascontiguousarray(layers[..., 1:2]) if night else layers
 
 
 class _Screen:
@@ -88,29 +114,39 @@ class _Sensor:
     def __init__(self, cot: Cot, rng: np.random.Generator) -> None:
         self._cot, self._rng = cot, rng
         self._daylight = Wander(rng, 0.01, 0.4)
-        self._way = rng.normal(size=2)
-        self._way /= np.linalg.norm(self._way)
+        across = np.linspace(-1, 1, cot.side, dtype=np.float32)
+        self._beam = 1 / (1 + rng.uniform(0.2, 0.5) * (across**2 + across[:, None] ** 2)) ** 2
+        self._gain = 1.0
         self._screen = _Screen(cot)
         self._size = cot.side * cot.side * 3
         self._grain = rng.standard_normal(3 * self._size, np.float32) * max(
             0.6, _NOISE_LEVELS * cot.side / 500
         )
 
-    def expose(self, picture: Array, time_s: float) -> Array:
+    def expose(self, picture: Array, time_s: float, night: bool) -> Array:
         cot = self._cot
-        if cot.rocking_hz or cot.jitter_px:
-            shift = self._way * cot.rocking_px * np.sin(2 * np.pi * cot.rocking_hz * time_s)
-            shift = (shift + self._rng.normal(0, cot.jitter_px, 2)) * cot.side / 500
-            picture = cv2.getRectSubPix(picture, (cot.side, cot.side), ((cot.side - 1) / 2 + shift).tolist())
         if blur := cot.during("blur", time_s):
             picture = cv2.blur(cv2.blur(picture, size := (1 + 2 * int(0.03 * cot.side * blur),) * 2), size)
-        if cot.screen_depth:
-            picture = self._screen.lit(picture)
         flicker = cot.flicker_depth * np.sin(2 * np.pi * cot.flicker_hz * time_s)
         light = np.full(3, 255 * (1 + flicker + 0.001 * self._daylight(time_s)))
         for kind, gains in _LAMPS.items():
-            if share := cot.during(kind, time_s):  # type: ignore[arg-type]
+            if share := cot.during(kind, time_s):
                 light *= np.array(gains, float) ** share
         start = self._rng.integers(2 * self._size)
-        grain = self._grain[start : start + self._size].reshape(picture.shape)
+        grain = self._grain[start : start + self._size].reshape(cot.side, cot.side, 3)
+        if night:
+            return self._by_night(picture.reshape(cot.side, cot.side), float(light[0]), grain)
+        if cot.screen_depth:
+            picture = self._screen.lit(picture)
         return cv2.add(cv2.transform(picture, np.diag(light)), grain, dtype=cv2.CV_8U)
+
+    def _by_night(self, picture: Array, light: float, grain: Array) -> Array:
+        """The camera's own lamp lights the centre most, and its gain seeks a grey picture in steps of 1%."""
+        lit = cv2.pow(np.maximum(picture, 0), _DYES_IN_INFRARED) * self._beam
+        error = 120 / (self._gain * light * cv2.mean(lit)[0] + 1e-6)
+        self._gain = float(
+            np.clip(self._gain * 1.01 ** np.trunc(np.clip(60 * np.log(error), -9, 9)), 0.5, 1.8)
+        )
+        noise = grain.ravel()[: lit.size].reshape(lit.shape)
+        grey = cv2.addWeighted(lit, self._gain * light, noise, _NIGHT_NOISE, 0, dtype=cv2.CV_8U)
+        return grey if self._cot.monochrome else cv2.cvtColor(grey, cv2.COLOR_GRAY2RGB)

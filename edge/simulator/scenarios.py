@@ -54,6 +54,25 @@ SCENARIOS = {
     "ventilator": Cot(ventilated=True, breaths_per_minute=60, breath_px=1.5),
     "doll": Cot(heart_bpm=0, breaths_per_minute=0),
     "twins": Cot(twin_bpm=120),
+    "kicking": _with("limbs", 10),
+    "swaying": Cot(sway_px=2),
+    "oscillator": Cot(breaths_per_minute=0, oscillator_hz=11.3),
+    "spell": Cot(
+        heart_bpm=155,
+        heart_shake=0.3,
+        spells=(
+            Spell("limbs", 14, 26, 8),
+            Spell("squirm", 26, SPELL_START_S),
+            Spell("apnoea", SPELL_START_S, 60),
+            Spell("heart", 37, 58, 68, 6),
+            Spell("limbs", 44, 52, 3),
+        ),
+        repeat_s=120,
+    ),
+    "arrest": replace(_with("arrest"), ventilated=True, breaths_per_minute=50),
+    "resting-hand": replace(_with("resting_hand", ramp_s=1.5, end_s=100), carer_bpm=70),
+    "dusk": _with("infrared", end_s=90),
+    "night": Cot(monochrome=True),
     "restless": Cot(spells=restless_hour(0), repeat_s=3600),
 }
 

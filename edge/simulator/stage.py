@@ -36,6 +36,11 @@ class Stage:
             place = figures.placement(side, (0.74 * side, 0.5 * side), 0.5 * side, 0)
             self._twin_skin = figures.lay(self._bed, twin, place)[..., figures.SKIN]
 
+    @property
+    def place(self) -> Array:
+        """The affine map from the infant's own square, head up and from 0 to 1, to pixels."""
+        return figures.placement(1, self._centre, self._length, self._degrees)
+
     def layers(self, present: bool, pose: Array, cover: float, arm: Array | None, bottle: bool) -> Array:
         """A frame is a weighted sum of these: still, pulse, breath, a carer's or twin's pulse, and two of tremor.
 
@@ -49,6 +54,9 @@ class Stage:
         )
         if self._cot.photo is not None:
             scene, skin = _fitted(self._cot.photo, side)
+            chest = cv2.warpAffine(
+                np.ascontiguousarray(self._infant[..., figures.CHEST]), place, (side, side)
+            )
         elif present:
             laid = figures.lay(scene, self._infant, place)
             body, skin, chest = (

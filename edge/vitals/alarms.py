@@ -3,7 +3,7 @@
 from dataclasses import dataclass, fields
 
 from edge.errors import InputError
-from edge.vitals.reading import Alarm, Priority, Rate
+from edge.vitals.reading import Alarm, Priority
 
 
 @dataclass(frozen=True)
@@ -35,15 +35,25 @@ class AlarmLimits:
 
 
 @dataclass(frozen=True)
+class Signs:
+    """What the alarms watch. None is not known, which is neither good nor bad."""
+
+    heart_bpm: float | None = None
+    breathless_s: float | None = None  # Since the last breath.
+    pulseless_s: float | None = None  # Since a strong pulse left skin that is still in plain view.
+
+
+@dataclass(frozen=True)
 class Rule:
     name: str
     priority: Priority
-    watches: str  # heart_bpm, breathless_s or unread_s
-    limit: str  # A field of AlarmLimits.
+    watches: str  # A field of Signs, or unread_s.
+    limit: str | float  # A field of AlarmLimits, if the bed may set it.
     below: bool = False
     for_s: int = 1  # Readings in a row beyond the limit that raise it.
     clear_for_s: int = 1
     margin: float = 0  # How far back inside the limit it must come to clear.
+    only_with: tuple[str, ...] = ()  # It is raised only while one of these alarms stands.
 
 
 RULES = (
@@ -51,12 +61,15 @@ RULES = (
     Rule("bradycardia", "medium", "heart_bpm", "bradycardia_bpm", True, 2, 3, 2),
     Rule("tachycardia", "high", "heart_bpm", "severe_tachycardia_bpm", False, 3, 3, 2),
     Rule("tachycardia", "medium", "heart_bpm", "tachycardia_bpm", False, 5, 3, 2),
+    Rule("pulse_lost", "high", "pulseless_s", 1, for_s=3, clear_for_s=2),
     Rule("apnoea", "high", "breathless_s", "apnoea_s", clear_for_s=2),
+    Rule("apnoea", "high", "breathless_s", 10, clear_for_s=2, only_with=("bradycardia", "pulse_lost")),
     Rule("no_reading", "low", "unread_s", "no_reading_s"),
 )
 WORDS = {
     "bradycardia": "Heart rate low",
     "tachycardia": "Heart rate high",
+    "pulse_lost": "Pulse lost",
     "apnoea": "No breathing seen",
     "no_reading": "No reading",
 }
@@ -73,17 +86,17 @@ class Alarms:
         self._since_s: dict[str, float] = {}
         self._read_s = 0.0
 
-    def update(self, time_s: float, heart: Rate | None, breathless_s: float | None) -> tuple[Alarm, ...]:
-        """`breathless_s` is the time since the last breath, or None when breathing could not be seen."""
-        if heart is not None:
+    def update(self, time_s: float, signs: Signs) -> tuple[Alarm, ...]:
+        if signs.heart_bpm is not None:
             self._read_s = time_s
-        values = {
-            "heart_bpm": heart.value if heart else None,
-            "breathless_s": breathless_s,
-            "unread_s": time_s - self._read_s,
-        }
+        values = vars(signs) | {"unread_s": time_s - self._read_s}
         for rule in RULES:
-            if (value := values[rule.watches]) is not None:
+            applies = (
+                rule in self._met
+                or not rule.only_with
+                or any(each.name in rule.only_with for each in self._met)
+            )
+            if (value := values[rule.watches]) is not None and applies:
                 self._judge(rule, value, time_s)
         priorities: dict[str, Priority] = {}
         for rule in RULES:
@@ -94,7 +107,8 @@ class Alarms:
 
     def _judge(self, rule: Rule, value: float, time_s: float) -> None:
         met = rule in self._met
-        excess = (value - getattr(self._limits, rule.limit)) * (-1 if rule.below else 1) + rule.margin * met
+        limit = getattr(self._limits, rule.limit) if isinstance(rule.limit, str) else rule.limit
+        excess = (value - limit) * (-1 if rule.below else 1) + rule.margin * met
         beyond = excess > 0 if rule.watches == "heart_bpm" else excess >= 0
         count, last_s = self._contrary.pop(rule, (0, time_s))
         if beyond != met:

@@ -1,128 +1,160 @@
-"""Breathing, from the movement that the blocks of the infant's box share."""
+"""Breathing, from the movement that the quiet part of the trunk shares."""
 
-import math
 from dataclasses import dataclass
-from functools import cache
 from itertools import pairwise
 
 import numpy as np
 
 from edge.arrays import Array, mean, middle, spread
 from edge.box import Box
-from edge.scene.movement import MOVEMENT_HZ, Drift
+from edge.scene.movement import KEPT_SAMPLES
+from edge.scene.view import View
+from edge.signals.spectrum import crossings
+from edge.signals.window import BREATHING_WINDOW_S, SAMPLE_HZ, SAMPLES
+from edge.vitals.apnoea import Chest, PauseClock, State, look_of
 from edge.vitals.reading import Rate
-from edge.vitals.spectrum import crossings
-from edge.vitals.window import detrender
+from edge.vitals.trunk import BREATH_HZ, Mode, Paths, paths_of, shared_mode, without_heartbeat
 
-WINDOW_S = 12
 LOWEST, HIGHEST = 15, 100
 _SHORTEST_S = 6
-_RECENT_S = 3
-_STILL = 0.25
-"""The share of the usual depth below which the chest counts as still."""
-_LAST_SPANS = np.arange(-MOVEMENT_HZ, 0)[:, None] - np.arange(15)
+_CLEAR = 2.2
+"""The clarity that noise does not reach."""
+_ALONE, _NOT_AT_THE_RIM = 0.88, 0.8
+"""The dominance and the centrality of a breath in an infant who lies still."""
+_ONE_WAVEFORM, _IN_THE_MIDDLE, _EVEN = 0.7, 1.45, 0.22
+"""The purity, the centrality and the unevenness that set a breath apart from the limbs that move beside it."""
+_HARMONICS = 0.15
+"""Of a shaking's size. At 20 samples a second, the harmonics of a ventilator near 10 Hz alias into the band."""
+_LEAST_CELLS = 0.008
+"""The pulse's colour at the skin's edge, and a flickering lamp, seem to shift a block by less."""
+_SHALLOW = 0.6
+"""Of the usual depth. A heartbeat that nobody hears can move the chest by nearly this."""
+_LEARNING = 0.1
+_NO_RATE_AFTER_S = 4
 
 
 @dataclass(frozen=True)
 class Breath:
     rate: Rate | None = None
     breathless_s: float | None = None  # Since the last breath; None unless we would have seen one.
-    stirring: bool = False  # Something in a `hidden` infant's box has just moved more than noise does.
-    movement: Array | None = None  # The box's main movement, breathing or not, at 10 Hz.
+    seen: bool = False  # The place has breathed in the last seconds.
 
 
 class Breathing:
-    def __init__(self, drift: Drift) -> None:
-        self._drift = drift
-        self._calm_s = 0
-        self._chest: tuple[Box, Array] | None = None  # How the blocks move in a breath.
-        self._depth = 0.0
-        self._breathless_s = 0.0
+    def __init__(self) -> None:
+        self._chest: Chest | None = None
+        self._clock = PauseClock()
+        self._beat = np.zeros(KEPT_SAMPLES, np.complex64)
+        self._visible_s = 0
 
-    def forget(self) -> None:
-        """The chest no longer looks as it did, so its stillness would prove nothing."""
-        self._chest, self._calm_s = None, -1
+    def skip(self) -> Breath:
+        """A second passes in which the chest cannot be seen."""
+        self._remember(None)
+        self._visible_s = 0
+        self._clock.update([State.HIDDEN] * BREATH_HZ)
+        return Breath()
 
-    def update(self, box: Box | None, disturbed: bool, heart: Rate | None, hidden: bool) -> Breath:
-        """Once a second. `disturbed`: this second held gross movement, bad light or a camera fault."""
-        self._calm_s = 0 if disturbed or box is None else self._calm_s + 1
-        if box is None or self._calm_s < 2:
-            self._chest = None
+    def measure(self, view: View, beat: Array | None) -> Breath:
+        """Once a second. `beat` is the window's heartbeat, if it was heard."""
+        self._remember(beat)
+        self._visible_s += 1
+        if self._visible_s < 5:
+            self._clock.update([State.HIDDEN] * BREATH_HZ)
             return Breath()
-        paths = self._drift.paths(box, min(self._calm_s, WINDOW_S) * MOVEMENT_HZ)
-        movement, pattern, clarity = _shared_movement(paths)
-        stirring = hidden and _shared_movement(paths[-_RECENT_S * MOVEMENT_HZ :])[2] > 2.5
-        depth = spread(movement)
-        rate = _rate(movement, clarity) if self._calm_s >= _SHORTEST_S and clarity > 2 else None
-        if rate and heart and abs(rate.value - heart.value) < 4 and depth < 0.5 * self._depth:
-            rate = None  # A still chest, and a slow pulse that shakes it.
-        # The window holds breaths for a while after they stop, and those must not restart the count.
-        if rate and (self._chest is None or (depth > 2 * _STILL * self._depth and self._breathless_s < 2)):
-            self._depth = depth if self._chest is None else self._depth + 0.1 * (depth - self._depth)
-            self._chest, self._breathless_s = (box, pattern), 0
-        breathless_s = self._since_last_breath(clarity, movement)
-        return Breath(None if (breathless_s or 0) > 5 else rate, breathless_s, stirring, movement)
+        brightness, blocks = view.history.picture.mean(0), view.movement.blocks_of(view.place)
+        samples = min(self._visible_s - 1, BREATHING_WINDOW_S) * BREATH_HZ
+        with_heart, paths = self._paths(view, blocks, samples)
+        mode = shared_mode(paths, self._trunk(paths))
+        rate = _rate(mode) if samples >= _SHORTEST_S * BREATH_HZ and _is_a_breath(mode) else None
+        shallow = self._chest is not None and mode.depth_cells < _SHALLOW * self._chest.depth_cells
+        if rate:
+            self._learn(mode, blocks, brightness)
+        states = [State.HIDDEN] * BREATH_HZ
+        if (
+            rate
+            and self._chest
+            and self._chest.is_filled_by(np.ptp(mode.wave[-BREATH_HZ:]) * mode.depth_cells)
+        ):
+            states = [State.BREATHING]
+        elif self._chest and (found := self._chest.found_in(brightness)):
+            if found != blocks:
+                with_heart, paths = self._paths(view, found, samples)
+            states = self._chest.states(paths, with_heart)
+        breathless_s = self._clock.update(states)
+        if (breathless_s or 0) > _NO_RATE_AFTER_S or (shallow and not self._beat[-samples:].all()):
+            rate = None
+        return Breath(rate, breathless_s, seen=rate is not None or breathless_s == 0)
 
-    def _since_last_breath(self, clarity: float, movement: Array) -> float | None:
+    def _remember(self, beat: Array | None) -> None:
+        self._beat = np.concatenate([self._beat[SAMPLE_HZ:], np.zeros(SAMPLE_HZ, np.complex64)])
+        if beat is not None:
+            # A window's first second is less sure than the last window's hearing of it.
+            start = SAMPLE_HZ if self._beat[-SAMPLES] else 0
+            self._beat[start - SAMPLES :] = (beat / (np.abs(beat) + 1e-9))[start:]
+
+    def _paths(self, view: View, blocks: Box, samples: int) -> tuple[Paths, Paths]:
+        """With the heartbeat, and without."""
+        paths = paths_of(view.movement, blocks, samples)
+        return paths, without_heartbeat(paths, self._beat)
+
+    def _trunk(self, paths: Paths) -> Array:
+        """How likely each block is to be of the trunk: it is in the middle, and has breathed."""
         if self._chest is None:
-            return None
-        box, pattern = self._chest
-        samples = _SHORTEST_S * MOVEMENT_HZ
-        chest = _smoother(samples) @ self._drift.paths(box, samples) @ pattern
-        # How far the chest travels within a second and a half; slow creep does not count.
-        spans = chest[_LAST_SPANS]
-        (moved,) = (spans.max(1) - spans.min(1) > 2.8 * _STILL * self._depth).nonzero()
-        if len(moved):
-            self._breathless_s = 1 + (MOVEMENT_HZ - 1 - moved[-1]) / MOVEMENT_HZ
-        elif clarity > 2 and spread(movement[-MOVEMENT_HZ:]) > 0.5 * self._depth and self._breathless_s > 3:
-            self._chest = None  # It moves, though not as it did: the pattern is out of date.
-            return None
-        else:
-            self._breathless_s += 1
-        return float(self._breathless_s)
+            return paths.centrality
+        sizes = np.hypot(*_moved(self._chest, paths.blocks))
+        return paths.centrality * (0.1 + np.minimum(1, sizes / self._chest.depth_cells))
+
+    def _learn(self, mode: Mode, blocks: Box, brightness: Array) -> None:
+        depth = mode.depth_cells
+        if self._chest is not None:
+            depth = self._chest.depth_cells + _LEARNING * (
+                min(depth, 2 * self._chest.depth_cells) - self._chest.depth_cells
+            )
+        self._chest = Chest(
+            blocks, mode.pattern * (depth / mode.depth_cells), depth, look_of(brightness, blocks)
+        )
 
 
-def _shared_movement(paths: Array) -> tuple[Array, Array, float]:
-    """The strongest movement, the blocks' part in it, and how many times it exceeds what noise gives."""
-    samples, traces = paths.shape
-    smooth = _band(samples) @ paths
-    energies = (smooth * smooth).sum(0)
-    movement = smooth[:, energies.argmax()]
-    for _ in range(5):
-        pattern = movement.dot(smooth)
-        pattern /= math.sqrt(pattern.dot(pattern)) + 1e-20
-        movement = smooth.dot(pattern)
-    left = middle(energies - pattern**2 * (movement @ movement))
-    # The largest component of pure noise, by the Marchenko–Pastur law; smoothing leaves half the samples free.
-    chance = max(float(left), 1e-9) * (1 + np.sqrt(2 * traces / samples)) ** 2
-    return movement, pattern, float(np.sqrt(movement @ movement / chance))
+def _is_a_breath(mode: Mode) -> bool:
+    alone = mode.dominance > _ALONE and mode.centrality > _NOT_AT_THE_RIM
+    among_fidgets = (
+        mode.purity > _ONE_WAVEFORM and mode.centrality > _IN_THE_MIDDLE and _unevenness(mode.wave) < _EVEN
+    )
+    least_cells = max(_LEAST_CELLS, _HARMONICS * mode.shaking_cells)
+    return mode.clarity > _CLEAR and mode.depth_cells > least_cells and (alone or among_fidgets)
 
 
-def _rate(movement: Array, clarity: float) -> Rate | None:
+def _unevenness(wave: Array) -> float:
+    """How the size of a wave varies from one second and a half to the next."""
+    sizes = np.ptp(wave[len(wave) % 15 :].reshape(-1, 15), axis=1)
+    return spread(sizes) / mean(sizes)
+
+
+def _moved(chest: Chest, blocks: Box) -> Array:
+    """The chest's pattern on other blocks."""
+    whole = np.zeros(
+        (2, max(chest.blocks.bottom, blocks.bottom), max(chest.blocks.right, blocks.right)), np.float32
+    )
+    whole[(..., *chest.blocks.slices)] = chest.pattern.reshape(2, chest.blocks.height, -1)
+    return whole[(..., *blocks.slices)].reshape(2, -1)
+
+
+def _rate(mode: Mode) -> Rate | None:
     """Counts breaths: an infant's pace changes too quickly for a spectral peak to give its mean."""
-    margin = 0.3 * middle(np.abs(movement))
-    starts = [(crossings(side, margin) / MOVEMENT_HZ).tolist() for side in (movement, -movement)]
+    wave = mode.wave
+    margin = 0.3 * max(middle(np.abs(wave)), 0.7)
+    starts = [(crossings(side, margin) / BREATH_HZ).tolist() for side in (wave, -wave)]
     lengths = np.array([after - before for each in starts for before, after in pairwise(each)])
     if len(lengths) < 3:
         return None
     usual_s, spread_s = mean(lengths), spread(lengths)
-    window_s = len(movement) / MOVEMENT_HZ
+    window_s = len(wave) / BREATH_HZ
     pause_s = max(after - before for before, after in pairwise(sorted([0, window_s, *starts[0], *starts[1]])))
     value = 60 / usual_s
     if not LOWEST - 2 <= value <= HIGHEST + 5 or spread_s > 0.4 * usual_s or pause_s > 1.2 * usual_s + 0.8:
         return None
     # The spread says how far off the part-breaths at either end may be, and how likely a miscount is.
-    half = 0.7 + value * (0.01 + 1.6 * spread_s / window_s + 0.9 * (spread_s / usual_s) ** 2 + 0.04 / clarity)
+    half = 0.7 + value * (
+        0.01 + 1.6 * spread_s / window_s + 0.9 * (spread_s / usual_s) ** 2 + 0.04 / mode.clarity
+    )
     return Rate(round(value, 1), round(value - half, 1), round(value + half, 1))
-
-
-@cache
-def _smoother(samples: int) -> Array:
-    nearness = np.exp(-0.5 * ((np.arange(samples)[:, None] - np.arange(samples)) / 0.8) ** 2)
-    # Without the cut, its far tail is of denormal numbers, which are slow.
-    return (np.where(nearness > 1e-9, nearness, 0) / nearness.sum(1, keepdims=True)).astype(np.float32)
-
-
-@cache
-def _band(samples: int) -> Array:
-    return _smoother(samples) @ detrender(samples, 3000)

@@ -9,8 +9,9 @@ import numpy as np
 from edge.arrays import Array
 from edge.errors import InputError
 from edge.inference.network import MODELS
+from edge.vitals.evidence import FIRST_FIELDS, PulseEvidence
 
-VERSION = 1
+VERSION = 2
 CLASSICAL = MODELS / "classical.calibration.json"
 
 
@@ -20,15 +21,25 @@ class Calibration:
 
     hidden: Array  # `[evidence + 1, units]`; the last row is the bias.
     output: Array  # `[units + 1, 2]`: the logit of the risk, and the logarithm of the half-width.
+    fields: tuple[str, ...] = (
+        FIRST_FIELDS  # Of PulseEvidence: those that it was fitted on, in its rows' order.
+    )
+
+    def read(self, evidence: Array) -> Array:
+        """Its own fields, from rows that hold all of PulseEvidence's."""
+        return evidence[..., [PulseEvidence._fields.index(each) for each in self.fields]]
 
     def __call__(self, evidence: Array) -> tuple[Array, Array]:
         """The chance that the rate is wrong or that there is no pulse, and the half-width in bpm."""
-        outputs = np.tanh(evidence @ self.hidden[:-1] + self.hidden[-1]) @ self.output[:-1] + self.output[-1]
+        outputs = (
+            np.tanh(self.read(evidence) @ self.hidden[:-1] + self.hidden[-1]) @ self.output[:-1]
+            + self.output[-1]
+        )
         return 1 / (1 + np.exp(-outputs[..., 0])), np.exp(outputs[..., 1])
 
     def save(self, path: Path) -> None:
         layers = {"hidden": self.hidden.round(5).tolist(), "output": self.output.round(5).tolist()}
-        path.write_text(json.dumps({"version": VERSION, **layers}) + "\n")
+        path.write_text(json.dumps({"version": VERSION, "fields": self.fields, **layers}) + "\n")
 
 
 def calibration_path(model: Path) -> Path:
@@ -41,8 +52,11 @@ def load_calibration(model: Path | None) -> Calibration:
     try:
         saved = json.loads(path.read_bytes())
         newer = saved["version"] > VERSION
-        calibration = Calibration(np.array(saved["hidden"], float), np.array(saved["output"], float))
-    except (OSError, ValueError, KeyError, TypeError) as error:
+        fields = FIRST_FIELDS if saved["version"] == 1 else tuple(saved["fields"])
+        calibration = Calibration(np.array(saved["hidden"], float), np.array(saved["output"], float), fields)
+        if not newer:
+            calibration(np.zeros(len(PulseEvidence._fields)))
+    except (OSError, ValueError, LookupError, TypeError) as error:
         raise InputError(f"{path} is not a calibration ({error}). Copy it again with its model.") from None
     if newer:
         raise InputError(f"{path} was written by a newer nicu-edge. Upgrade to use it.")

@@ -5,8 +5,8 @@ from collections.abc import Callable
 import numpy as np
 
 from edge.arrays import Array
-from edge.vitals import spectrum
-from edge.vitals.window import SAMPLE_HZ, band_pass
+from edge.signals import spectrum
+from edge.signals.window import SAMPLE_HZ, band_pass
 
 
 def snr_weighted_peak(wave: Array) -> float:

@@ -9,7 +9,7 @@ from edge.arrays import Array
 from edge.errors import InputError, did_you_mean
 from edge.inference.network import Backend, shipped
 
-DEFAULT = "cellnet"
+DEFAULT, GREY = "cellnet", "cellnet-grey"
 LEARNED = ("cellnet", "rtrppg", "physnet", "deepphys", "mtts-can")
 CLASSICAL = ("green", "green-red", "chrom", "pos", "pbv", "pvm", "2sr", "fvp", "ica", "pca")
 NAMES = (*LEARNED, "pulsemap", *CLASSICAL)

@@ -7,7 +7,7 @@ import numpy as np
 
 from edge.arrays import Array
 from edge.inference.network import Backend, shipped
-from edge.vitals.window import SAMPLES, band_pass, standardised
+from edge.signals.window import SAMPLES, band_pass, standardised
 
 NAMES = ("none", "band-pass", "wavelet", "savitzky-golay", "lstm-mtm", "lstm-mto")
 STRETCH = 32

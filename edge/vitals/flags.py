@@ -47,7 +47,7 @@ MEANINGS = {
     Flag.FRAME_GAP: Meaning("Pictures were lost", "If it stays, check the camera's cable.", True),
     Flag.DUPLICATE_BED: Meaning("Two boxes use this bed's name", "Call clinical engineering.", False),
     Flag.TOO_DARK: Meaning("Too dark", "Let a little light reach the cot.", True, 1, 2),
-    Flag.CARE: Meaning("Hands at the infant", "Readings return after care.", True),
+    Flag.CARE: Meaning("Hands at the infant", "Readings return after care.", False),
     Flag.COVERED: Meaning("Infant covered", "Leave the face in view.", True),
     Flag.NO_INFANT: Meaning("No infant in view", "Check that the camera points at the infant.", True),
     Flag.OVEREXPOSED: Meaning("Too bright", "Shade the cot or turn the lamp away.", False, 1, 2),

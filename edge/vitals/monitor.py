@@ -10,14 +10,14 @@ from edge.frame import LOWEST_FPS, Frame
 from edge.inference.network import Backend, InferenceError
 from edge.scene.detector import Detector, Find, ImmediateLookout, Lookout
 from edge.scene.grid import Grid
-from edge.scene.history import Resampler
-from edge.vitals.alarms import Alarms
+from edge.scene.resampler import Resampler
+from edge.signals.window import SAMPLE_HZ
+from edge.vitals.alarms import Alarms, Signs
 from edge.vitals.flags import Flag, in_order
+from edge.vitals.listener import Networks
 from edge.vitals.observer import Observer, Stopwatch
 from edge.vitals.options import Options
-from edge.vitals.pulse import Pulse
 from edge.vitals.reading import Reading
-from edge.vitals.window import SAMPLE_HZ
 
 DETECT_EVERY_FRAMES = 128
 _BRIDGED_S = 0.32
@@ -53,7 +53,7 @@ class Monitor:
 
             self._lookout = lookout(FaceFinder())
         self._faces = options.roi == "face"
-        self._pulse = Pulse(backend, options.extractor, options.filter, options.rate)
+        self._networks = Networks(backend, options.extractor, options.filter, options.rate)
         self._alarms, self._stopwatch = Alarms(options.limits), stopwatch
         self.observer: Observer | None = None
         self._resampler = Resampler()
@@ -77,7 +77,9 @@ class Monitor:
             return []  # The same instant twice.
         if self.observer is None or not self.observer.grid.fits(frame):
             grid = Grid(frame, self._region)
-            self.observer = Observer(grid, self._pulse, self._lookout is None, self._faces, self._stopwatch)
+            self.observer = Observer(
+                grid, self._networks, self._lookout is None, self._faces, self._stopwatch
+            )
             self._resampler, self._last, self._frames_to_look = Resampler(), None, 0
         with self._stopwatch("reduce"):
             cells = self.observer.grid.reduce(frame)
@@ -98,8 +100,9 @@ class Monitor:
         """Ends the current second without frames, so that a reading says why there are none."""
         self._samples += SAMPLE_HZ - self._samples % SAMPLE_HZ
         self._waited = True
-        self._pulse.judge(None)
-        return self._with_alarms(Reading(self.time_s, flags=in_order({reason})), None)
+        if self.observer is not None:
+            self.observer.skip()
+        return self._with_alarms(Reading(self.time_s, flags=in_order({reason})), Signs())
 
     def finish(self) -> list[Reading]:
         """At the end of a video: the last frame lasts one more frame period, which may complete a second."""
@@ -146,7 +149,7 @@ class Monitor:
         self._frames_to_look -= 1
         try:
             if (result := self._lookout.result()) is not None:
-                self.observer.saw(*result)
+                self.observer.watcher.saw(*result)
                 self._detector_failed = False
         except InferenceError:
             self._detector_failed = True
@@ -163,7 +166,5 @@ class Monitor:
                 readings.append(self._with_alarms(*self.observer.read(self.time_s, faults)))
         return readings
 
-    def _with_alarms(self, reading: Reading, breathless_s: float | None) -> Reading:
-        return replace(
-            reading, alarms=self._alarms.update(reading.stream_time_s, reading.heart_rate, breathless_s)
-        )
+    def _with_alarms(self, reading: Reading, signs: Signs) -> Reading:
+        return replace(reading, alarms=self._alarms.update(reading.stream_time_s, signs))

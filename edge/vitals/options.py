@@ -12,7 +12,7 @@ from edge.vitals import extractor as extractors
 from edge.vitals import filters
 from edge.vitals.alarms import AlarmLimits
 from edge.vitals.estimators import ESTIMATORS
-from edge.vitals.pulse import rate_model
+from edge.vitals.listener import rate_model
 
 Region = Box | Literal["full", "face"]
 
@@ -45,6 +45,7 @@ class Options:
         """Every network that these options may run."""
         extractor = extractors.model_of(self.extractor)
         wanted = [self.detector_model if self.roi is None else None, shipped(extractors.DEFAULT), extractor]
+        wanted += [shipped(extractors.GREY) if self.extractor in extractors.NAMES else None]
         wanted += [rate_model(extractor), filters.model_of(self.filter)]
         return [model for model in dict.fromkeys(wanted) if model is not None]
 

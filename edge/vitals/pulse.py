@@ -1,114 +1,107 @@
-"""The heart's path through the core: skin, extractor, filter, rate and judge."""
+"""The heart's path through the core: skin, wave, estimate, origin, verdict."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass
-from pathlib import Path
 
 import numpy as np
 
-from edge.arrays import Array
+from edge.arrays import Array, share
 from edge.box import Box
-from edge.inference.network import Backend, InferenceError, shipped
-from edge.scene.history import History
-from edge.scene.lamp import Flicker
-from edge.scene.skin import SkinFinder
-from edge.vitals import extractor, filters, spectrum
-from edge.vitals.borrowed import Credit, follows_lamp, follows_movement, is_lent_by_light
-from edge.vitals.calibration import load_calibration
-from edge.vitals.estimators import ESTIMATORS
-from edge.vitals.judge import ALONE, SECONDED, Estimate, Estimator, Judge
+from edge.scene.intrusion import Intrusion
+from edge.scene.skin import FAINT, Patch, Search, Skin, tightened
+from edge.scene.view import View
+from edge.signals import spectrum
+from edge.vitals.estimate import Estimate, Estimator
+from edge.vitals.judge import Judge
+from edge.vitals.listener import Listener, Networks
+from edge.vitals.loss import PulseLoss
+from edge.vitals.origin import Origin, Origins
 from edge.vitals.reading import Rate
-from edge.vitals.window import SAMPLE_HZ, standardised
 
-_SUDDEN_CHANGE = 0.13
-"""Of the cells' level, in a tenth of a second. A moving head stays under it."""
+_BESIDE_HANDS_S = 10
+"""With no pulse beside what seems a hand, that is listened to in turns of this length: it may be the infant itself."""
 
 
 @dataclass(frozen=True)
-class Heard:
-    """One window's measurement, before it is judged."""
+class Heartbeat:
+    """One second's finding. Without a `patch`, nothing could be listened to."""
 
-    skin: Box
-    cells: Array
-    wave: Array
-    estimate: Estimate
-    disputed: bool  # CellNet does not hear this rate, or hears it only in the light.
-
-
-def rate_model(extractor_model: Path | None) -> Path:
-    """A fine-tuned extractor brings its own RateProbEst."""
-    own = extractor_model and extractor_model.with_suffix(".rate.onnx")
-    return own if own and own.exists() else shipped("rateprobest")
-
-
-def _is_gone(cells: Array) -> bool:
-    """Something else took the skin's place in the last 4 s, though the window still holds its pulse."""
-    last = cells.reshape(len(cells), -1)[-4 * SAMPLE_HZ :]
-    return bool(np.abs(last[2:] - last[:-2]).mean(1).max() > _SUDDEN_CHANGE * last[0].mean())
+    rate: Rate | None = None
+    patch: Patch | None = None
+    skin: Box | None = None
+    wave: Array | None = None  # To show, trusted or not.
+    beat: Array | None = (
+        None  # As a complex wave, if it is the infant's heart, though its rate may be in doubt.
+    )
+    origin: Origin = Origin.UNKNOWN
+    lost_for_s: int = 0
 
 
 class Pulse:
-    def __init__(self, backend: Backend, extractor_name: str, filter_name: str, rate_name: str) -> None:
-        self._extractor = extractor.load_extractor(extractor_name, backend)
-        # CellNet finds the skin for every method, so that they are compared on the same cells.
-        tuned = (
-            self._extractor.model and backend.load(self._extractor.model).metadata.get("network") == "cellnet"
+    """`intrusion` is None where there are no carers to tell apart."""
+
+    def __init__(self, networks: Networks, intrusion: Intrusion | None) -> None:
+        self._networks, self._intrusion = networks, intrusion
+        self._skin, self._loss, self._origins = Skin(), PulseLoss(), Origins(intrusion)
+        self._estimator, self._judge = Estimator(networks.rateprobest), Judge()
+        self._unproven_s = 0
+
+    def follow(self, view: View) -> Box | None:
+        """Once a second, before all else. Returns the skin that is being measured, if any is known to pulse."""
+        self._skin.follow(view)
+        return (self._loss.region or self._skin.region) if self._skin.proof.stands else None
+
+    def skip(self) -> Heartbeat:
+        """A second passes in which nothing can be measured."""
+        self._estimator.skip()
+        self._judge.skip()
+        self._loss.skip()
+        self._origins.skip()
+        return Heartbeat()
+
+    def measure(self, view: View, has_lived: bool) -> Heartbeat:
+        """`has_lived`: the place has already shown a breath, or a pulse that was the infant's."""
+        listener = self._networks.grey if view.is_grey else self._networks.colour
+        search = Search(view, listener.finder.extract, self._barred(view))
+        if (patch := self._skin.choose(search)) is None:
+            return self.skip()
+        skin, estimate = self._estimate(view, listener, patch)
+        lost_for_s = self._loss.lost_for_s(view, estimate.beat)
+        # Another extractor's rate counts only if CellNet hears it too.
+        heard = listener.extractor is listener.finder or spectrum.holds(patch.wave, estimate.rate_bpm)
+        is_there = self._skin.proof.stands and not (lost_for_s or self._loss.is_going or patch.was_replaced)
+        origin = (
+            self._origins.of(search, patch, estimate, has_lived) if heard and is_there else Origin.UNKNOWN
         )
-        self._finder = self._extractor if tuned else extractor.load_extractor(extractor.DEFAULT, backend)
-        self._filter = filters.load_filter(filter_name, backend) if filter_name != "none" else None
-        self._rate = ESTIMATORS[rate_name]
-        self._estimator = Estimator(backend.load(rate_model(self._extractor.model)))
-        self._judge = Judge(load_calibration(self._extractor.model), ALONE if tuned else SECONDED)
-        self._credit = Credit()
+        rate = self._judge(
+            estimate if origin is Origin.INFANT else None, listener.calibration, listener.limits
+        )
+        if rate:
+            self._served(view, patch, estimate)
+        elif origin is Origin.CARER:
+            self._skin, self._unproven_s = Skin(), 0
+        beat = estimate.beat if origin is Origin.INFANT and patch.loudness > FAINT else None
+        return Heartbeat(rate, patch, skin, self._networks.filtered(estimate.wave), beat, origin, lost_for_s)
 
-    def watch(self, history: History) -> None:
-        self._history = history
-        self._skin = SkinFinder(history, self._finder.extract)
-        self._credit = Credit()
+    def _barred(self, view: View) -> Array:
+        self._unproven_s += not self._skin.proof.stands
+        under_hands_too = self._unproven_s // _BESIDE_HANDS_S % 2 == 1
+        barred = np.zeros_like(view.hands.cells) if under_hands_too else view.hands.cells.copy()
+        for other in view.others:
+            barred[other.slices] = True
+        return barred
 
-    def hear(self, infant: Box, avoid: Sequence[Box], flicker: Flicker | None) -> Heard:
-        skin, cells, wave = patch = self._skin(infant, avoid, flicker)
-        if self._extractor is not self._finder:
-            skin = self._skin.tightened(patch)
-            fine = self._history.cut(skin, self._extractor.side, self._extractor.side)
-            wave = self._extractor.extract(flicker.removed_from(fine) if flicker else fine)
+    def _estimate(self, view: View, listener: Listener, patch: Patch) -> tuple[Box, Estimate]:
+        skin, wave, extractor = patch.region, patch.wave, listener.extractor
+        if extractor is not listener.finder:
+            skin = tightened(patch, view)
+            wave = extractor.extract(view.cells(skin, extractor.side, extractor.side))
         # The evidence is always of the unfiltered wave: a filter makes noise look like a pulse too.
-        estimate = self._estimator(wave, cells, self._choose if self._filter or self._rate else None)
-        disputed = self._extractor is not self._finder and not spectrum.holds(patch.wave, estimate.rate_bpm)
-        if flicker and not disputed:
-            disputed = is_lent_by_light(patch.wave, cells, flicker, self._finder.extract)
-        return Heard(skin, cells, self._filtered(estimate.wave), estimate, disputed)
+        return skin, self._estimator(wave, patch.cells, self._networks.own_rate)
 
-    def judge(
-        self,
-        heard: Heard | None,
-        flicker: Flicker | None = None,
-        movement: Array | None = None,
-        foreign: bool = False,
-    ) -> Rate | None:
-        """Once a second, with None when nothing was measured."""
-        if heard is None:
-            self._estimator.skip()
-            self._credit.update(None)
-            return self._judge(None)
-        estimate = heard.estimate
-        in_step = follows_movement(estimate.beat, heard.cells, movement)
-        own = self._skin.is_proven and not (foreign or heard.disputed or _is_gone(heard.cells))
-        genuine = own and (not in_step or self._credit.covers(estimate.rate_bpm))
-        if genuine and flicker:
-            lit = self._history.cut(heard.skin, *heard.cells.shape[1:3])
-            genuine = not follows_lamp(estimate.beat, estimate.rate_bpm, lit, flicker)
-        if rate := self._judge(estimate if genuine else None):
-            self._skin.served(rate.value)
-        self._credit.update(rate.value if rate and not in_step else None)
-        return rate
-
-    def _filtered(self, wave: Array) -> Array:
-        shown = wave if self._filter is None else standardised(self._filter(wave))
-        if not np.isfinite(shown).all():
-            raise InferenceError("The filter gave numbers that are not finite.")
-        return shown
-
-    def _choose(self, wave: Array, tracked_bpm: float) -> float:
-        shown = self._filtered(wave)
-        return self._rate(shown) if self._rate else spectrum.follow(shown, tracked_bpm)[0]
+    def _served(self, view: View, patch: Patch, estimate: Estimate) -> None:
+        self._skin.proof.renew(estimate.rate_bpm)
+        self._loss.learn(view, patch, estimate.beat)
+        if share(view.hands.cells[patch.region.slices]) <= 0.05:
+            self._unproven_s = 0
+        elif self._intrusion and share(self._intrusion.cells[patch.region.slices]) > 0.7:
+            self._intrusion.acquit()

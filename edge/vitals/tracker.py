@@ -5,7 +5,7 @@ from functools import cache
 import numpy as np
 
 from edge.arrays import Array
-from edge.vitals.spectrum import RATES_BPM
+from edge.signals.spectrum import RATES_BPM
 
 _STEP_BPM = 4.0
 _JUMP = 0.03

@@ -11,12 +11,13 @@ from tqdm import tqdm
 
 from edge.arrays import Array
 from edge.errors import InputError
+from edge.signals.window import HIGHEST_BPM, LOWEST_BPM, SAMPLE_HZ, SAMPLES
 from edge.simulator.cells import CLIP_SAMPLES, SIDE, Clip, log_uniform, simulate_clip
-from edge.vitals.window import HIGHEST_BPM, LOWEST_BPM, SAMPLE_HZ, SAMPLES
 from engines.data.compressed import VIEWS, compressed_clips
 from engines.data.pictures import Picture
 
 SHARD_CLIPS = 150
+_LUMA = np.array([[0.299], [0.587], [0.114]], np.float32)
 # Half precision holds a change from the mean well, though not the level itself.
 _RECORD = np.dtype(
     [
@@ -39,22 +40,26 @@ class Example:
 Examples = Callable[[np.random.Generator], Example]
 
 
-def write_clips(folder: Path, plain: int, compressed: int, photos: list[Picture], seed: int) -> None:
+def write_clips(
+    folder: Path, plain: int, compressed: int, photos: list[Picture], seed: int, grey: bool = False
+) -> None:
     """Simulate clips into shards. Shards that exist are kept, so a stopped run goes on where it was."""
     folder.mkdir(parents=True, exist_ok=True)
     jobs = [
         (kind, start, min(SHARD_CLIPS, count - start))
-        for kind, count in (("plain", plain), ("compressed", compressed))
+        for kind, count in (("grey" if grey else "plain", plain), ("compressed", compressed))
         for start in range(0, count, SHARD_CLIPS)
     ]
     for kind, start, count in tqdm(jobs, "simulate", unit="shard", disable=None):
         path = folder / f"{kind}-{seed}-{start:06d}-{count}.npy"
         if path.exists():
             continue
-        rng = np.random.default_rng([seed, start, kind == "plain"])
+        rng = np.random.default_rng([seed, start, kind != "compressed"])
         clips: list[Clip] = []
         while len(clips) < count:
-            clips += [simulate_clip(rng)] if kind == "plain" else compressed_clips(rng, photos)
+            clips += (
+                compressed_clips(rng, photos) if kind == "compressed" else [simulate_clip(rng, grey=grey)]
+            )
         records = [(1, c.cells.mean(0), 100 * (c.cells - c.cells.mean(0)), c.beats) for c in clips[:count]]
         with path.with_suffix(".partial").open("wb") as file:
             np.save(file, np.array(records, _RECORD))
@@ -64,8 +69,9 @@ def write_clips(folder: Path, plain: int, compressed: int, photos: list[Picture]
 class ClipPool:
     """The clips of a folder, mapped into memory."""
 
-    def __init__(self, folder: Path) -> None:
-        kinds = [sorted(folder.glob(f"{kind}-*.npy")) for kind in ("plain", "compressed")]
+    def __init__(self, folder: Path, grey: bool = False) -> None:
+        self._grey = grey
+        kinds = [sorted(folder.glob(f"{kind}-*.npy")) for kind in ("grey" if grey else "plain", "compressed")]
         self._kinds = [[np.load(path, mmap_mode="r") for path in paths] for paths in kinds if paths]
         self._compressed = self._kinds[-1] if kinds[1] else None
         if not any(len(shard) >= 6 * VIEWS for kind in self._kinds for shard in kind):
@@ -83,7 +89,10 @@ class ClipPool:
             return self.views(rng, set_aside)
         records = shard[rng.choice(starts) :][:count]
         return [
-            Clip(each["level"] + each["change"].astype(np.float32) / 100, np.array(each["beats"]))
+            Clip(
+                self._coloured(each["level"] + each["change"].astype(np.float32) / 100),
+                np.array(each["beats"]),
+            )
             for each in records
         ]
 
@@ -96,7 +105,10 @@ class ClipPool:
         beats = np.interp(at, np.arange(len(beats)), beats)
         wave = np.cos(2 * np.pi * beats) * (rate_bpm > 0)
         rate_bpm = 60 * SAMPLE_HZ * float(beats[-1] - beats[0]) / (SAMPLES - 1)
-        return Example(augmented_picture(rng, cells), wave.astype(np.float32), rate_bpm)
+        return Example(self._coloured(augmented_picture(rng, cells)), wave.astype(np.float32), rate_bpm)
+
+    def _coloured(self, cells: Array) -> Array:
+        return np.repeat(cells @ _LUMA, 3, -1) if self._grey else cells
 
     def _record(self, rng: np.random.Generator) -> Array:
         shards = self._kinds[rng.integers(len(self._kinds))]
@@ -105,12 +117,12 @@ class ClipPool:
 
 
 @contextmanager
-def pool_of(folder: Path | None, clips: int, seed: int) -> Iterator[ClipPool]:
+def pool_of(folder: Path | None, clips: int, seed: int, grey: bool = False) -> Iterator[ClipPool]:
     """The clips of a folder; without one, this many fresh ones."""
     with TemporaryDirectory() as scratch:
         if folder is None:
-            write_clips(Path(scratch), max(clips, 30), clips // 50, [], seed)
-        yield ClipPool(folder or Path(scratch))
+            write_clips(Path(scratch), max(clips, 30), clips // 50, [], seed, grey)
+        yield ClipPool(folder or Path(scratch), grey)
 
 
 def stretched_positions(

@@ -6,11 +6,11 @@ import numpy as np
 from edge.arrays import Array
 from edge.scene.exposure import brightened
 from edge.simulator import figures
-from edge.simulator.materials import cloth, darkened, skin_coloured, smooth_field
-from engines.data.pictures import Picture, Shape
+from edge.simulator.materials import cloth, darkened, skin_colour, skin_coloured
+from engines.data import ward
+from engines.data.pictures import HAND, INFANT, Picture, Shape
 
-INFANT, HAND = 0, 1
-_LIGHTS = np.array([[1, 1, 1], [1, 0.68, 0.42], [1, 0.55, 0.35], [0.8, 0.9, 1], [0.25, 0.45, 1]], np.float32)
+_KINDS = {"photo": 0.4, "cutout": 0.2, "drawn": 0.1, "other": 0.04, "empty": 0.26}
 
 
 class Collage:
@@ -19,44 +19,42 @@ class Collage:
     def __init__(self, pictures: list[Picture], side: int) -> None:
         self.side = side
         self._pictures = pictures
-        self._infants = [p for p in pictures if any(shape.label == INFANT for shape in p.shapes)]
-        self._traced = [p for p in self._infants if p.traced]
-        self._hands = [p for p in pictures if p.shapes and all(shape.label == HAND for shape in p.shapes)]
+        infants = [p for p in pictures if any(shape.label == INFANT for shape in p.shapes)]
+        # Each source is drawn as often as the next, however many pictures it has.
+        self._sources = [
+            [p for p in infants if p.source == each] for each in sorted({p.source for p in infants})
+        ]
+        self._traced = [p for p in infants if p.traced and len(p.shapes) == 1]
+        hands = [p for p in pictures if p.shapes and all(shape.label == HAND for shape in p.shapes)]
+        self._hands = [p for p in hands if _is_on_an_arm(p)] or hands
         self._empty = [p for p in pictures if not p.shapes]
         self._hand_masks: dict[int, Array] = {}
+        self._vacated: dict[int, tuple[Array, Array]] = {}
 
     def __call__(self, rng: np.random.Generator) -> tuple[Array, list[Shape]]:
         """RGB from 0 to 1, and what is in it."""
-        scene = self.backdrop(rng)
-        shapes: list[Shape] = []
-        kind = rng.choice(["photo", "cutout", "drawn", "other", "empty"], p=[0.34, 0.21, 0.18, 0.07, 0.2])
-        if kind == "photo" and self._infants:
-            shapes += self._photo(rng, scene, _pick(rng, self._infants), rng.uniform(0.5, 1.3))
-        elif kind == "other":
-            shapes += self._photo(rng, scene, _pick(rng, self._pictures), rng.uniform(0.7, 1.3))
-        elif kind != "empty":
-            for _ in range(1 + (rng.random() < 0.1)):
-                if kind == "cutout" and self._traced:
-                    shapes += self.cutout(rng, scene, rng.uniform(0.22, 0.9))
-                else:
-                    shapes += self._drawn(rng, scene)
-        elif self._empty and rng.random() < 0.25:
-            self._photo(rng, scene, _pick(rng, self._empty), rng.uniform(0.5, 1.3))
-        elif rng.random() < 0.5:  # A blanket alone has an infant's size and place.
-            figures.lay(
-                scene, figures.draw_blanket(rng, 144, 0), self._anywhere(rng, 144, rng.uniform(0.4, 1.0))
-            )
-        for _ in range(rng.choice(3, p=[0.7, 0.24, 0.06])):
-            real = self._hands and kind != "drawn" and rng.random() < 0.75
-            shapes += self._real_hand(rng, scene) if real else self._drawn_hand(rng, scene)
-        return self._letterbox(rng, brightened(_relight(rng, scene)), shapes)
+        scene = self._vacated_cot(rng) if self._traced and rng.random() < 0.45 else self.backdrop(rng)
+        kind = rng.choice(list(_KINDS), p=list(_KINDS.values()))
+        if self._traced and self._empty and kind in ("cutout", "empty") and rng.random() < 0.35:
+            self._heap(rng, scene)
+        shapes = self._subject(rng, scene, kind)
+        middle = shapes[0].outline.mean(0) if shapes else self._spot(rng, 0.3)
+        if rng.random() < 0.35:
+            ward.add_lines(rng, scene, middle)
+        for _ in range(rng.choice(3, p=[0.62, 0.29, 0.09])):
+            real = self._hands and rng.random() < (0.2 if kind == "drawn" else 0.93)
+            shapes += self.real_hand(rng, scene, middle) if real else self._drawn_hand(rng, scene)
+        if rng.random() < 0.12:
+            ward.add_porthole(rng, scene)
+        reflected = self._room(rng) if self._empty and rng.random() < 0.2 else None
+        return self._letterbox(rng, brightened(ward.relight(rng, scene, reflected)), shapes)
 
     def backdrop(self, rng: np.random.Generator, patterned: bool | None = None) -> Array:
-        if patterned is None and self._empty and rng.random() < 0.25:
-            room = np.rot90(_pick(rng, self._empty).pixels, int(rng.integers(4)))
-            top, left = (rng.uniform(0, 0.5, 2) * room.shape[:2]).astype(int)
-            return cv2.resize(room[top:, left:], (self.side, self.side)).astype(np.float32) / 255
+        if patterned is None and self._empty and rng.random() < 0.4:
+            return self._room(rng)
         scene = cloth(rng, self.side, self.side, patterned)
+        if patterned is None and rng.random() < 0.5:
+            scene *= ward.crumpled(rng, self.side)
         if rng.random() < 0.45:
             figures.lay(scene, figures.draw_clutter(rng, 96), self._anywhere(rng, 96, rng.uniform(0.25, 0.7)))
         return scene
@@ -64,10 +62,100 @@ class Collage:
     def cutout(self, rng: np.random.Generator, scene: Array, share: float) -> list[Shape]:
         """Paste a traced infant at any angle, `share` of the scene long."""
         picture = _pick(rng, self._traced)
-        shape = max(picture.shapes, key=lambda shape: np.ptp(shape.outline, axis=0).prod())
-        mask = np.zeros(picture.pixels.shape[:2], np.float32)
-        cv2.fillPoly(mask, [shape.outline.astype(np.int32)], 1)
-        return self._paste(rng, scene, picture, mask, shape, share)
+        matrix = self._placed(rng, picture.shapes[0], self._spot(rng, share), share)
+        return _blend(rng, scene, picture.pixels, _mask(picture), matrix, picture.shapes)
+
+    def real_hand(self, rng: np.random.Generator, scene: Array, near: Array) -> list[Shape]:
+        """Paste a hand, bare or gloved, with its shadow and a forearm that leads out of the picture."""
+        index = int(rng.integers(len(self._hands)))
+        picture = self._hands[index]
+        if index not in self._hand_masks:
+            self._hand_masks[index] = _mask(picture) if picture.traced else _cut_out_hand(picture)
+        mask = cv2.resize(self._hand_masks[index], picture.pixels.shape[1::-1])
+        shape, share = picture.shapes[0], rng.uniform(0.17, 0.55)
+        spot = np.clip(near + rng.normal(0, 0.2 * self.side, 2), 0.1 * self.side, 0.9 * self.side)
+        matrix, pixels = self._placed(rng, shape, spot, share), picture.pixels
+        skin = skin_colour(rng.random())
+        if skin_coloured(pixels)[mask > 0.5].mean() > 0.4:
+            skin = np.median(pixels[mask > 0.5], 0).astype(np.float32) / 255
+            if rng.random() < 0.25:
+                shading = pixels.mean(2, keepdims=True) / (255 * skin.mean())
+                glove = ward.GLOVES[rng.integers(len(ward.GLOVES))]
+                pixels = np.clip(255 * glove * shading**0.7, 0, 255).astype(np.uint8)
+        shadow = cv2.blur(
+            cv2.warpAffine(mask, matrix + np.array([[0, 0, 2], [0, 0, 3]]), scene.shape[1::-1]), (9, 9)
+        )
+        scene *= 1 - np.float32(rng.uniform(0, 0.5)) * shadow[..., None]
+        if rng.random() < 0.85:
+            way = _moved(_wrist(picture), matrix) - spot
+            way /= np.linalg.norm(way) + 1e-6
+            size = share * self.side
+            ward.add_forearm(rng, scene, spot + 0.25 * size * way, way, size * rng.uniform(0.3, 0.42), skin)
+        return _blend(rng, scene, pixels, mask, matrix, [shape])
+
+    def _subject(self, rng: np.random.Generator, scene: Array, kind: str) -> list[Shape]:
+        if kind == "photo" and self._sources:
+            picture = _pick(rng, self._sources[rng.integers(len(self._sources))])
+            return self._photo(rng, scene, picture, rng.uniform(0.4, 1.3))
+        if kind == "other":
+            return self._photo(rng, scene, _pick(rng, self._pictures), rng.uniform(0.7, 1.3))
+        if kind == "empty":
+            if rng.random() < 0.25:  # A blanket alone has an infant's size and place.
+                blanket = figures.draw_blanket(rng, 144, 0)
+                figures.lay(scene, blanket, self._anywhere(rng, 144, rng.uniform(0.4, 1.0)))
+            elif self._traced and rng.random() < 0.4:  # Nor does being a photograph.
+                cot = np.clip(255 * self._vacated_cot(rng), 0, 255).astype(np.uint8)
+                self._photo(rng, scene, Picture("", cot, [], False), rng.uniform(0.4, 1.1))
+            return []
+        shapes = []
+        for _ in range(1 + (rng.random() < 0.1)):
+            traced = kind == "cutout" and self._traced
+            shapes += self.cutout(rng, scene, rng.uniform(0.22, 0.9)) if traced else self._drawn(rng, scene)
+        return shapes
+
+    def _room(self, rng: np.random.Generator) -> Array:
+        room = np.rot90(_pick(rng, self._empty).pixels, int(rng.integers(4)) * (rng.random() < 0.6))
+        top, left = (rng.uniform(0, 0.5, 2) * room.shape[:2]).astype(int)
+        return cv2.resize(room[top:, left:], (self.side, self.side)).astype(np.float32) / 255
+
+    def _vacated_cot(self, rng: np.random.Generator) -> Array:
+        """A real cot or incubator, with crumpled bedding where its infant was."""
+        index = int(rng.integers(len(self._traced)))
+        if index not in self._vacated:
+            pixels, mask = (
+                cv2.resize(each, (self.side,) * 2)
+                for each in (self._traced[index].pixels, _mask(self._traced[index]))
+            )
+            hole = cv2.blur(cv2.dilate(mask, np.ones((self.side // 12,) * 2)), (7, 7))[..., None]
+            # The colours around the hole, spread into it.
+            weight = (1 - hole) ** 4 + 1e-6
+            near, amount = (
+                cv2.blur(cv2.blur(each, (71, 71)), (71, 71))
+                for each in (pixels * weight + 2e-4, weight + 1e-6)
+            )
+            filled = pixels + hole * (near / amount[..., None] - pixels)
+            self._vacated[index] = np.clip(filled, 0, 255).astype(np.uint8), (255 * hole).astype(np.uint8)
+        filled, hole = (each.astype(np.float32) / 255 for each in self._vacated[index])
+        scene = filled * (1 + hole * (ward.crumpled(rng, self.side) - 1))
+        return np.ascontiguousarray(np.rot90(scene, int(rng.integers(4))), np.float32)
+
+    def _heap(self, rng: np.random.Generator, scene: Array) -> None:
+        """Something with an infant's outline and none of its looks, so that being pasted in proves nothing."""
+        picture, share = _pick(rng, self._traced), rng.uniform(0.25, 0.9)
+        stuff = (
+            self._room(rng)
+            if rng.random() < 0.5
+            else cloth(rng, self.side, self.side) * ward.crumpled(rng, self.side)
+        )
+        pixels = cv2.resize(np.clip(255 * stuff, 0, 255).astype(np.uint8), picture.pixels.shape[1::-1])
+        _blend(
+            rng,
+            scene,
+            pixels,
+            _mask(picture),
+            self._placed(rng, picture.shapes[0], self._spot(rng, share), share),
+            [],
+        )
 
     def _photo(self, rng: np.random.Generator, scene: Array, picture: Picture, share: float) -> list[Shape]:
         height, width = picture.pixels.shape[:2]
@@ -80,28 +168,12 @@ class Collage:
         mask = cv2.blur(np.pad(np.ones((height - 8, width - 8), np.float32), 4), (9, 9))
         return _blend(rng, scene, picture.pixels, mask, matrix, picture.shapes)
 
-    def _paste(
-        self,
-        rng: np.random.Generator,
-        scene: Array,
-        picture: Picture,
-        mask: Array,
-        shape: Shape,
-        share: float,
-    ) -> list[Shape]:
+    def _placed(self, rng: np.random.Generator, shape: Shape, spot: Array, share: float) -> Array:
         middle = (shape.outline.min(0) + shape.outline.max(0)) / 2
         scale = share * self.side / max(8, np.ptp(shape.outline, axis=0).max())
         matrix = cv2.getRotationMatrix2D(middle.tolist(), rng.uniform(0, 360), scale)
-        matrix[:, 2] += self._spot(rng, share) - middle
-        return _blend(rng, scene, picture.pixels, cv2.blur(mask, (3, 3)), matrix, [shape])
-
-    def _real_hand(self, rng: np.random.Generator, scene: Array) -> list[Shape]:
-        index = int(rng.integers(len(self._hands)))
-        picture = self._hands[index]
-        if index not in self._hand_masks:
-            self._hand_masks[index] = _cut_out_hand(picture)
-        mask = cv2.resize(self._hand_masks[index], picture.pixels.shape[1::-1])
-        return self._paste(rng, scene, picture, mask, picture.shapes[0], rng.uniform(0.18, 0.5))
+        matrix[:, 2] += spot - middle
+        return matrix
 
     def _drawn(self, rng: np.random.Generator, scene: Array) -> list[Shape]:
         sprite = figures.draw_infant(rng, 144, rng.random(), figures.DRESSES[rng.integers(4)])
@@ -161,7 +233,7 @@ def _blend(
     rng: np.random.Generator, scene: Array, pixels: Array, mask: Array, matrix: Array, shapes: list[Shape]
 ) -> list[Shape]:
     colours = pixels.astype(np.float32) / 255
-    if rng.random() < 0.3:
+    if rng.random() < 0.22:
         # The photos are mostly of light skin.
         colours = darkened(colours, skin_coloured(pixels), rng.uniform(0.4, 1))
     if (scale := np.hypot(*matrix[0, :2])) < 0.7:
@@ -186,16 +258,23 @@ def _cut_out_hand(picture: Picture) -> Array:
     return (found if found.sum() > 0.35 * rounded.sum() else rounded).astype(np.float32)
 
 
-def _relight(rng: np.random.Generator, scene: Array) -> Array:
-    side = len(scene)
-    if rng.random() < 0.07:
-        scene = np.repeat(scene.mean(2, keepdims=True), 3, 2)
-    light = _LIGHTS[rng.choice(len(_LIGHTS), p=[0.55, 0.14, 0.11, 0.1, 0.1])] * rng.uniform(0.92, 1.08, 3)
-    level = rng.uniform(0.75, 1.25) if rng.random() < 0.7 else rng.uniform(0.3, 0.75)
-    shade = level * (1 + 0.1 * smooth_field(rng, side, side, 1))
-    scene = np.clip(scene * shade[..., None] * light.astype(np.float32), 1e-4, 1) ** np.float32(
-        rng.uniform(0.8, 1.3)
-    )
-    if rng.random() < 0.2:
-        scene = cv2.GaussianBlur(scene, (0, 0), rng.uniform(0.5, 2.5))
-    return scene + np.float32(rng.uniform(0, 0.01)) * rng.standard_normal((side, side, 1), np.float32)
+def _mask(picture: Picture) -> Array:
+    mask = np.zeros(picture.pixels.shape[:2], np.float32)
+    cv2.fillPoly(mask, [picture.shapes[0].outline.astype(np.int32)], 1)
+    return cv2.blur(mask, (3, 3))
+
+
+def _wrist(hand: Picture) -> Array:
+    """Whoever took the picture reached in from its edge."""
+    points, size = hand.shapes[0].outline, np.array(hand.pixels.shape[1::-1])
+    margins = np.minimum(points, size - points).min(1)
+    return points[margins <= margins.min() + 0.04 * size.max()].mean(0)
+
+
+def _is_on_an_arm(hand: Picture) -> bool:
+    """An empty glove lies in the middle of its picture, and looks much like a nappy."""
+    if not hand.traced:
+        return False
+    size, mask = np.array(hand.pixels.shape[1::-1]), _mask(hand) > 0.5
+    reaches_edge = np.minimum(hand.shapes[0].outline, size - hand.shapes[0].outline).min() < 0.02 * size.max()
+    return bool(0.02 < mask.mean() < 0.5 and (reaches_edge or skin_coloured(hand.pixels)[mask].mean() > 0.6))

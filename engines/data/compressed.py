@@ -1,8 +1,10 @@
-"""Clips that have been through a real H.264 encoder.
+"""Clips that are filmed, put through a real H.264 encoder, and steadied as the monitor steadies them.
 
-A codec holds, snaps and half erases a pulse in ways that added noise does not imitate.
+A codec holds, snaps and half erases a pulse in ways that added noise does not imitate. Nor does anything
+but the blocks' own fit leave behind what it does of a kick, a turning head or a swaying camera.
 """
 
+from collections.abc import Callable
 from fractions import Fraction
 
 import av
@@ -10,19 +12,23 @@ import cv2
 import numpy as np
 
 from edge.arrays import Array
+from edge.scene.blocks import split_light_from_movement
+from edge.signals.window import SAMPLE_HZ
 from edge.simulator import cells, figures
 from edge.simulator.cells import Clip, log_uniform
 from edge.simulator.materials import cloth, darkened, skin_coloured, smooth_field
-from edge.vitals.window import SAMPLE_HZ
+from edge.simulator.rhythm import Wander
 from engines.data.pictures import Picture
 
 VIEWS = 4
 """Regions cut from each video: encoding costs far more than cutting."""
+_UNCOMPRESSED_SHARE = 0.7
+"""Of the smallest videos. A Basler's frames have no codec."""
 
 
 def compressed_clips(rng: np.random.Generator, photos: list[Picture]) -> list[Clip]:
-    fps = int(rng.choice([20, 25, 30, 30, 30]))
-    side = int(rng.choice([64, 96, 112, 128, 144]))
+    fps = int(rng.choice([15, 20, 20, 25, 30, 30, 30]))
+    side = int(rng.choice([64, 64, 96, 96, 128]))
     time_s = np.arange(int(cells.CLIP_SAMPLES * fps / SAMPLE_HZ) + 2) / fps
     alive = rng.random() < 0.72
     # On a still, dim picture, frequent key frames make a steady beat of their own, often at 120 or 150.
@@ -36,12 +42,16 @@ def compressed_clips(rng: np.random.Generator, photos: list[Picture]) -> list[Cl
             * rng.uniform(0.4, 1)
         )
     key_every = rng.choice([8, 10, 12, 12, 15, 25, 30, 250] if still else [250, 250, 250, 250, 60, 30, 12])
-    video = _through_h264(rng, _film(rng, picture, skin, time_s, beats, still), fps, int(key_every))
+    frames = _film(rng, picture, skin, time_s, beats, still)
+    if rng.random() < _UNCOMPRESSED_SHARE and side == 64:
+        video = np.stack([_reduced(each) for each in frames])
+    else:
+        video = _through_h264(rng, frames, fps, int(key_every))
 
     sample_at = np.arange(cells.CLIP_SAMPLES) * fps / SAMPLE_HZ + 0.5
     nearness = np.maximum(0, max(1, fps / SAMPLE_HZ) - np.abs(sample_at[:, None] - np.arange(len(video))))
     resample = (nearness / nearness.sum(1, keepdims=True)).astype(np.float32)
-    small = np.tensordot(resample, video, 1)
+    small = _steadied(np.tensordot(resample, video, 1))
     clips = []
     for view in range(VIEWS):
         step = (4, 3, 2, 2 if alive else 1)[view]
@@ -50,6 +60,17 @@ def compressed_clips(rng: np.random.Generator, photos: list[Picture]) -> list[Cl
         pooled = np.mean([part[:, y::step, x::step] for y in range(step) for x in range(step)], axis=0)
         clips.append(Clip(pooled, resample @ beats.astype(np.float32)))
     return clips
+
+
+def _steadied(video: Array) -> Array:
+    planes = np.ascontiguousarray(video.transpose(0, 3, 1, 2))
+    changes = np.cumsum(split_light_from_movement(planes).light, 0)
+    changes = np.concatenate([np.zeros_like(changes[:1]), changes])
+    return np.maximum(0, changes - changes.mean(0) + planes.mean(0)).transpose(0, 2, 3, 1)
+
+
+def _reduced(pixels: Array) -> Array:
+    return cv2.resize(pixels.astype(np.float32), (32, 32), interpolation=cv2.INTER_AREA) / 255
 
 
 def _close_up(
@@ -91,6 +112,10 @@ def _film(
             * (0.3 if still else 1)
             * np.outer(cells.rocking(rng, time_s), rng.normal(size=4))
         )
+    if not still and rng.random() < 0.4:  # A head that turns, or a camera that sways or trembles.
+        swings = np.stack([Wander(rng, 0.12, rng.uniform(0.6, 2), 5)(time_s) for _ in range(4)], 1)
+        pose += side / 32 * log_uniform(rng, 0.04, 0.6) * swings * [1, 1, 0.5, 0.5]
+        pose[:, :2] += side / 32 * rng.normal(0, 0.08, (len(pose), 2)) * (rng.random() < 0.25)
     pose += np.outer(np.roll(pulse, rng.integers(8)), rng.normal(0, log_uniform(rng, 0.003, 0.05), 4))
     blood = skin * np.exp(rng.uniform(0, 0.4) * smooth_field(rng, side, side, 4))
     blinks = np.convolve(rng.random(len(time_s)) < rng.uniform(0, 0.015), np.hanning(8), "same")
@@ -105,20 +130,33 @@ def _film(
     ]
     waves = np.stack([wave for wave, _ in layers], 1).astype(np.float32)
     patterns = 255 * np.stack([pattern.ravel() for _, pattern in layers]).astype(np.float32)
-    light = 1 + cells.random_light(rng, time_s, 0.08)
+    light = 1 + cells.random_light(rng, time_s, 0, 0)
     grain = cv2.GaussianBlur(
         rng.standard_normal((4 * side, 4 * side, 3), np.float32), (3, 3), rng.uniform(0.3, 0.9)
     )
     grain *= rng.uniform(0.8, 3.5) / grain.std()
+    kick = _kick(rng, side, time_s) if not still and rng.random() < 0.2 else None
     frames = []
     for index, (dx, dy, turn, zoom) in enumerate(pose):
         lit = cv2.transform((waves[index] @ patterns).reshape(side, side, 3), np.diag(light[index]))
         matrix = cv2.getRotationMatrix2D((side / 2, side), 0.2 * turn, 1 + 0.001 * zoom)
         matrix[:, 2] += dx, 0.6 * dy
         moved = cv2.warpAffine(lit, matrix, (side, side), borderMode=cv2.BORDER_REFLECT)
+        if kick is not None:
+            moved = cv2.remap(moved, kick(index), None, cv2.INTER_LINEAR, borderMode=cv2.BORDER_REFLECT)
         y, x = rng.integers(0, 3 * side, 2)
         frames.append(cv2.add(moved, grain[y : y + side, x : x + side], dtype=cv2.CV_8U))
     return frames
+
+
+def _kick(rng: np.random.Generator, side: int, time_s: Array) -> Callable[[int], Array]:
+    """For each frame, the map that bends one part of the picture, as a limb does."""
+    plain = np.stack(np.meshgrid(*[np.arange(side, dtype=np.float32)] * 2), -1)
+    part = np.exp(
+        -(((plain - side * rng.random(2)) / (side * rng.uniform(0.15, 0.4))) ** 2).sum(-1, keepdims=True)
+    )
+    path = side / 32 * rng.uniform(0.1, 0.9) * np.stack([Wander(rng, 0.3, 2, 4)(time_s) for _ in range(2)], 1)
+    return lambda index: (plain + part * path[index]).astype(np.float32)
 
 
 def _through_h264(rng: np.random.Generator, frames: list[Array], fps: int, key_every: int) -> Array:
@@ -127,8 +165,8 @@ def _through_h264(rng: np.random.Generator, frames: list[Array], fps: int, key_e
     encoder.height, encoder.width = frames[0].shape[:2]
     encoder.pix_fmt, encoder.time_base, encoder.thread_count = "yuv420p", Fraction(1, fps), 1
     encoder.options = {
-        "crf": str(rng.integers(14, 28)),
-        "preset": str(rng.choice(["veryfast", "fast", "fast"])),
+        "crf": str(rng.integers(14, 29)),
+        "preset": str(rng.choice(["veryfast", "veryfast", "fast"])),
         "g": str(key_every),
     }
     packets = []
@@ -142,5 +180,5 @@ def _through_h264(rng: np.random.Generator, frames: list[Array], fps: int, key_e
     for packet in [*packets, *encoder.encode(None), None]:
         for decoded in decoder.decode(packet):
             rgb = cv2.cvtColor(decoded.to_ndarray(), cv2.COLOR_YUV2RGB_I420)
-            small.append(cv2.resize(rgb.astype(np.float32), (32, 32), interpolation=cv2.INTER_AREA))
-    return np.stack(small) / 255
+            small.append(_reduced(rgb))
+    return np.stack(small)

@@ -1,7 +1,7 @@
 """Labelled pictures in YOLO's text format, split so that near-duplicates stay on one side."""
 
 import zlib
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import cv2
@@ -12,6 +12,9 @@ from edge.arrays import Array
 from edge.errors import InputError
 from edge.text import read_text
 
+INFANT, HAND = 0, 1
+HELD_OUT_LIST = "held-out.txt"
+"""A line SOURCE/NAME for each picture to hold out. A source with many lines is split by them alone."""
 _SUFFIXES = {".jpg", ".jpeg", ".png", ".bmp"}
 _LONGEST_SIDE = 288
 _HELD_OUT_ONE_IN = 7
@@ -32,6 +35,8 @@ class Picture:
     pixels: Array  # RGB, 8 bits.
     shapes: list[Shape]
     traced: bool  # The outlines follow the body, so it can be cut out.
+    name: str = ""
+    held_out: bool = False  # By the folder's own list.
 
 
 def read_pictures(folder: Path) -> list[Picture]:
@@ -43,7 +48,9 @@ def read_pictures(folder: Path) -> list[Picture]:
     )
     if not paths:
         raise InputError(f"{folder} has no pictures. Put them in images/ and their YOLO labels in labels/.")
-    return [_read(path) for path in paths]
+    listed = read_text(folder / HELD_OUT_LIST).split() if (folder / HELD_OUT_LIST).exists() else []
+    pictures = map(_read, paths)
+    return [replace(each, held_out=f"{each.source}/{each.name}" in listed) for each in pictures]
 
 
 def split(pictures: list[Picture]) -> tuple[list[Picture], list[Picture]]:
@@ -56,7 +63,12 @@ def split(pictures: list[Picture]) -> tuple[list[Picture], list[Picture]]:
     likeness = np.max([flat @ view.reshape(len(small), -1).T for view in views], axis=0)
     sources = np.array([picture.source for picture in pictures])
     _, groups = connected_components((likeness > _ALIKE) & (sources == sources[:, None]), directed=False)
-    held = [zlib.crc32(str(group).encode()) % _HELD_OUT_ONE_IN == 0 for group in groups]
+    listed = np.array([picture.held_out for picture in pictures])
+    by_list = {source for source in set(sources) if listed[sources == source].mean() > 0.5 / _HELD_OUT_ONE_IN}
+    held = [
+        own or (source not in by_list and zlib.crc32(str(group).encode()) % _HELD_OUT_ONE_IN == 0)
+        for own, source, group in zip(listed, sources, groups, strict=True)
+    ]
     return (
         [picture for picture, out in zip(pictures, held, strict=True) if not out],
         [picture for picture, out in zip(pictures, held, strict=True) if out],
@@ -72,17 +84,20 @@ def _read(path: Path) -> Picture:
     size = np.array(pixels.shape[1::-1])
     images = next(parent for parent in path.parents if parent.name == "images")
     name = path.relative_to(images).with_suffix(".txt")
-    boxes, outlines = _rows(images.parent / "labels" / name), _rows(images.parent / "outlines" / name)
+    boxes, outlines = (
+        label_rows(images.parent / "labels" / name),
+        label_rows(images.parent / "outlines" / name),
+    )
     # An infant behind bars is traced in pieces, and only its box is of use.
     traced = len(outlines) == len(boxes) > 0
     shapes = []
     for label, numbers in outlines if traced else boxes:
         points = numbers[:2] + (_ROUNDED - 0.5) * numbers[2:] if len(numbers) == 4 else numbers.reshape(-1, 2)
         shapes.append(Shape(label, points * size))
-    return Picture(images.parent.name, pixels, shapes, traced)
+    return Picture(images.parent.name, pixels, shapes, traced, path.stem)
 
 
-def _rows(path: Path) -> list[tuple[int, Array]]:
+def label_rows(path: Path) -> list[tuple[int, Array]]:
     rows = []
     for number, line in enumerate(read_text(path).splitlines() if path.exists() else [], 1):
         if not line.strip():

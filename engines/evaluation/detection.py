@@ -8,8 +8,8 @@ from edge.arrays import Array
 from edge.box import Box
 from edge.frame import Frame
 from edge.scene.detector import Detector
-from engines.data.collage import HAND, INFANT, Collage
-from engines.data.pictures import Picture, Shape
+from engines.data.collage import Collage
+from engines.data.pictures import HAND, INFANT, Picture, Shape
 
 _COMPOSITES = 150
 

@@ -9,12 +9,12 @@ from tqdm import tqdm
 from edge.arrays import Array
 from edge.errors import InputError
 from edge.inference.network import Backend
-from edge.vitals import spectrum
+from edge.signals import spectrum
+from edge.signals.window import SAMPLE_HZ, WINDOW_S
 from edge.vitals.flags import Flag
 from edge.vitals.monitor import Monitor
 from edge.vitals.options import Options
 from edge.vitals.reading import Reading
-from edge.vitals.window import SAMPLE_HZ, WINDOW_S
 from engines.evaluation import metrics
 from engines.evaluation.metrics import Scores, Seconds
 from engines.recordings.layouts import Recording

@@ -17,9 +17,10 @@ from edge.scene.detector import Detector
 from edge.table import Rows
 from edge.vitals import extractor
 from edge.vitals.calibration import CLASSICAL, calibration_path, load_calibration
+from edge.vitals.evidence import FIRST_FIELDS, GREY_FIELDS, PulseEvidence
 from edge.vitals.judge import ALONE, SECONDED
+from edge.vitals.listener import rate_model
 from edge.vitals.options import Options
-from edge.vitals.pulse import rate_model
 from engines.data.clips import ClipPool, pool_of
 from engines.data.pictures import read_pictures, split
 from engines.evaluation.detection import score_detector
@@ -33,6 +34,9 @@ from engines.networks import weights
 from engines.networks.catalogue import RECIPES
 from engines.networks.encoder_decoders import PhysNet
 from engines.recordings.layouts import Recording
+
+_FIELDS = {extractor.DEFAULT: PulseEvidence._fields, extractor.GREY: GREY_FIELDS}
+"""The evidence that each CellNet's calibration reads."""
 
 
 @dataclass(frozen=True)
@@ -66,7 +70,7 @@ def export_bundle(checkpoint: Path, out: Path, checks: Checks, side: int | None 
     elif name.startswith("lstm"):
         scores = {"Simulated waves": filter_scores(backend.load(out))}
     elif side != 128:  # That size is for timing, and takes a second a window.
-        with pool_of(checks.clips, checks.windows // 12, seed=1) as pool:
+        with pool_of(checks.clips, checks.windows // 12, seed=1, grey=name == extractor.GREY) as pool:
             scores = {
                 "Simulated clips, never trained or calibrated on": _calibrated(out, notes, pool, checks)
             }
@@ -109,17 +113,19 @@ def _calibrated(out: Path, notes: dict[str, Any], pool: ClipPool, checks: Checks
     else:
         extractors = [extractor.load_extractor(str(out), backend)]
         rate, path = backend.load(rate_model(out)), calibration_path(out)
-    tried = partial(try_on, extractors=extractors, rateprobest=rate, blends=name == "cellnet")
+    tried = partial(try_on, extractors=extractors, rateprobest=rate, blends=name in _FIELDS)
     trials = tried([*checks.runs, *simulated_runs(pool, checks.windows, set_aside=False)])
     if checks.keep:
         calibration, unseen = load_calibration(shipped(name)), trials
     else:
         # A few windows cannot settle a calibration alone, so they adjust the shipped one.
         few = (notes["data"] or checks.windows < 2000) and CLASSICAL.exists()
-        calibration = fit_calibration(trials, load_calibration(shipped(name)) if few else None)
+        calibration = fit_calibration(
+            trials, load_calibration(shipped(name)) if few else None, _FIELDS.get(name, FIRST_FIELDS)
+        )
         unseen = tried(simulated_runs(pool, checks.windows // 6, set_aside=True))
     calibration.save(path)
-    scores = unseen.scores(calibration, ALONE if name == "cellnet" else SECONDED)
+    scores = unseen.scores(calibration, ALONE if name in _FIELDS else SECONDED)
     return [["Measure", "Score"], *map(list, scores.items())]
 
 

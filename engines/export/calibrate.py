@@ -11,11 +11,13 @@ from tqdm import tqdm
 from edge.arrays import Array
 from edge.inference.network import Network
 from edge.scene.skin import blended
+from edge.signals.window import SAMPLE_HZ, SAMPLES
 from edge.simulator.cells import CLIP_SAMPLES
 from edge.vitals.calibration import Calibration
+from edge.vitals.estimate import Estimator
+from edge.vitals.evidence import FIRST_FIELDS, PulseEvidence
 from edge.vitals.extractor import Extractor
-from edge.vitals.judge import Caution, Estimator
-from edge.vitals.window import SAMPLE_HZ, SAMPLES
+from edge.vitals.judge import RiskLimits
 from engines.data.clips import ClipPool
 
 Run = Sequence[tuple[Sequence[Array], float]]
@@ -34,10 +36,10 @@ class Trials:
     evidence: Array
     error_bpm: Array  # Infinite without a pulse.
 
-    def scores(self, calibration: Calibration, caution: Caution) -> dict[str, str]:
+    def scores(self, calibration: Calibration, limits: RiskLimits) -> dict[str, str]:
         risk, half = calibration(self.evidence)
         alive = np.isfinite(self.error_bpm)
-        started = risk < caution.risk_to_start
+        started = risk < limits.to_start
         kept = alive & started
         if not kept.any():
             return {"Windows with a pulse that get a rate": "0%"}
@@ -68,15 +70,19 @@ def try_on(
         extract, estimator = _on_coarse_cells(extractors[number % len(extractors)]), Estimator(rateprobest)
         for (cells, *parts), true_bpm in run:
             estimate = estimator(blended(extract(cells), map(extract, parts if blends else ())), cells)
-            evidence.append(estimate.evidence)
+            evidence.append(estimate.evidence.scaled())
             errors.append(abs(estimate.rate_bpm - true_bpm) if true_bpm else np.inf)
     return Trials(np.array(evidence), np.array(errors))
 
 
-def fit_calibration(trials: Trials, start: Calibration | None = None) -> Calibration:
+def fit_calibration(
+    trials: Trials, start: Calibration | None = None, fields: tuple[str, ...] = FIRST_FIELDS
+) -> Calibration:
     """Log loss for the risk, and for the half-width the loss whose minimum is the 95th percentile."""
     torch.manual_seed(0)
-    evidence, error = torch.tensor(trials.evidence), torch.tensor(trials.error_bpm, dtype=torch.float32)
+    fields = start.fields if start else fields
+    read = trials.evidence[:, [PulseEvidence._fields.index(each) for each in fields]]
+    evidence, error = torch.tensor(read), torch.tensor(trials.error_bpm, dtype=torch.float32)
     hidden = torch.tensor(start.hidden).float() if start else 0.2 * torch.randn(evidence.shape[1] + 1, _UNITS)
     output = torch.tensor(start.output).float() if start else torch.zeros(_UNITS + 1, 2)
     prior = [each.clone() if start else torch.zeros_like(each) for each in (hidden, output)]
@@ -95,7 +101,7 @@ def fit_calibration(trials: Trials, start: Calibration | None = None) -> Calibra
         optimiser.zero_grad()
         (loss + (_LOYALTY if start else 1.5) * strayed / len(error)).backward()
         optimiser.step()
-    return Calibration(hidden.detach().numpy().astype(float), output.detach().numpy().astype(float))
+    return Calibration(hidden.detach().numpy().astype(float), output.detach().numpy().astype(float), fields)
 
 
 def _on_coarse_cells(extractor: Extractor) -> Callable[[Array], Array]:

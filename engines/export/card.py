@@ -21,6 +21,11 @@ _WAVES = ("Simulated pulse waves in coloured noise.", "A filter also makes noise
 # What it is, what the shipped one learned from, and its limits.
 _ABOUT = {
     "cellnet": ("Pulse extractor: attention over cells, then 1-D layers.", _FILMED, _UNSEEN),
+    "cellnet-grey": (
+        "CellNet for pictures without colour: monochrome, infrared and blue light.",
+        f"{_FILMED} All were turned grey.",
+        f"Grey video of daylight is not infrared, and no real infrared pulse has been tried. {_UNSEEN}",
+    ),
     "rtrppg": ("Pulse extractor: RTRPPG's 3-D encoder-decoder (Botina-Monsalve, 2022).", _FILMED, _UNSEEN),
     "physnet": (
         "Pulse extractor: the PhysNet encoder-decoder of the NICU paper (Terbe, 2021).",

@@ -3,10 +3,10 @@
 import numpy as np
 
 from edge.inference.network import Network
+from edge.signals import spectrum
+from edge.signals.window import band_pass
 from edge.table import Rows
-from edge.vitals import spectrum
 from edge.vitals.filters import stretches
-from edge.vitals.window import band_pass
 from engines.training.pulse import noisy_wave
 
 _WAVES = 300

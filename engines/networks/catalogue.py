@@ -5,9 +5,9 @@ from dataclasses import dataclass
 
 from torch import nn
 
+from edge.signals.window import SAMPLES
 from edge.vitals.filters import STRETCH
 from edge.vitals.methods import pulsemap
-from edge.vitals.window import SAMPLES
 from engines.networks.attention import DeepPhys, MttsCan
 from engines.networks.cellnet import CellNet
 from engines.networks.encoder_decoders import PhysNet, Rtrppg
@@ -31,6 +31,7 @@ _PATCHES = (pulsemap.BATCH, 1, pulsemap.PATCH_SAMPLES, pulsemap.PATCH_SIDE, puls
 RECIPES = {
     "detector": Recipe(Yolo, (1, 3, SIDE, SIDE), 3200, 16, 2e-3),
     "cellnet": Recipe(CellNet, (1, 3, SAMPLES, 8, 8), 20000, 32, 4e-3, "pulse"),
+    "cellnet-grey": Recipe(CellNet, (1, 3, SAMPLES, 8, 8), 9000, 32, 2e-3, "pulse"),
     "rateprobest": Recipe(RateProbEst, (1, 1, SAMPLES), 2400, 36, 1.5e-3),
     "rtrppg": Recipe(Rtrppg, (1, 3, SAMPLES, 8, 8), 9000, 16, 3e-3, "pulse"),
     "physnet": Recipe(PhysNet, (1, 3, SAMPLES, 32, 32), 1300, 12, 2e-3, "pulse"),

@@ -101,7 +101,9 @@ class CellNet(nn.Module):
         traces = torch.cat([traces, slope(traces)], 1)
         energy, log_usual = local_energy(traces)
         traces = traces / torch.sqrt(energy)
-        between = [(traces * torch.cat([traces[:, by:], traces[:, :by]], 1)).mean(3) for by in (0, 1)]
+        between = [
+            (traces * other).mean(3) for other in (traces, torch.cat([traces[:, 1:], traces[:, :1]], 1))
+        ]
         crowd = _agreement(traces, traces.mean(2))
         known = torch.cat(
             [torch.cat([0.4 * log_usual[..., 0] + 1.5, *(4 * b for b in between)], 1).transpose(1, 2), crowd],

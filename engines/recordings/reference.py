@@ -8,7 +8,7 @@ import numpy as np
 
 from edge.arrays import Array
 from edge.errors import InputError
-from edge.vitals.window import WINDOW_S
+from edge.signals.window import WINDOW_S
 
 _BEAT_HZ = 100
 

@@ -5,10 +5,10 @@ import torch
 from torch import Tensor
 
 from edge.arrays import Array
+from edge.signals.spectrum import TIME_S
+from edge.signals.window import detrender, standardised, with_appearance
 from edge.simulator.cells import log_uniform
 from edge.simulator.rhythm import breath_wave
-from edge.vitals.spectrum import TIME_S
-from edge.vitals.window import detrender, standardised, with_appearance
 from engines.data.clips import Examples
 from engines.networks.attention import DeepPhys
 from engines.networks.front import slope

@@ -3,7 +3,7 @@
 import torch
 from torch import Tensor
 
-from edge.vitals.window import HIGHEST_BPM, LOWEST_BPM, SAMPLE_HZ
+from edge.signals.window import HIGHEST_BPM, LOWEST_BPM, SAMPLE_HZ
 
 _SNR_WEIGHT = 1.32 / 10.9  # The RTRPPG thesis's lambda over its kappa.
 

@@ -7,8 +7,7 @@ import torch
 from torch import Tensor, nn
 
 from edge.arrays import Array
-from edge.simulator.cells import drift, log_uniform, random_beats, random_pulse
-from edge.vitals.window import (
+from edge.signals.window import (
     HIGHEST_BPM,
     LOWEST_BPM,
     SAMPLE_HZ,
@@ -17,6 +16,7 @@ from edge.vitals.window import (
     network_input,
     standardised,
 )
+from edge.simulator.cells import drift, log_uniform, random_beats, random_pulse
 from engines.data.clips import Example, Examples
 from engines.networks.cellnet import CellNet
 from engines.networks.encoder_decoders import PhysNet

@@ -5,8 +5,8 @@ import torch
 from torch import Tensor, nn
 
 from edge.arrays import Array
+from edge.signals.window import SAMPLE_HZ
 from edge.vitals.methods.pulsemap import CLASS_RATES_BPM, CLASSES, PATCH_SAMPLES, PATCH_SIDE, scaled_patches
-from edge.vitals.window import SAMPLE_HZ
 from engines.training.loop import Loss, device
 from engines.training.pulse import tensor
 

@@ -10,6 +10,7 @@ from torch import nn
 
 from edge.errors import InputError
 from edge.inference.network import shipped
+from edge.vitals.extractor import GREY
 from engines.data.clips import ClipPool, Examples
 from engines.data.pictures import class_list, read_pictures, split
 from engines.networks import weights
@@ -119,7 +120,9 @@ def _loss(
         return filter_loss(model, batch)
     if job.network == "pulsemap":
         return pulsemap_loss(model, batch)
-    draw = draw or ClipPool(_needed(job.clips, "--clips FOLDER, made by `nicu-engines simulate`")).example
+    if draw is None:
+        clips = _needed(job.clips, "--clips FOLDER, made by `nicu-engines simulate`")
+        draw = ClipPool(clips, grey=job.network == GREY).example
     if isinstance(model, DeepPhys):
         return attention_loss(model, draw, batch)
     if job.network == "rateprobest":

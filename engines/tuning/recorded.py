@@ -7,10 +7,10 @@ import numpy as np
 
 from edge.arrays import Array
 from edge.inference.network import Backend
+from edge.scene.skin import Patch
+from edge.signals.window import LOWEST_BPM, SAMPLE_HZ, SAMPLES, WINDOW_S
 from edge.vitals.monitor import Monitor
 from edge.vitals.options import Options
-from edge.vitals.pulse import Heard
-from edge.vitals.window import LOWEST_BPM, SAMPLE_HZ, SAMPLES, WINDOW_S
 from engines.data.clips import Example, augmented_picture, resampled, stretched_positions
 from engines.export.calibrate import Run
 from engines.recordings.layouts import Recording
@@ -70,8 +70,7 @@ def stretches_of(recording: Recording, options: Options, backend: Backend, delay
     for number, (end_s, heard) in enumerate(_on_one_skin(recording, Monitor(options, backend))):
         rates_bpm = reference.rate_bpm(end_s + delay_s - np.arange(len(heard))[::-1])
         if np.isfinite(rates_bpm).all():
-            cells = np.concatenate([heard[0].cells, *(each.cells[-SAMPLE_HZ:] for each in heard[1:])])
-            stretch = Stretch(cells, rates_bpm, _beats(reference, end_s + delay_s, heard))
+            stretch = Stretch(_joined(heard), rates_bpm, _beats(reference, end_s + delay_s, heard))
             if len(kept) < MOST_STRETCHES:
                 kept.append(stretch)
             elif (place := int(rng.integers(number + 1))) < MOST_STRETCHES:
@@ -79,13 +78,21 @@ def stretches_of(recording: Recording, options: Options, backend: Backend, delay
     return kept
 
 
-def _on_one_skin(recording: Recording, monitor: Monitor) -> Iterator[tuple[float, list[Heard]]]:
-    run: list[Heard] = []
+def _joined(heard: list[Patch]) -> Array:
+    """By their steps, as each window is anchored to its own last picture."""
+    steps = [
+        np.diff(heard[0].cells, axis=0),
+        *(np.diff(each.cells[-SAMPLE_HZ - 1 :], axis=0) for each in heard[1:]),
+    ]
+    return np.maximum(0, np.cumsum(np.concatenate([heard[0].cells[:1], *steps]), 0))
+
+
+def _on_one_skin(recording: Recording, monitor: Monitor) -> Iterator[tuple[float, list[Patch]]]:
+    run: list[Patch] = []
     end_s = 0.0
     for reading in monitor.watch(recording.frames()):
-        heard = monitor.observer.heard if monitor.observer and reading.pulse is not None else None
-        # Another skin, or a lamp taken out differently, would leave a step at the join.
-        joins = heard and run and np.allclose(heard.cells[-SAMPLE_HZ - 1], run[-1].cells[-1], atol=1e-5)
+        heard = monitor.observer.heartbeat.patch if monitor.observer and reading.pulse is not None else None
+        joins = heard and run and heard.region == run[-1].region
         if run and (not joins or len(run) == _MOST_WINDOWS):
             yield end_s, run
             run = []
@@ -95,7 +102,7 @@ def _on_one_skin(recording: Recording, monitor: Monitor) -> Iterator[tuple[float
         yield end_s, run
 
 
-def _beats(reference: Reference, end_s: float, heard: list[Heard]) -> Array | None:
+def _beats(reference: Reference, end_s: float, heard: list[Patch]) -> Array | None:
     """A foot's pulse lags the face's, so the reference is turned until it matches what the camera heard."""
     wave = np.concatenate([heard[0].wave, *(each.wave[-SAMPLE_HZ:] for each in heard[1:])])
     time_s = end_s - WINDOW_S - (len(heard) - 1) + np.arange(len(wave)) / SAMPLE_HZ

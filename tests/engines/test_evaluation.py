@@ -8,8 +8,8 @@ from scipy import stats
 
 from benchmarks.cots import backend
 from edge import Options
+from edge.signals import spectrum
 from edge.simulator.cot import Cot, Spell
-from edge.vitals import spectrum
 from engines.evaluation import metrics
 from engines.evaluation.trial import run_trial
 from engines.recordings.reference import Reference

@@ -14,7 +14,7 @@ from edge import InputError
 from edge.inference.network import shipped
 from edge.inference.reference import disagreement, probe
 from edge.scene.detector import class_names
-from edge.vitals.spectrum import peak_bpm
+from edge.signals.spectrum import peak_bpm
 from edge.ward.embedded import free_port
 from engines.cli import main
 from engines.data.clips import ClipPool, write_clips

@@ -2,17 +2,14 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from edge import AlarmLimits, Flag, InputError, Rate
-from edge.vitals.alarms import Alarms
+from edge import AlarmLimits, Flag, InputError
+from edge.vitals.alarms import Alarms, Signs
 from edge.vitals.flags import MEANINGS, Hysteresis
 
 
 def story(values, **limits):
     alarms = Alarms(AlarmLimits(**limits))
-    each = (
-        alarms.update(at, value and Rate(value, value - 2, value + 2), None)
-        for at, value in enumerate(values, 1)
-    )
+    each = (alarms.update(at, Signs(value)) for at, value in enumerate(values, 1))
     return [{alarm.name: alarm.priority for alarm in standing} for standing in each]
 
 

@@ -11,13 +11,14 @@ from onnx import TensorProto, helper, numpy_helper
 from benchmarks.cots import backend
 from edge import Frame, InputError, Options, read_video
 from edge.inference.network import shipped
+from edge.signals import spectrum
+from edge.signals.spectrum import TIME_S
+from edge.signals.window import standardised
 from edge.simulator.cot import Cot
-from edge.vitals import filters, spectrum
+from edge.vitals import filters
 from edge.vitals.estimators import ESTIMATORS
 from edge.vitals.extractor import NAMES, load_extractor
 from edge.vitals.methods.pulsemap import rate_map
-from edge.vitals.spectrum import TIME_S
-from edge.vitals.window import standardised
 from engines.training.pulse import noisy_wave
 from tests.making import assert_right, measure, rates, seconds, skin, watch
 

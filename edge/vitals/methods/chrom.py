@@ -1,8 +1,8 @@
 """CHROM (de Haan and Jeanne 2013): two chrominance signals, scaled so that movement cancels."""
 
 from edge.arrays import Array
+from edge.signals.window import standardised
 from edge.vitals.methods.traces import skin_traces
-from edge.vitals.window import standardised
 
 
 def extract(cells: Array) -> Array:

@@ -3,8 +3,8 @@
 import numpy as np
 
 from edge.arrays import Array
+from edge.signals.window import band_pass, relative_change, standardised
 from edge.vitals.methods.traces import plane_orthogonal
-from edge.vitals.window import band_pass, relative_change, standardised
 
 SIDE = 12
 _MASKS = 4

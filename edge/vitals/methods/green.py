@@ -1,8 +1,8 @@
 """Green (Verkruysse 2008): the channel that blood darkens most."""
 
 from edge.arrays import Array
+from edge.signals.window import standardised
 from edge.vitals.methods.traces import skin_traces
-from edge.vitals.window import standardised
 
 
 def extract(cells: Array) -> Array:

@@ -7,8 +7,8 @@ import numpy as np
 from edge.arrays import Array
 from edge.errors import InputError
 from edge.inference.network import Backend
+from edge.signals.window import SAMPLES, detrender, network_input, standardised, with_appearance
 from edge.vitals.extractor import Extractor
-from edge.vitals.window import SAMPLES, detrender, network_input, standardised, with_appearance
 
 
 def load(model: Path, backend: Backend) -> Extractor:

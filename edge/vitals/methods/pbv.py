@@ -3,8 +3,8 @@
 import numpy as np
 
 from edge.arrays import Array
+from edge.signals.window import standardised
 from edge.vitals.methods.traces import skin_traces
-from edge.vitals.window import standardised
 
 _SIGNATURE = np.array([0.33, 0.77, 0.53])
 

@@ -3,8 +3,8 @@
 import numpy as np
 
 from edge.arrays import Array
+from edge.signals.window import standardised
 from edge.vitals.methods.traces import plane_orthogonal, skin_traces
-from edge.vitals.window import standardised
 
 _STRETCH = 32
 

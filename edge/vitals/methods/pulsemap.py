@@ -7,8 +7,8 @@ import numpy as np
 
 from edge.arrays import Array
 from edge.inference.network import Backend, Network
+from edge.signals.window import HIGHEST_BPM, LOWEST_BPM, band_pass, relative_change, standardised
 from edge.vitals.extractor import Extractor
-from edge.vitals.window import HIGHEST_BPM, LOWEST_BPM, band_pass, relative_change, standardised
 
 CLASS_RATES_BPM = np.arange(LOWEST_BPM, HIGHEST_BPM + 1, 2.5)
 CLASSES = len(CLASS_RATES_BPM) + 1  # The last is "no pulse".

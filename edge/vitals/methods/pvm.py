@@ -3,8 +3,8 @@
 import numpy as np
 
 from edge.arrays import Array
+from edge.signals.window import HIGHEST_BPM, LOWEST_BPM, SAMPLE_HZ
 from edge.vitals.methods.traces import most_periodic, skin_traces
-from edge.vitals.window import HIGHEST_BPM, LOWEST_BPM, SAMPLE_HZ
 
 
 def extract(cells: Array) -> Array:

@@ -3,8 +3,8 @@
 import numpy as np
 
 from edge.arrays import Array
+from edge.signals.window import band_pass, relative_change, standardised
 from edge.vitals.methods.traces import skin_traces, skin_weights
-from edge.vitals.window import band_pass, relative_change, standardised
 
 SIDE = 16
 _STRIDE = 20

@@ -3,8 +3,8 @@
 import numpy as np
 
 from edge.arrays import Array, middle, over_time
-from edge.vitals import spectrum
-from edge.vitals.window import band_pass, relative_change, standardised
+from edge.signals import spectrum
+from edge.signals.window import band_pass, relative_change, standardised
 
 
 def skin_weights(change: Array) -> Array:

@@ -6,7 +6,7 @@ from itertools import pairwise
 import numpy as np
 
 from edge.arrays import Array, middle, spread
-from edge.vitals.window import HIGHEST_BPM, LOWEST_BPM, SAMPLE_HZ, SAMPLES
+from edge.signals.window import HIGHEST_BPM, LOWEST_BPM, SAMPLE_HZ, SAMPLES
 
 RATES_BPM = np.arange(LOWEST_BPM - 4, HIGHEST_BPM + 5)
 """The rates that are searched: a little past the band, so that its edges are not favoured."""

@@ -9,6 +9,7 @@ from edge.arrays import Array, over_time
 SAMPLE_HZ = 20
 SAMPLES = 128
 WINDOW_S = SAMPLES / SAMPLE_HZ
+BREATHING_WINDOW_S = 12
 LOWEST_BPM, HIGHEST_BPM = 40.0, 250.0
 
 COLOUR_AXES = np.array([[1 / 3, 1 / 3, 1 / 3], [-0.5, 1, -0.5], [1, 0, -1]], np.float32)

@@ -1,0 +1,97 @@
+"""What has come into the picture from outside, whether or not the detector takes it for a hand."""
+
+import cv2
+import numpy as np
+
+from edge.arrays import Array, middle, share
+from edge.box import Box
+
+_CHANGED = 0.1
+"""Of log brightness, in any colour."""
+_NEAR = np.ones((3, 3), np.uint8)
+"""A cell that looks as one of its neighbours did has only moved a little."""
+_WHOLE_PICTURE = 0.4
+"""If a greater share changes, it is the light or the camera that did."""
+_WIDEST_ARM = 0.4
+"""Of the picture's side, where it comes in. A blanket is wider."""
+_RENEW_S = 3
+"""The picture to compare with is kept this long, so that an arm cannot creep in."""
+
+
+def changed_cells(before: Array, after: Array) -> Array:
+    """Where RGB planes differ, other than by a small movement or by the lamp's strength and colour."""
+    changed = np.zeros(before.shape[1:], bool)
+    for was, now in zip(np.log(before + 0.04), np.log(after + 0.04), strict=True):
+        now = now - middle((now - was)[::3, ::3])
+        changed |= (now > cv2.dilate(was, _NEAR) + _CHANGED) | (now < cv2.erode(was, _NEAR) - _CHANGED)
+    return changed
+
+
+class Intrusion:
+    """An arm is something new that stays joined to the picture's edge. It is remembered while it lies there."""
+
+    def __init__(self, whole: Box) -> None:
+        self._whole = whole
+        self.arm = np.zeros((whole.height, whole.width), bool)
+        self._without_arm: Array | None = None
+        self._age_s = 0
+        self._pulsing: tuple[Array, Array] | None = None  # Cells with a carer's pulse, and how they looked.
+
+    @property
+    def cells(self) -> Array:
+        """All that is not the infant's."""
+        return self.arm if self._pulsing is None else self.arm | self._pulsing[0]
+
+    @property
+    def holds_a_pulse(self) -> bool:
+        return self._pulsing is not None
+
+    def update(self, picture: Array, infant: Box | None) -> None:
+        """Once a second, while there is light."""
+        if self._pulsing is not None:
+            cells, looked = self._pulsing
+            if share(changed_cells(looked, picture)[cells]) > 0.25:
+                self._pulsing = None
+        changed = None if self._without_arm is None else changed_cells(self._without_arm, picture)
+        if self._without_arm is None or changed is None or share(changed) > _WHOLE_PICTURE:
+            self._without_arm, self.arm = picture.copy(), np.zeros_like(self.arm)
+            return
+        self.arm = self._joined_to_edge(changed, infant) if changed.any() else changed
+        self._age_s += 1
+        if self._age_s >= _RENEW_S:
+            if not self.arm.any():
+                self._without_arm = picture.copy()
+            else:
+                gain = np.median((picture / (self._without_arm + 1e-3))[:, ::3, ::3], (1, 2), keepdims=True)
+                self._without_arm = np.where(self.arm, gain * self._without_arm, picture)
+            self._age_s = 0
+
+    def mark(self, cells: Array, picture: Array) -> None:
+        """These cells have a carer's pulse."""
+        known = cells if self._pulsing is None else cells | self._pulsing[0]
+        self._pulsing = (
+            cv2.dilate(known.astype(np.uint8), _NEAR) > 0 if self._pulsing is None else known,
+            picture,
+        )
+
+    def acquit(self) -> None:
+        """What seemed to have come in has the infant's own pulse."""
+        self._without_arm, self._pulsing, self.arm = None, None, np.zeros_like(self.arm)
+
+    def _joined_to_edge(self, changed: Array, infant: Box | None) -> Array:
+        solid = cv2.morphologyEx(changed.astype(np.uint8), cv2.MORPH_CLOSE, _NEAR)
+        solid = cv2.dilate(cv2.erode(solid, _NEAR), _NEAR, iterations=3)
+        _, parts = cv2.connectedComponents(solid)
+        entries = np.bincount(parts[outer_edge(self._whole, infant)])
+        narrow = (entries > 0) & (entries < _WIDEST_ARM * min(parts.shape))
+        return np.isin(parts, np.flatnonzero(narrow[1:]) + 1)
+
+
+def outer_edge(whole: Box, infant: Box | None) -> Array:
+    """The picture's edge where the infant does not reach it; all of it, if the infant fills the picture."""
+    edge = np.ones((whole.height, whole.width), bool)
+    edge[1:-1, 1:-1] = False
+    beside = edge.copy()
+    if infant is not None:
+        beside[infant.grown(0.08).within(whole).slices] = False
+    return beside if beside.sum() > 0.4 * edge.sum() else edge

@@ -1,0 +1,1 @@
+"""What every stage shares: the measuring window, spectra, and taking one trace out of another."""

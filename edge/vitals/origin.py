@@ -1,0 +1,130 @@
+"""Whose beat it is: the infant's, a carer's, a lamp's or a movement's."""
+
+from dataclasses import replace
+from enum import Enum, auto
+
+import cv2
+import numpy as np
+
+from edge.arrays import Array, middle, share
+from edge.box import Box
+from edge.scene.blocks import BLOCK
+from edge.scene.intrusion import Intrusion, outer_edge
+from edge.scene.skin import CLEAR, FAINT, Patch, Search
+from edge.scene.view import View
+from edge.signals.spectrum import RATES_BPM, power
+from edge.signals.window import COLOUR_AXES, SAMPLES, relative_change
+from edge.vitals.estimate import Estimate
+
+FASTEST_CARER_BPM = 115
+"""A faster pulse is an infant's. A slower one is a carer's or a bradycardia, and has to show which."""
+_IN_STEP = 0.45
+"""The correlation with the beat at which a block pulses with it."""
+_IN_STEP_SHARE = 0.5
+"""Of a beat's power, that keeps time with the lamp or with the skin's movement."""
+_STEADY_LAMP = 0.7
+"""The share of a lamp's change that is one tone."""
+_ONE_SIGN = 0.75
+_PLAINLY_AN_INFANT = 0.6
+"""The detector's score that is enough, with no sign of life before it, to call a slow pulse a bradycardia."""
+_CLEARED_FOR_S = 5
+"""A clear, slow pulse that proved to be the infant's is checked again after this long."""
+_EVEN_AS_A_LAMP = 0.4
+"""A beat whose depth all over the picture is this share of that on the skin is not the skin's."""
+
+
+class Origin(Enum):
+    INFANT = auto()
+    CARER = auto()
+    LAMP = auto()
+    MOVEMENT = auto()
+    UNKNOWN = auto()
+
+
+class Origins:
+    """`intrusion` is None where there are no carers. It is told of the cells that prove to be theirs."""
+
+    def __init__(self, intrusion: Intrusion | None) -> None:
+        self._intrusion = intrusion
+        self._cleared_for_s = 0
+
+    def skip(self) -> None:
+        self._cleared_for_s = 0
+
+    def of(self, search: Search, patch: Patch, estimate: Estimate, has_lived: bool) -> Origin:
+        """`has_lived`: the place has already shown a breath, or a pulse that was the infant's."""
+        view = search.view
+        if _is_the_lamps(estimate, view):
+            return Origin.LAMP
+        if view.swing(patch.region).share_of(estimate.beat) > _IN_STEP_SHARE and not _is_blood(
+            patch, estimate.beat
+        ):
+            return Origin.MOVEMENT
+        if self._intrusion is None or estimate.rate_bpm > FASTEST_CARER_BPM:
+            self._cleared_for_s = 0
+            return Origin.INFANT
+        self._cleared_for_s -= 1
+        if self._cleared_for_s <= 0 or view.hands.cells.any():
+            if (cells := _carers_cells(search, patch, estimate, has_lived)) is not None:
+                if patch.loudness <= FAINT:
+                    return Origin.UNKNOWN
+                self._intrusion.mark(cells, view.history.picture)
+                return Origin.CARER
+            self._cleared_for_s = _CLEARED_FOR_S if patch.loudness > CLEAR else 0
+        return Origin.INFANT if has_lived or view.score >= _PLAINLY_AN_INFANT else Origin.UNKNOWN
+
+
+def _is_the_lamps(estimate: Estimate, view: View) -> bool:
+    changes = view.lighting.changes
+    if changes.share_of(estimate.beat) > _IN_STEP_SHARE:
+        return True
+    # A heart that keeps time with a lamp is taken out with it, and leaves a beat of twice its rate.
+    at_half = power(changes.shapes.T)[:, np.abs(RATES_BPM - estimate.rate_bpm / 2) <= 5]
+    if at_half.max(initial=0) * SAMPLES > _STEADY_LAMP:
+        return True
+    everywhere = view.lighting.depth_everywhere(estimate.beat)
+    return view.is_grey and everywhere > _EVEN_AS_A_LAMP * estimate.evidence.depth_percent
+
+
+def _is_blood(patch: Patch, beat: Array) -> bool:
+    """Blood darkens smooth skin, and all of it at once. What is left of a movement lies on edges, with either sign."""
+    depths = -np.tensordot(beat.real, relative_change(patch.cells)[..., 1], 1)
+    steepness = cv2.morphologyEx(np.log(patch.cells[-1, ..., 1] + 0.01), cv2.MORPH_GRADIENT, np.ones((3, 3)))
+    weighted = depths / (steepness + middle(steepness) + 1e-3)
+    return bool((weighted * np.abs(weighted)).sum() > _ONE_SIGN * (weighted * weighted).sum())
+
+
+def _pulsing_cells(view: View, region: Box, beat: Array) -> Array:
+    """The cells that share a region's beat and are joined to it."""
+    whole = view.history.whole
+    rows, columns = max(1, whole.height // BLOCK), max(1, whole.width // BLOCK)
+    axis = COLOUR_AXES[0] if view.is_grey else COLOUR_AXES[1]
+    steps = np.diff(relative_change(view.cells(whole, rows, columns)) @ axis, axis=0)
+    wave = np.diff(beat.real)
+    fit = -np.tensordot(wave, steps, 1) / (np.linalg.norm(steps, axis=0) * np.linalg.norm(wave) + 1e-9)
+    pulsing = cv2.resize((fit > _IN_STEP).astype(np.uint8), whole[2:], interpolation=cv2.INTER_NEAREST)
+    _, parts = cv2.connectedComponents(cv2.dilate(pulsing, np.ones((5, 5))))
+    return np.isin(parts, np.setdiff1d(parts[region.slices], [0]))
+
+
+def _carers_cells(search: Search, patch: Patch, estimate: Estimate, has_lived: bool) -> Array | None:
+    """Where a slow pulse lies, if it is a carer's: it came in, leads out of the picture, or has a second beside it."""
+    view = search.view
+    cells = _pulsing_cells(view, patch.region, estimate.beat)
+    if not cells.any():
+        cells[patch.region.slices] = True
+    whole, around = view.history.whole, np.zeros_like(cells)
+    around[view.place.grown(0.12).within(whole).slices] = has_lived  # Until then, the box may be of an arm.
+    leads_out = (cells & outer_edge(whole, None) & ~around).any()
+    came_in = share(view.hands.cells[cells]) > 0.5
+    return cells if came_in or leads_out or _has_a_second_heart(search, patch, cells) else None
+
+
+def _has_a_second_heart(search: Search, patch: Patch, cells: Array) -> bool:
+    return any(
+        each.loudness > CLEAR - 0.1
+        and each.rate_bpm > FASTEST_CARER_BPM
+        and abs(each.wave @ patch.wave) < 0.3 * SAMPLES * each.loudness * patch.loudness
+        and each.is_beyond_chance(whole=True)
+        for each in replace(search, barred=search.barred | cells).candidates()
+    )

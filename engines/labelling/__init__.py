@@ -1,0 +1,1 @@
+"""Labelling pictures with large pretrained models, for the detector to learn from."""
