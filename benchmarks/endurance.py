@@ -13,6 +13,7 @@ from benchmarks.rig import Listener, Mosquitto, Process, nicu_edge, vitals, wait
 from edge.cameras.recorder import Recorder
 from edge.config.settings import MqttSettings, RecordSettings
 from edge.daemon import board
+from edge.daemon.memory import Memory
 from edge.daemon.reporter import Reporter
 from edge.simulator.cot import Cot
 from edge.simulator.film import film
@@ -32,7 +33,7 @@ def day() -> str:
         status = Status(**dict(sender), state="online")
         publisher = Publisher(Access(broker.url, MqttSettings()), status, Spool(Path(scratch), 72 * 3600))
         publisher.start()
-        reporter = Reporter(sender, publisher)
+        reporter = Reporter(sender, publisher, Memory(Path(scratch), "a", "1"))
         for hour in range(24):
             started_s = time.process_time()
             for index in range(36000 * hour, 36000 * (hour + 1)):

@@ -31,11 +31,17 @@ class Station(Process):
         self._starts += 1
         wait_for(lambda: self.log.count("The station is at") == self._starts)
 
-    def request(self, path: str, method: str = "GET", **headers: str) -> tuple[int, str]:
+    def request(self, path: str, method: str = "GET", body: object = None, **headers: str) -> tuple[int, str]:
         direct = urllib.request.build_opener(urllib.request.ProxyHandler({}))
         try:
             with direct.open(
-                urllib.request.Request(self.url + path, headers=headers, method=method), timeout=30
+                urllib.request.Request(
+                    self.url + path,
+                    None if body is None else json.dumps(body).encode(),
+                    headers=headers,
+                    method=method,
+                ),
+                timeout=30,
             ) as answer:
                 return answer.status, answer.read().decode()
         except HTTPError as error:

@@ -46,6 +46,7 @@ _COMMANDS = {
         ("station.listen", "source", "roi"),
     ),
     "station": ("Serve the nurse station.", ("broker", "station.listen", "state_dir")),
+    "login": ("Give a person a login to the station. The password is asked for.", ()),
     "build-engines": ("Compile the networks for this GPU.", _CORE),
     "doctor": ("Check this box, and say how to mend it.", _BOX),
     "bench": ("Time each stage and network on this box.", _CORE),
@@ -104,6 +105,11 @@ def _parser() -> argparse.ArgumentParser:
     add["record"](
         "--reference", type=Path, metavar="FILE.csv", help="the monitor's export, copied in at the end"
     )
+    add["login"]("name")
+    add["login"](
+        "--read-only", action="store_true", help="for a wall screen: it may look, and change nothing"
+    )
+    add["login"]("--remove", action="store_true")
     add["pulsemap"]("video", type=Path)
     add["pulsemap"]("picture", type=Path, metavar="FILE.png")
     return parser

@@ -2,6 +2,7 @@
 
 import logging
 import sqlite3
+from collections.abc import Mapping
 from itertools import count
 from pathlib import Path
 
@@ -10,18 +11,24 @@ from edge.errors import InputError
 log = logging.getLogger(__name__)
 
 
-def open_database(path: Path, schema: str, version: int, page_bytes: int = 4096) -> sqlite3.Connection:
-    """Private to its owner. Each commit survives a killed process without waiting for the disk."""
+def open_database(
+    path: Path, schema: str, version: int, page_bytes: int = 4096, upgrades: Mapping[int, str] | None = None
+) -> sqlite3.Connection:
+    """Private to its owner. Each commit survives a killed process without waiting for the disk.
+
+    `upgrades` hold the statements that take a file of that version to the next, once `schema` has run.
+    """
     path.parent.mkdir(mode=0o700, parents=True, exist_ok=True)
     if not path.exists():
         path.touch(0o600)
     database = sqlite3.connect(path, timeout=0.5, check_same_thread=False)
     try:
-        if database.execute("PRAGMA user_version").fetchone()[0] > version:
+        if (found := database.execute("PRAGMA user_version").fetchone()[0]) > version:
             raise InputError(f"{path} was written by a newer nicu-edge. Upgrade, or use another --state-dir.")
+        steps = "".join(f"{(upgrades or {})[each]};" for each in range(found or version, version))
         database.executescript(
             f"PRAGMA page_size = {page_bytes}; PRAGMA journal_mode = WAL; PRAGMA synchronous = NORMAL;"
-            f"{schema}; PRAGMA user_version = {version};"
+            f"BEGIN; {schema}; {steps} PRAGMA user_version = {version}; COMMIT;"
         )
     except BaseException:
         database.close()

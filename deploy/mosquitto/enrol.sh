@@ -6,6 +6,7 @@ umask 077
 usage="Usage: enrol.sh [--dir FOLDER] init HOST [PORT [ADDRESS]]   once; HOST is the name that boxes will use
        enrol.sh [--dir FOLDER] bed WARD BED                 again for the same bed, its old password ends
        enrol.sh [--dir FOLDER] station NAME
+       enrol.sh [--dir FOLDER] upgrade                      gives every login today's topics; passwords stay
 FOLDER is /etc/mosquitto/nicu unless it is given."
 fail() {
     echo "enrol.sh: $*" >&2
@@ -73,13 +74,43 @@ enrol() { # What it is called, then its access rules.
     echo "$out"
 }
 
+# A box reads its own status to learn that it is heard, and its own vitals to notice a twin.
+box_rules() {
+    local kind
+    for kind in vitals waveform status alarm backfill health; do echo "topic write $1/$kind"; done
+    for kind in status vitals control; do echo "topic read $1/$kind"; done
+}
+
+station_rules() { # For nicu/WARD, or nicu/+ for all.
+    if [[ $1 == nicu/+ ]]; then echo "topic read nicu/#"; else echo "topic read $1/#"; fi
+    echo "topic write $1/+/control"
+}
+
+upgrade() {
+    [[ -d $dir/logins ]] || fail "$dir has no logins. Give --dir FOLDER."
+    local file user rule rules
+    for file in "$dir"/logins/*.acl; do
+        [[ -f $file ]] || continue
+        { read -r user && read -r rule; } <"$file"
+        case $rule in
+            "topic write nicu/"*"/#") rule=${rule#topic write } && rules=$(box_rules "${rule%/#}") ;;
+            "topic read nicu/#") rules=$(station_rules nicu/+) ;;
+            "topic read nicu/"*"/#") rule=${rule#topic read } && rules=$(station_rules "${rule%/#}") ;;
+            *) continue ;;
+        esac
+        printf '%s\n' "$user" "$rules" '' >"$file"
+    done
+    share_with_broker
+    echo "Reload mosquitto."
+}
+
 case ${1:-}:$# in
     init:[234]) init "$2" "${3:-8883}" "${4:-}" ;;
     bed:3)
         check_name "$2" && check_name "$3"
-        # A box reads its own status to learn that it is heard, and its own vitals to notice a twin.
-        enrol "box/$2/$3" "topic write nicu/$2/$3/#" "topic read nicu/$2/$3/status" "topic read nicu/$2/$3/vitals"
+        enrol "box/$2/$3" "$(box_rules "nicu/$2/$3")"
         ;;
-    station:2) check_name "$2" && enrol "station/$2" "topic read nicu/#" ;;
+    station:2) check_name "$2" && enrol "station/$2" "$(station_rules nicu/+)" ;;
+    upgrade:1) upgrade ;;
     *) fail "$usage" ;;
 esac

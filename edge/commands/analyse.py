@@ -13,7 +13,8 @@ from edge.cameras.file import duration_s, read_video
 from edge.config.settings import Settings
 from edge.inference.backends import open_backend
 from edge.vitals.monitor import Monitor
-from edge.ward.messages import Message, vitals_of
+from edge.ward.episodes import Episodes
+from edge.ward.messages import Message
 
 log = logging.getLogger(__name__)
 
@@ -37,8 +38,9 @@ def main(settings: Settings, args: Namespace) -> None:
             unit="s",
             disable=sys.stdout.isatty() or None,
         )
-        for seq, reading in enumerate(readings):
-            print(vitals_of(reading, sender, seq, started_s + reading.stream_time_s).model_dump_json())
+        episodes = Episodes(sender)
+        for reading in readings:
+            print(episodes.tell(reading, started_s + reading.stream_time_s)[0].model_dump_json())
             if chart:
                 chart.add(reading)
     if monitor.time_s < 7:

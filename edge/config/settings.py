@@ -4,9 +4,17 @@ import os
 import unicodedata
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any, Literal
-from urllib.parse import quote
+from urllib.parse import quote, urlsplit
 
-from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, field_validator
+from pydantic import (
+    AfterValidator,
+    BaseModel,
+    BeforeValidator,
+    ConfigDict,
+    Field,
+    IPvAnyNetwork,
+    field_validator,
+)
 
 from edge.config.address import parse_broker, parse_listen
 from edge.errors import InputError
@@ -37,6 +45,20 @@ def _check_bed_path(path: str) -> str:
     if not slash:
         raise InputError(f"write {path} as WARD/BED.")
     return f"{check_name(ward)}/{check_name(bed)}"
+
+
+def _check_webhook(url: str) -> str:
+    """It may hold a token, so it is never repeated."""
+    try:
+        parts = urlsplit(url)
+        usable = (
+            parts.scheme in ("http", "https") and parts.hostname and parts.port != 0 and not parts.username
+        )
+    except ValueError:
+        usable = False
+    if not usable or not url.isascii() or " " in url:
+        raise InputError("write it as https://HOST/PATH, with no login before the host and no spaces.")
+    return url
 
 
 def _listed(value: object) -> object:
@@ -129,6 +151,13 @@ class StationSettings(Section):
     beds: Annotated[list[Annotated[str, AfterValidator(_check_bed_path)]], BeforeValidator(_listed)] = []
     most_beds: int = Field(default=1000, ge=1, le=5000)
     retention_hours: float = Field(default=72, gt=0, le=24 * 366)
+    keep_days: float = Field(default=180, gt=0, le=3660)
+    webhook_url: Annotated[str, AfterValidator(_check_webhook)] | None = Field(default=None, repr=False)
+    webhook_after_s: float = Field(default=60, ge=1, le=3600)
+    logins_file: Path | None = None
+    name_header: Annotated[str, Field(pattern=r"^[A-Za-z0-9-]+$")] | None = None
+    proxies: Annotated[list[IPvAnyNetwork], BeforeValidator(_listed)] = []
+    read_only: Annotated[list[str], BeforeValidator(_listed)] = []
     username: str = "nurse"
     password_file: Path | None = None
     cert_file: Path | None = None

@@ -8,6 +8,7 @@ from edge.changes import Changes
 from edge.daemon.capture import Arrival, Capture
 from edge.daemon.reopening import Reopening
 from edge.daemon.reporter import Reporter
+from edge.daemon.steering import Steering
 from edge.errors import InputError
 from edge.vitals.flags import Flag
 from edge.vitals.monitor import Monitor
@@ -20,11 +21,16 @@ _SILENT_S = 0.7
 
 class Measuring:
     def __init__(
-        self, monitor: Monitor, capture: Capture, reporter: Reporter, alive: Callable[[], None]
+        self,
+        monitor: Monitor,
+        capture: Capture,
+        reporter: Reporter,
+        steering: Steering,
+        alive: Callable[[], None],
     ) -> None:
         self._monitor, self._capture, self._reporter, self._alive = monitor, capture, reporter, alive
         self._frame_s = self._second_s = time.monotonic()
-        self._measured = False
+        self._steering, self._measured = steering, False
         self._reopening = Reopening(capture.camera)
         self._faults = Changes(log)
 
@@ -35,6 +41,7 @@ class Measuring:
         while True:
             due_s = max(self._second_s + 1, self._frame_s + _SILENT_S * self._measured)
             arrival = capture.take(due_s - time.monotonic() if capture.camera.live else 1)
+            self._steering.steer(self._monitor)
             while self._monitor.time_s < self._reporter.last.stream_time_s:  # Seconds reported in our stead.
                 self._monitor.wait(Flag.OVERLOADED)
             if arrival is not None:
@@ -70,6 +77,7 @@ class Measuring:
         for reading in readings:
             age_s = readings[-1].stream_time_s - reading.stream_time_s
             self._reporter.report(reading, at_s - age_s, *[Flag.OVERLOADED] * behind)
+            self._steering.note(reading)
             if self._reopening.is_due(reading):
                 self._capture.reopen()
             self._alive()

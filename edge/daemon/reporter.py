@@ -6,14 +6,18 @@ import time
 from dataclasses import replace
 
 from edge.changes import Changes
+from edge.daemon.memory import Memory
 from edge.signals.window import SAMPLE_HZ
+from edge.vitals.alarms import TECHNICAL
 from edge.vitals.flags import MEANINGS, Flag, in_order
-from edge.vitals.reading import Alarm, Reading
-from edge.ward.messages import AlarmEvent, Message, Vitals, Waveform, vitals_of
+from edge.vitals.reading import Reading
+from edge.ward.episodes import Episodes
+from edge.ward.messages import AlarmEvent, Message, Vitals, Waveform
 from edge.ward.publisher import Publisher
 
 log = logging.getLogger(__name__)
 
+_KEEP_EVERY_S = 10
 _LOG_AFTER_S = 3
 """A state is logged once it has lasted this long, so that a marginal signal does not fill the journal."""
 
@@ -21,11 +25,12 @@ _LOG_AFTER_S = 3
 class Reporter:
     """Any thread may report. A second that was already reported is not reported again."""
 
-    def __init__(self, sender: Message, publisher: Publisher) -> None:
-        self._sender, self._publisher = sender, publisher
-        self.last, self.last_s = Reading(0.0), time.monotonic()
-        self._seq = self._lasted_s = 0
-        self._alarms: dict[str, tuple[Alarm, str]] = {}  # With when each started.
+    def __init__(self, sender: Message, publisher: Publisher, memory: Memory) -> None:
+        self._sender, self._publisher, self._memory = sender, publisher, memory
+        self._episodes = Episodes(sender, memory.at_start.alarms, memory.age_s)
+        self.resumed = tuple(each for each in self._episodes.alarms if each.name not in TECHNICAL)
+        self.last, self.last_s = Reading(0.0, alarms=self.resumed), time.monotonic()
+        self._lasted_s = 0
         self._lock, self._state, self._rivalry = threading.Lock(), Changes(log), Changes(log)
 
     def report(self, reading: Reading, measured_s: float, *flags: Flag) -> None:
@@ -41,13 +46,11 @@ class Reporter:
             elif self._rivalry.problem:
                 self._rivalry.tell("The other box has gone.")
             reading = replace(reading, flags=in_order({*reading.flags, *flags}))
-            vitals = vitals_of(
-                reading, self._sender, self._seq, time.time() - (time.monotonic() - measured_s)
-            )
+            vitals, events = self._episodes.tell(reading, time.time() - (time.monotonic() - measured_s))
+            self._announce(events, vitals)
             self._publisher.vitals(vitals, self._waveform(reading, vitals), measured_s)
-            self._announce_alarms(reading, vitals)
             self._log(reading)
-            self._seq, self.last, self.last_s = self._seq + 1, reading, time.monotonic()
+            self.last, self.last_s = reading, time.monotonic()
 
     def _waveform(self, reading: Reading, vitals: Vitals) -> Waveform | None:
         if reading.heart_rate is None or reading.pulse is None:
@@ -61,29 +64,15 @@ class Reporter:
             samples=[round(float(each), 3) for each in reading.pulse[-SAMPLE_HZ:]],
         )
 
-    def _announce_alarms(self, reading: Reading, vitals: Vitals) -> None:
-        before = self._alarms
-        self._alarms = {
-            each.name: (each, before.get(each.name, (each, vitals.time))[1]) for each in reading.alarms
-        }
-        for name, (alarm, started) in (before | self._alarms).items():
-            over = name not in self._alarms
-            if over or name not in before or before[name][0].priority != alarm.priority:
-                log.warning(
-                    "The %s alarm %s (%s priority).", name, "ends" if over else "starts", alarm.priority
-                )
-                self._publisher.alarm(
-                    AlarmEvent(
-                        **dict(self._sender),
-                        seq=vitals.seq,
-                        name=name,
-                        priority=alarm.priority,
-                        state="end" if over else "start",
-                        time=vitals.time,
-                        started=started,
-                        ended=vitals.time if over else None,
-                    )
-                )
+    def _announce(self, events: list[AlarmEvent], vitals: Vitals) -> None:
+        standing = tuple(self._episodes.standing.values())
+        if events or (
+            standing and vitals.seq % _KEEP_EVERY_S == 0 and any(e.name not in TECHNICAL for e in standing)
+        ):
+            self._memory.keep(alarms=standing)
+        for event in events:
+            log.warning("The %s alarm %ss (%s priority).", event.name, event.state, event.priority)
+            self._publisher.alarm(event)
 
     def _log(self, reading: Reading) -> None:
         self._lasted_s = self._lasted_s + 1 if describe(reading) == describe(self.last) else 1

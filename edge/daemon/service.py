@@ -15,7 +15,9 @@ from edge.daemon import board
 from edge.daemon.capture import Capture
 from edge.daemon.lookout import BackgroundLookout
 from edge.daemon.measuring import Measuring
+from edge.daemon.memory import Memory
 from edge.daemon.reporter import Reporter, describe
+from edge.daemon.steering import Steering
 from edge.daemon.systemd import notify
 from edge.daemon.timings import Timings
 from edge.errors import InputError
@@ -43,11 +45,26 @@ class Service:
         self._sender = Message(ward=settings.ward, bed=settings.bed, run=secrets.token_hex(4))
         versions = {"nicu_edge": __version__, "python": platform.python_version()}
         extractor = self._options.extractor.rpartition("/")[2]
-        self._status = Status(**dict(self._sender), state="online", versions=versions, extractor=extractor)
-        folder = settings.state_folder(str(settings.ward), str(settings.bed))
-        self._publisher = Publisher(
-            access, self._status, Spool(folder, max(1, round(3600 * settings.spool.hours)))
+        key = str(settings.ward), str(settings.bed)
+        folder = settings.state_folder(*key)
+        self._memory = Memory(folder, *key)
+        self._steering = Steering(
+            key,
+            self._options.limits,
+            self._memory,
+            lambda control: self._publisher.set_status(control=control),
         )
+        status = Status(
+            **dict(self._sender),
+            state="online",
+            versions=versions,
+            extractor=extractor,
+            control=self._steering.confirmed,
+        )
+        self._publisher: Publisher = Publisher(
+            access, status, Spool(folder, max(1, round(3600 * settings.spool.hours)))
+        )
+        self._publisher.on_control = self._steering.offer
         self._recorder = None
         if settings.record.folder is not None:
             from edge.cameras.recorder import Recorder
@@ -60,7 +77,7 @@ class Service:
             except (InputError, OSError) as error:
                 log.error("Monitoring goes on without recording: %s", error)
         self._capture = Capture(camera, self._recorder.add if self._recorder else None)
-        self._reporter = Reporter(self._sender, self._publisher)
+        self._reporter = Reporter(self._sender, self._publisher, self._memory)
         self.timings, self.stopping = Timings(), threading.Event()
         self._backend: Backend | None = None
         self._loaded = threading.Event()
@@ -81,6 +98,7 @@ class Service:
             notify("STOPPING=1")
             self._capture.stop(0.5)
             measuring.join(0.5)
+            self._memory.close(0.3)
             self._publisher.close(1.5)
             if self._recorder is not None:
                 self._recorder.close(0.5)
@@ -96,11 +114,12 @@ class Service:
             self._backend = open_backend(self._settings)
             lookout = partial(BackgroundLookout, stopwatch=self.timings)
             monitor = Monitor(self._options, self._backend, lookout=lookout, stopwatch=self.timings)
-            self._publisher.set_status(self._status.model_copy(update={"backend": self._backend.name}))
+            monitor.alarms.resume(self._reporter.resumed)
+            self._publisher.set_status(backend=self._backend.name)
             self._loaded.set()
             log.info("Monitoring on %s. A research tool, not a medical device.", self._backend.name)
             notify("READY=1")
-            Measuring(monitor, self._capture, self._reporter, self._feed_watchdog).run()
+            Measuring(monitor, self._capture, self._reporter, self._steering, self._feed_watchdog).run()
         except BaseException as error:
             self._failure = error
         finally:
@@ -129,8 +148,14 @@ class Service:
                 notify("EXTEND_TIMEOUT_USEC=60000000")
             if time.monotonic() >= due_s and last is self._reporter.last and self._loaded.is_set() != loading:
                 time_s = last.stream_time_s + 1
-                unread = silence.update(time_s, Signs()) if loading else ()
-                reading = Reading(time_s, alarms=unread or last.alarms)
+                silence.standby = self._steering.in_standby
+                unread = silence.update(time_s, Signs())
+                if not loading and last is not stood_in_for:
+                    silence.clear(time_s)
+                    unread = ()
+                reading = Reading(
+                    time_s, alarms=tuple({each.name: each for each in (*last.alarms, *unread)}.values())
+                )
                 self._reporter.report(
                     reading, time.monotonic(), Flag.WARMING_UP if loading else Flag.OVERLOADED
                 )
@@ -143,6 +168,7 @@ class Service:
         capture, spool = self._capture, self._publisher.spool
         (since_s, frames), self._counted = self._counted, (time.monotonic(), capture.frames)
         problems = [capture.state.problem, spool.problem, self._recorder and self._recorder.problem]
+        problems += [self._memory.state.problem, self._steering.refused]
         return Health(
             **dict(self._sender),
             time=format_time(time.time()),

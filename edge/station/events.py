@@ -7,10 +7,14 @@ from collections.abc import AsyncIterator
 from contextlib import suppress
 from typing import Any
 
-from edge.station.beds import STALE_S, TREND_S, Beds
+from edge.changes import Changes
+from edge.station.bed import STALE_S, TREND_S
+from edge.station.beds import Beds
 from edge.station.feed import Feed
+from edge.station.logins import Person
 from edge.vitals import alarms
 from edge.vitals.flags import MEANINGS
+from edge.ward.control import BOUNDS
 
 MOST_VIEWERS = 100
 _GATHER_S = 0.04
@@ -20,16 +24,21 @@ _WORDS = {
     "alarms": {
         name: {"words": words, "technical": name in alarms.TECHNICAL} for name, words in alarms.WORDS.items()
     },
+    "bounds": BOUNDS,
     "stale_s": STALE_S,
     "trend_s": TREND_S,
 }
 
 
 class Events:
-    def __init__(self, beds: Beds, feed: Feed) -> None:
-        self._beds, self._feed = beds, feed
+    def __init__(self, beds: Beds, feed: Feed, storing: Changes, paging: Changes) -> None:
+        self._beds, self._feed, self._storing, self._paging = beds, feed, storing, paging
         self.viewers: set[asyncio.Queue[str | None]] = set()
         self._woken = False
+
+    @property
+    def pager_works(self) -> bool:
+        return self._paging.problem is None
 
     async def broadcast(self) -> None:
         """As soon as there is news, and every second without, so that a page can tell that we are alive."""
@@ -54,12 +63,18 @@ class Events:
                     self.viewers.discard(viewer)
             await asyncio.sleep(_GATHER_S)
 
-    async def stream(self) -> AsyncIterator[str]:
+    async def stream(self, person: Person) -> AsyncIterator[str]:
         viewer: asyncio.Queue[str | None] = asyncio.Queue()
         self.viewers.add(viewer)
         try:
             yield "retry: 1000\n" + self._encoded(
-                {"words": _WORDS, "beds": self._beds.everything(), "waves": [], "gone": []}
+                {
+                    "words": _WORDS,
+                    "person": person._asdict(),
+                    "beds": self._beds.everything(),
+                    "waves": [],
+                    "gone": [],
+                }
             )
             while (event := await viewer.get()) is not None:
                 yield event
@@ -71,6 +86,10 @@ class Events:
             viewer.put_nowait(None)
 
     def _encoded(self, news: dict[str, Any]) -> str:
-        state = {"clock_s": round(time.monotonic(), 3), "broker": self._feed.live.connected.is_set()}
-        state["storing"] = self._feed.storing.problem is None
+        state: dict[str, Any] = {
+            "clock_s": round(time.monotonic(), 3),
+            "broker": self._feed.live.connected.is_set(),
+        }
+        state["storing"] = self._storing.problem is None
+        state |= {"pager": self._paging.problem, "now": round(time.time(), 1)}
         return f"data: {json.dumps(news | state, separators=(',', ':'))}\n\n"

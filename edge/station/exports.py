@@ -1,30 +1,31 @@
-"""The ward for other systems: CSV, FHIR R4 and Prometheus."""
+"""The ward for other systems: CSV and Prometheus."""
 
 import csv
 import io
+import re
 import time
-import uuid
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterator, Mapping
+from datetime import datetime, tzinfo
 from itertools import islice
 from typing import Any
+from urllib.parse import quote
 
 from prometheus_client import CollectorRegistry, generate_latest
 from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, Metric
 from prometheus_client.registry import Collector
 
-from edge.station.beds import Bed
+from edge.station.beds import Beds
 from edge.station.inbox import Key
 from edge.ward.messages import format_time
 
 _HEADINGS = (
     "ward", "bed", "time", "heart_rate_bpm", "heart_rate_low", "heart_rate_high",
     "respiratory_rate", "respiratory_rate_low", "respiratory_rate_high", "flags", "alarms",
+    "alarm_priorities", "local_time",
 )  # fmt: skip
-_LOINC = {"heart_rate": ("8867-4", "Heart rate"), "respiratory_rate": ("9279-1", "Respiratory rate")}
-_TERMS = "http://terminology.hl7.org/CodeSystem/"
 
 
-def as_csv(key: Key, readings: Iterator[tuple[Any, ...]]) -> Iterator[str]:
+def as_csv(key: Key, readings: Iterator[tuple[Any, ...]], zone: tzinfo | None = None) -> Iterator[str]:
     yield "\ufeff" + ",".join(_HEADINGS) + "\r\n"  # The mark tells a spreadsheet that this is UTF-8.
     while rows := list(islice(readings, 2000)):
         text = io.StringIO()
@@ -35,10 +36,24 @@ def as_csv(key: Key, readings: Iterator[tuple[Any, ...]]) -> Iterator[str]:
                 *numbers,
                 _inert(" ".join(flags)),
                 _inert(" ".join(name for name, _ in alarms)),
+                _inert(" ".join(priority for _, priority in alarms)),
+                _local(time_s, zone).isoformat(timespec="seconds"),
             ]
             for time_s, *numbers, flags, alarms in rows
         )
         yield text.getvalue()
+
+
+def csv_disposition(key: Key, start_s: float, end_s: float, zone: tzinfo | None) -> str:
+    """The header that names the file for its bed and span."""
+    start, end = (f"{_local(each, zone):%Y%m%d-%H%M}" for each in (start_s, end_s))
+    name = re.sub(r"[^\w.-]", "_", f"vitals_{key[0]}_{key[1]}_{start}_to_{end}.csv")
+    plain = name.encode("ascii", "replace").decode().replace("?", "_")
+    return f"attachment; filename=\"{plain}\"; filename*=UTF-8''{quote(name)}"
+
+
+def _local(time_s: float, zone: tzinfo | None) -> datetime:
+    return datetime.fromtimestamp(time_s, zone).astimezone(zone)
 
 
 def _inert(text: str) -> str:
@@ -50,44 +65,9 @@ def _inert(text: str) -> str:
     )
 
 
-def as_fhir(beds: Iterable[Bed]) -> dict[str, Any]:
-    """A Bundle of the present Observations. Their subject is the bed, as no patient is known here."""
-    entries = [
-        {"fullUrl": uuid.uuid4().urn, "resource": _observation(bed, name)} for bed in beds for name in _LOINC
-    ]
-    return {"resourceType": "Bundle", "type": "collection", **({"entry": entries} if entries else {})}
-
-
-def _observation(bed: Bed, name: str) -> dict[str, Any]:
-    vitals, (code, display) = bed.current(time.monotonic()), _LOINC[name]
-    rate, age_s = getattr(vitals, name, None), time.monotonic() - bed.arrived_s if vitals else 0
-    notes = ["From a camera. A research tool, not a medical device."]
-    observation: dict[str, Any] = {
-        "resourceType": "Observation",
-        "status": "preliminary",
-        "category": [{"coding": [{"system": _TERMS + "observation-category", "code": "vital-signs"}]}],
-        "code": {"coding": [{"system": "http://loinc.org", "code": code, "display": display}]},
-        "subject": {"type": "Location", "identifier": {"value": "/".join(bed.key)}},
-        "effectiveDateTime": format_time(time.time() - age_s),
-    }
-    if rate is None:
-        why = (" ".join(vitals.flags).strip() or "not measured") if vitals else "the bed is silent"
-        observation["dataAbsentReason"] = {
-            "coding": [{"system": _TERMS + "data-absent-reason", "code": "temp-unknown"}],
-            "text": why,
-        }
-    else:
-        observation["valueQuantity"] = {
-            "value": rate.value,
-            "unit": "/min",
-            "system": "http://unitsofmeasure.org",
-            "code": "/min",
-        }
-        notes.append(f"95% interval: {rate.low:g} to {rate.high:g}.")
-    return observation | {"note": [{"text": each} for each in notes]}
-
-
-def as_metrics(beds: Iterable[Bed], counts: Mapping[str, int], connected: bool, viewers: int) -> bytes:
+def as_metrics(
+    beds: Beds, counts: Mapping[str, int], connected: bool, viewers: int, pager_works: bool
+) -> bytes:
     """A rate that is missing has no sample, so that no graph carries the last one on."""
     gauges = {
         name: GaugeMetricFamily(f"nicu_{name}", about, labels=["ward", "bed", *more])
@@ -98,14 +78,14 @@ def as_metrics(beds: Iterable[Bed], counts: Mapping[str, int], connected: bool, 
             ("alarm", "1 for each standing alarm", ("name", "priority")),
         )
     }
-    for bed in beds:
+    for bed in beds.in_order():
         vitals = bed.current(time.monotonic())
         gauges["bed_stale"].add_metric(bed.key, vitals is None)
-        for name in _LOINC:
+        for name in ("heart_rate", "respiratory_rate"):
             if rate := getattr(vitals, name, None):
                 gauges[name].add_metric(bed.key, rate.value)
-        for alarm in bed.alarms(time.monotonic()):
-            gauges["alarm"].add_metric([*bed.key, *alarm], 1)
+    for labels in {(*key, each.name, each.priority) for key, each in beds.shown() if each.active}:
+        gauges["alarm"].add_metric(labels, 1)
     messages = CounterMetricFamily("nicu_messages", "Messages by what became of them", labels=["fate"])
     for fate, count in counts.items():
         messages.add_metric([fate], count)
@@ -115,6 +95,7 @@ def as_metrics(beds: Iterable[Bed], counts: Mapping[str, int], connected: bool, 
             yield from (*gauges.values(), messages)
             yield GaugeMetricFamily("nicu_broker_connected", "1 while the broker is heard", connected)
             yield GaugeMetricFamily("nicu_viewers", "Open pages", viewers)
+            yield GaugeMetricFamily("nicu_pager_failing", "1 since the webhook last failed", not pager_works)
 
     registry = CollectorRegistry()
     registry.register(Now())

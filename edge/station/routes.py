@@ -1,123 +1,177 @@
-"""The station's pages and its API. A bed is named in the query, where any text is safe."""
+"""What the station shows. A bed is named in the query, where any text is safe."""
 
+import math
 import time
+from datetime import tzinfo
 from pathlib import Path
 from typing import Annotated, Any
+from zoneinfo import ZoneInfo
 
-from fastapi import Depends, FastAPI, HTTPException, Query
+from fastapi import Depends, FastAPI, HTTPException, Query, Request
 from fastapi.responses import JSONResponse, Response, StreamingResponse
 from fastapi.staticfiles import StaticFiles
 
 from edge.station import exports
-from edge.station.beds import Bed, Beds
+from edge.station.bed import Bed
+from edge.station.beds import Beds
 from edge.station.events import MOST_VIEWERS, Events
 from edge.station.feed import Feed
 from edge.station.history import History
+from edge.station.logbook import log_entry
+from edge.station.report import shift_of
+from edge.station.spells import Spells
 
 Span = Annotated[float, Query(ge=1, le=366 * 86400)]
+Moment = Annotated[float | None, Query(ge=1e9, le=1e10)]
+Most = Annotated[int, Query(ge=1, le=100_000)]
 
 
-def add_ward_routes(app: FastAPI, beds: Beds, feed: Feed, events: Events) -> None:
+def _named(request: Request, ward: str, bed: str) -> Bed:
+    if (found := request.app.state.beds.get((ward, bed))) is None:
+        raise HTTPException(404, "There is no such bed. /api/beds lists them.")
+    return found
+
+
+def _zone(zone: str | None = None) -> tzinfo | None:
+    """Without one, the station's own."""
+    try:
+        return ZoneInfo(zone) if zone else None
+    except (ValueError, LookupError, OSError):
+        raise HTTPException(422, "zone must be a time zone's name, as Europe/London.") from None
+
+
+Named = Annotated[Bed, Depends(_named)]
+Zone = Annotated[tzinfo | None, Depends(_zone)]
+
+
+def add_ward_routes(app: FastAPI, beds: Beds, feed: Feed, events: Events, history: History) -> None:
+    app.state.beds = beds
+
     @app.get("/api/beds")
     def every_bed() -> Response:
-        now = [(bed, bed.current(time.monotonic())) for bed in beds.in_order()]
-        return JSONResponse(
-            [
-                {
-                    "ward": bed.key[0],
-                    "bed": bed.key[1],
-                    "stale": vitals is None,
-                    "vitals": vitals and vitals.model_dump(),
-                }
-                for bed, vitals in now
-            ]
-        )
+        return JSONResponse(beds.summaries())
+
+    @app.get("/api/boxes")
+    def every_box() -> list[dict[str, Any]]:
+        return [{"ward": each.key[0], "bed": each.key[1]} | _box(each) for each in beds.in_order()]
+
+    @app.get("/api/switch", status_code=204)
+    def switch_person() -> None:
+        """The guard does the work."""
 
     @app.get("/api/events")
-    async def live() -> Response:
+    async def live(request: Request) -> Response:
         if len(events.viewers) >= MOST_VIEWERS:
             raise HTTPException(503, f"The station serves {MOST_VIEWERS} pages at once.")
-        return StreamingResponse(
-            events.stream(), media_type="text/event-stream", headers={"X-Accel-Buffering": "no"}
-        )
+        stream = events.stream(request.scope["person"])
+        return StreamingResponse(stream, media_type="text/event-stream", headers={"X-Accel-Buffering": "no"})
 
-    @app.get("/fhir/Observation")
-    def observations(ward: str | None = None, bed: str | None = None) -> Response:
+    @app.get("/api/report")
+    def report(
+        zone: Zone,
+        ward: str | None = None,
+        bed: str | None = None,
+        hours: Annotated[float, Query(gt=0, le=7 * 24)] = 12,
+        end: Moment = None,
+    ) -> Response:
+        end_s = min(end or math.inf, time.time())
         chosen = [
             each for each in beds.in_order() if ward in (None, each.key[0]) and bed in (None, each.key[1])
         ]
-        return JSONResponse(exports.as_fhir(chosen), media_type="application/fhir+json")
+        shifts = [shift_of(each, history, end_s - 3600 * hours, end_s, zone) for each in chosen]
+        return JSONResponse({"start": end_s - 3600 * hours, "end": end_s, "beds": shifts})
 
     @app.get("/metrics")
     def metrics() -> Response:
         text = exports.as_metrics(
-            beds.in_order(), feed.counts, feed.live.connected.is_set(), len(events.viewers)
+            beds, feed.counts, feed.live.connected.is_set(), len(events.viewers), events.pager_works
         )
         return Response(text, media_type="text/plain; version=0.0.4")
 
 
-def add_bed_routes(app: FastAPI, beds: Beds, history: History) -> None:
-    def named(ward: str, bed: str) -> Bed:
-        if (found := beds.get((ward, bed))) is None:
-            raise HTTPException(404, "There is no such bed. /api/beds lists them.")
-        return found
-
-    Named = Annotated[Bed, Depends(named)]
+def add_bed_routes(app: FastAPI, history: History) -> None:
+    stay_of, spells = history.stays.at, Spells(history)
 
     @app.get("/api/history")
     def trend(
-        chosen: Named, seconds: Span = 600, points: Annotated[int, Query(ge=1, le=5000)] = 600
+        chosen: Named,
+        seconds: Span = 600,
+        points: Annotated[int, Query(ge=1, le=5000)] = 600,
+        end: Moment = None,
     ) -> Response:
-        end_s, step_s = time.time(), max(2, seconds / points)  # Under 2 s, jitter would leave false gaps.
+        end_s, step_s = (
+            end or time.time(),
+            max(2, seconds / points),
+        )  # Under 2 s, jitter would leave false gaps.
+        first_s = history.hours.first_s(stay_of(chosen.key)) or end_s
+        hourly = max(end_s - seconds, first_s) < history.oldest_second_s - 3600
+        step_s = 3600 * math.ceil(step_s / 3600) if hourly else step_s
         start_s = (end_s - seconds) // step_s * step_s
+        if hourly:
+            found = history.hours.trend(stay_of(chosen.key), start_s, end_s, step_s)
+        else:
+            found = history.trend(chosen.key, start_s, step_s, end_s)
         return JSONResponse(
-            {
-                "start": start_s,
-                "end": end_s,
-                "step_s": step_s,
-                "points": history.trend(chosen.key, start_s, step_s),
-            }
+            {"start": start_s, "end": end_s, "step_s": step_s, "hourly": hourly, "points": found}
         )
 
     @app.get("/api/history.csv")
-    def download(chosen: Named, seconds: Span = 72 * 3600) -> Response:
-        rows = exports.as_csv(chosen.key, history.readings(chosen.key, time.time() - seconds))
-        return StreamingResponse(
-            rows, media_type="text/csv", headers={"Content-Disposition": "attachment; filename=vitals.csv"}
-        )
+    def download(chosen: Named, zone: Zone, seconds: Span = 72 * 3600, end: Moment = None) -> Response:
+        start_s = (end or time.time()) - seconds
+        rows = exports.as_csv(chosen.key, history.readings(chosen.key, start_s, end or math.inf), zone)
+        name = exports.csv_disposition(chosen.key, start_s, start_s + seconds, zone)
+        return StreamingResponse(rows, media_type="text/csv", headers={"Content-Disposition": name})
 
     @app.get("/api/alarms")
-    def alarm_log(chosen: Named) -> list[dict[str, Any]]:
-        vitals = chosen.current(time.monotonic())
-        return [
-            each | {"standing": each["ended"] is None and bool(vitals and vitals.run == each["run"])}
-            for each in history.alarms(chosen.key)
+    def alarm_log(request: Request, chosen: Named, limit: Most = 100_000, before: Moment = None) -> Response:
+        found = history.logbook.episodes(stay_of(chosen.key), end_s=before or math.inf, most=limit + 1)
+        heard = chosen.current(time.monotonic()) is not None
+        standing = {each.id: each for each in chosen.board.shown if each.active}
+        entries = [
+            log_entry(standing.get(each.id, each))
+            | {"standing": each.id in standing and (heard or not each.run)}
+            for each in found
         ]
+        return _page(request, entries, limit, "started")
+
+    @app.get("/api/log")
+    def acts(request: Request, chosen: Named, limit: Most = 100_000, before: Moment = None) -> Response:
+        found = history.logbook.acts(stay_of(chosen.key), end_s=before or math.inf, most=limit + 1)
+        return _page(request, found, limit, "time")
+
+    @app.get("/api/spells")
+    def every_spell(chosen: Named, zone: Zone, days: Annotated[float, Query(gt=0, le=3660)] = 7) -> Response:
+        return JSONResponse(
+            spells.summary(stay_of(chosen.key), time.time() - 86400 * days, time.time(), zone)
+        )
+
+    @app.get("/api/strip")
+    def strip(chosen: Named, id: str) -> Response:
+        if (spell := spells.find(stay := stay_of(chosen.key), id)) is None:
+            raise HTTPException(404, "This bed has no such spell.")
+        return JSONResponse(spell.summary() | {"strip": spells.strip(stay, spell)})
 
     @app.get("/api/box")
     def box(chosen: Named) -> dict[str, Any]:
-        return {
-            "status": chosen.status,
-            "health": chosen.health if chosen.current(time.monotonic()) else None,
-        }
-
-    @app.post("/api/acknowledge", status_code=204)
-    def acknowledge(chosen: Named, name: str | None = None) -> None:
-        beds.acknowledge(chosen.key, name)
-        history.acknowledge(chosen.key, name)
-
-    @app.post("/api/new-infant", status_code=204)
-    def new_infant(chosen: Named) -> None:
-        history.begin_afresh(chosen.key)
-        beds.begin_afresh(chosen.key)
-
-    @app.post("/api/forget", status_code=204)
-    def forget(chosen: Named) -> None:
-        if chosen.current(time.monotonic()):
-            raise HTTPException(409, "This bed's box is still publishing.")
-        history.forget(chosen.key)
-        beds.forget(chosen.key)
+        return _box(chosen)
 
 
 def add_page(app: FastAPI) -> None:
     app.mount("/", StaticFiles(directory=Path(__file__).parent / "page", html=True))
+
+
+def _box(bed: Bed) -> dict[str, Any]:
+    now_s = time.monotonic()
+    return {
+        "status": bed.status,
+        "health": bed.health if bed.current(now_s) else None,
+        "notices": bed.notices(now_s),
+    }
+
+
+def _page(request: Request, entries: list[dict[str, Any]], limit: int, by: str) -> Response:
+    """A Link header says when there are older ones."""
+    if len(entries) <= limit:
+        return JSONResponse(entries)
+    older = request.url.include_query_params(before=entries[limit - 1][by])
+    return JSONResponse(entries[:limit], headers={"Link": f'<{older.path}?{older.query}>; rel="next"'})

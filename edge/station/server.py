@@ -2,22 +2,29 @@
 
 import asyncio
 import socket
+import sqlite3
 import threading
 from collections.abc import Iterator
 from contextlib import closing, contextmanager
 
 import uvicorn
-from fastapi import FastAPI
+from fastapi import FastAPI, Request
+from fastapi.responses import JSONResponse, Response
 
 from edge.config.address import Address
 from edge.config.settings import Settings
 from edge.errors import InputError
 from edge.station import routes
+from edge.station.acts import add_act_routes
 from edge.station.beds import Beds
+from edge.station.courier import Courier
+from edge.station.desk import Desk
 from edge.station.events import Events
 from edge.station.feed import Feed
+from edge.station.fhir import add_fhir_routes
 from edge.station.guard import Guard, Policy
 from edge.station.history import History
+from edge.station.pager import Pager
 from edge.ward.access import Access
 
 
@@ -32,18 +39,22 @@ def serving(settings: Settings, any_port: bool = False) -> Iterator[str]:
     folder = settings.state_folder("station", access.address.host, str(access.address.port))
     with (
         _listening(policy.address, any_port) as listener,
-        closing(History(folder, 3600 * station.retention_hours)) as history,
+        closing(History(folder, 3600 * station.retention_hours, 86400 * station.keep_days)) as history,
     ):
         expected = [(ward, bed) for ward, bed in (path.split("/") for path in station.beds)]
-        beds = Beds([*expected, *history.beds()], station.most_beds)
-        feed = Feed(access, beds, history)
-        events, app = Events(beds, feed), FastAPI(openapi_url=None)
-        routes.add_ward_routes(app, beds, feed, events)
-        routes.add_bed_routes(app, beds, history)
+        beds = Beds(expected, station.most_beds, history)
+        desk, pager = Desk(beds, history), Pager(station, beds)
+        feed = Feed(access, beds, history, Courier(beds, desk, history))
+        events, app = Events(beds, feed, history.storing, pager.state), FastAPI(openapi_url=None)
+        routes.add_ward_routes(app, beds, feed, events, history)
+        routes.add_bed_routes(app, history)
+        add_act_routes(app, beds, desk, history)
+        add_fhir_routes(app, beds, history)
+        app.add_exception_handler(sqlite3.Error, _unstored)
         routes.add_page(app)
         config = uvicorn.Config(
             Guard(app, policy), log_config=None, log_level="error", access_log=False, lifespan="off", ws="none",
-            server_header=False, timeout_graceful_shutdown=1, limit_concurrency=500,
+            server_header=False, proxy_headers=False, timeout_graceful_shutdown=1, limit_concurrency=500,
             ssl_certfile=station.cert_file, ssl_keyfile=station.key_file,
         )  # fmt: skip
         try:
@@ -61,7 +72,7 @@ def serving(settings: Settings, any_port: bool = False) -> Iterator[str]:
             await asyncio.wait([broadcasting])
 
         thread = threading.Thread(target=loop.run_until_complete, args=(serve(),), name="server", daemon=True)
-        with feed.running():
+        with feed.running(), pager.running():
             feed.kept.connected.wait(1)  # As a rule, nothing published after the page appears is then missed.
             feed.live.connected.wait(0.2)
             thread.start()
@@ -71,6 +82,12 @@ def serving(settings: Settings, any_port: bool = False) -> Iterator[str]:
                 loop.call_soon_threadsafe(events.close)
                 server.should_exit = True
                 thread.join(2)
+
+
+def _unstored(_request: Request, error: Exception) -> Response:
+    return JSONResponse(
+        {"detail": f"The station's history cannot be used ({error}). Call clinical engineering."}, 503
+    )
 
 
 def _listening(address: Address, any_port: bool) -> socket.socket:

@@ -1,5 +1,6 @@
 """Advisory alarms. Only a measurement raises or clears a patient alarm; silence does neither."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass, fields
 
 from edge.errors import InputError
@@ -72,21 +73,36 @@ WORDS = {
     "pulse_lost": "Pulse lost",
     "apnoea": "No breathing seen",
     "no_reading": "No reading",
+    "not_monitored": "Not monitored",  # The station's own.
 }
-TECHNICAL = frozenset({"no_reading"})
+TECHNICAL = frozenset({"no_reading", "not_monitored"})
+RANKS = {"low": 1, "medium": 2, "high": 3}
 _REMEMBER_S = 5
 """A run of readings beyond a limit survives this many seconds with no reading."""
 
 
 class Alarms:
     def __init__(self, limits: AlarmLimits) -> None:
-        self._limits = limits
+        self.limits = limits
+        self.standby = False  # While it is set, every alarm ends and none starts.
         self._met: set[Rule] = set()
         self._contrary: dict[Rule, tuple[int, float]] = {}
         self._since_s: dict[str, float] = {}
         self._read_s = 0.0
 
+    def resume(self, standing: Iterable[Alarm]) -> None:
+        """Patient alarms from before a restart stand until a measurement clears them."""
+        for alarm in standing:
+            rules = [rule for rule in RULES if rule.name == alarm.name and rule.name not in TECHNICAL]
+            self._met.update(rule for rule in rules if RANKS[rule.priority] <= RANKS[alarm.priority])
+
+    def clear(self, time_s: float) -> None:
+        self._met, self._contrary, self._since_s, self._read_s = set(), {}, {}, time_s
+
     def update(self, time_s: float, signs: Signs) -> tuple[Alarm, ...]:
+        if self.standby:
+            self.clear(time_s)
+            return ()
         if signs.heart_bpm is not None:
             self._read_s = time_s
         values = vars(signs) | {"unread_s": time_s - self._read_s}
@@ -107,7 +123,7 @@ class Alarms:
 
     def _judge(self, rule: Rule, value: float, time_s: float) -> None:
         met = rule in self._met
-        limit = getattr(self._limits, rule.limit) if isinstance(rule.limit, str) else rule.limit
+        limit = getattr(self.limits, rule.limit) if isinstance(rule.limit, str) else rule.limit
         excess = (value - limit) * (-1 if rule.below else 1) + rule.margin * met
         beyond = excess > 0 if rule.watches == "heart_bpm" else excess >= 0
         count, last_s = self._contrary.pop(rule, (0, time_s))

@@ -63,7 +63,7 @@ class Estimator:
             rate_bpm = choose(wave, tracked_bpm)
 
         size, loudness, unit = np.abs(beat), spread(wave) + 1e-6, _unit(beat)
-        in_step = np.vdot(_unit(last.beat)[SAMPLE_HZ:], unit[:-SAMPLE_HZ]) if last else 0
+        in_step = complex(np.vdot(_unit(last.beat)[SAMPLE_HZ:], unit[:-SAMPLE_HZ])) if last else 0j
         evidence = PulseEvidence(
             network_scale_bpm=scale_bpm,
             off_network_bpm=abs(network_bpm - rate_bpm),

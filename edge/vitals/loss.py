@@ -102,7 +102,7 @@ class PulseLoss:
             self._cells, trace = cells, known.trace(_change(cells))
             strong = self._strong_s >= _STRONG_FOR_S
             unit = (beat / (np.abs(beat) + 1e-9))[-2 * SAMPLE_HZ :]
-            self.is_going = strong and 2 * abs(unit @ trace[-len(unit) :]) / len(unit) < _GONE
+            self.is_going = strong and 2 * abs(complex(unit @ trace[-len(unit) :])) / len(unit) < _GONE
             if (strong and _size(trace, _RECENT) < _GONE) or _is_below_the_band(trace):
                 self._lost_s, self._unheard_s = lost_s + 1, 0
         return self._lost_s

@@ -54,7 +54,7 @@ class Monitor:
             self._lookout = lookout(FaceFinder())
         self._faces = options.roi == "face"
         self._networks = Networks(backend, options.extractor, options.filter, options.rate)
-        self._alarms, self._stopwatch = Alarms(options.limits), stopwatch
+        self.alarms, self._stopwatch = Alarms(options.limits), stopwatch
         self.observer: Observer | None = None
         self._resampler = Resampler()
         self._samples = 0
@@ -104,9 +104,14 @@ class Monitor:
             self.observer.skip()
         return self._with_alarms(Reading(self.time_s, flags=in_order({reason})), Signs())
 
+    def admit(self) -> None:
+        """A new infant: the last one's alarms, place, skin and rate are forgotten."""
+        self.observer = None
+        self.alarms.clear(self.time_s)
+
     def finish(self) -> list[Reading]:
         """At the end of a video: the last frame lasts one more frame period, which may complete a second."""
-        if self._last is None or self._waited:
+        if self._last is None or self.observer is None or self._waited:
             return []
         return self._advance(
             self._last[0] + min(self._resampler.period_s, _BRIDGED_S) - 0.5 / SAMPLE_HZ, None
@@ -167,4 +172,4 @@ class Monitor:
         return readings
 
     def _with_alarms(self, reading: Reading, signs: Signs) -> Reading:
-        return replace(reading, alarms=self._alarms.update(reading.stream_time_s, signs))
+        return replace(reading, alarms=self.alarms.update(reading.stream_time_s, signs))

@@ -1,9 +1,18 @@
 """What a box publishes. Later releases only add to version 1, so readers tolerate what they do not know."""
 
+from collections.abc import Mapping
 from datetime import datetime, timezone
-from typing import TYPE_CHECKING, Annotated, Literal
+from typing import TYPE_CHECKING, Annotated, Any, Literal
 
-from pydantic import AfterValidator, BaseModel, ConfigDict, Field, TypeAdapter, model_validator
+from pydantic import (
+    AfterValidator,
+    BaseModel,
+    ConfigDict,
+    Field,
+    TypeAdapter,
+    model_serializer,
+    model_validator,
+)
 
 if TYPE_CHECKING:
     from edge.vitals.reading import Rate, Reading
@@ -69,6 +78,11 @@ class Interval(Part):
 class ActiveAlarm(Part):
     name: Word
     priority: Word = Field(description="low, medium or high")
+    id: Word | None = Field(default=None, description="The episode's. Boxes of release 0.1 send none.")
+
+    @model_serializer(mode="wrap")
+    def _as_it_came(self, plain: Any) -> dict[str, Any]:
+        return {name: value for name, value in plain(self).items() if value is not None}
 
 
 class Vitals(Message):
@@ -96,6 +110,16 @@ class Waveform(Message):
     samples: list[float] = Field(max_length=1000)
 
 
+class Confirmed(Part):
+    """The station's control, as far as the box has taken it up."""
+
+    revision: Count = Field(description="0 if it has had none.")
+    limits: dict[Word, float] = Field(max_length=20, description="Those in force.")
+    configured_limits: dict[Word, float] = Field(max_length=20)
+    standby: bool
+    refused: Text | None = Field(default=None, description="Why the latest control was not taken up.")
+
+
 class Status(Message):
     """Retained, and the last will."""
 
@@ -104,10 +128,11 @@ class Status(Message):
     backend: Text = ""
     extractor: Text = ""
     notice: Text = "A research tool, not a medical device."
+    control: Confirmed | None = None
 
 
 class AlarmEvent(Message):
-    """At least once. A change of priority is another `start` with the same `started`."""
+    """At least once. A change of priority is another `start` with the same `id` and `started`."""
 
     seq: Count = Field(description="Of the vitals message that first showed it.")
     name: Word
@@ -116,6 +141,13 @@ class AlarmEvent(Message):
     time: Time
     started: Time
     ended: Time | None = None
+    id: Word | None = Field(default=None, description="The same through changes of priority, and restarts.")
+    stream_time_s: float | None = Field(default=None, ge=0)
+    duration_s: float | None = Field(
+        default=None, ge=0, le=1e9, description="So far, by the box's steady time."
+    )
+    lowest_bpm: float | None = Field(default=None, gt=0, le=400)
+    highest_bpm: float | None = Field(default=None, gt=0, le=400)
 
 
 class Latency(Part):
@@ -150,12 +182,16 @@ KINDS: dict[str, type[Message]] = {
 
 
 def schemas() -> dict[str, dict[str, object]]:
+    """Of what a box publishes."""
     return {kind: model.model_json_schema() for kind, model in KINDS.items()} | {
         "backfill": Backfill.json_schema()
     }
 
 
-def vitals_of(reading: "Reading", sender: Message, seq: int, epoch_s: float) -> Vitals:
+def vitals_of(
+    reading: "Reading", sender: Message, seq: int, epoch_s: float, ids: Mapping[str, str] | None = None
+) -> Vitals:
+    """`ids` are those of the episodes, by name."""
     return Vitals(
         **dict(sender),
         seq=seq,
@@ -164,7 +200,10 @@ def vitals_of(reading: "Reading", sender: Message, seq: int, epoch_s: float) -> 
         heart_rate=_interval(reading.heart_rate),
         respiratory_rate=_interval(reading.respiratory_rate),
         flags=[flag.value for flag in reading.flags],
-        alarms=[ActiveAlarm(name=alarm.name, priority=alarm.priority) for alarm in reading.alarms],
+        alarms=[
+            ActiveAlarm(name=alarm.name, priority=alarm.priority, id=(ids or {}).get(alarm.name))
+            for alarm in reading.alarms
+        ],
         infant_box=[int(each) for each in reading.infant_box] if reading.infant_box else None,
     )
 

@@ -55,6 +55,7 @@ class Publisher:
         self._batch = _SMALLEST_BATCH
         self._rival_s = [-math.inf, -math.inf]
         self.state = Changes(log)
+        self.on_control: Callable[[bytes, bool], None] = lambda _payload, _retained: None
         self._thread = threading.Thread(target=self._work, name="publisher", daemon=True)
 
     @property
@@ -76,8 +77,8 @@ class Publisher:
     def health(self, message: Health) -> None:
         self._submit(lambda: self._send("health", message.model_dump_json(), 0))
 
-    def set_status(self, status: Status) -> None:
-        self._status = status
+    def set_status(self, **changes: object) -> None:
+        self._status = self._status.model_copy(update=changes)
         self._submit(self._announce)
 
     def close(self, within_s: float = 2.0) -> None:
@@ -194,10 +195,14 @@ class Publisher:
             self._confirmed = not self._access.settings.check_access
             self._echo_by_s = math.inf if self._confirmed else time.monotonic() + 3
             connection.client.subscribe([(self._topic("status"), 0), (self._topic("vitals"), 0)])
+            # Apart, because a broker with older rules may refuse this one.
+            connection.client.subscribe(self._topic("control"), 1)
             self._announce()
             self.state.tell(f"Connected to the broker at {self._access.address}.")
         elif event == "lost":
             self._drop(detail)
+        elif event == "message" and detail.topic == self._topic("control"):
+            self.on_control(detail.payload, detail.retain)
         elif event == "message":
             self._overhear(detail.topic, detail.payload, detail.retain)
         elif (sent := self._sent.pop(detail, None)) is not None:

@@ -45,6 +45,11 @@ class Subscriber:
             self._thread.join(1)
         self._lost.set()
 
+    def retain(self, topic: str, payload: str) -> None:
+        """Publishes if there is a link. Only its echo says that the broker took it."""
+        if self.connection is not None and self.connected.is_set():
+            self.connection.client.publish(topic, payload, 1, retain=True)
+
     def _keep_connected(self) -> None:
         while not self._closed.is_set():
             self._lost.clear()

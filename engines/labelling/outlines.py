@@ -52,5 +52,7 @@ def outline(pixels: Array, likelihood: Array) -> Array | None:
     cv2.grabCut(small, marks, None, None, None, 1, cv2.GC_INIT_WITH_MASK)
     solid = cv2.morphologyEx(marks % 2, cv2.MORPH_CLOSE, np.ones((3, 3)))
     contours = cv2.findContours(solid, cv2.RETR_EXTERNAL, cv2.CHAIN_APPROX_SIMPLE)[0]
-    points = cv2.approxPolyDP(max(contours, key=cv2.contourArea), 0.6, True)[:, 0] if contours else []
+    points = (
+        cv2.approxPolyDP(max(contours, key=cv2.contourArea), 0.6, True)[:, 0] if contours else np.zeros(0)
+    )
     return points / (_SIDE - 1) if len(points) > 4 else None

@@ -2,6 +2,8 @@
 
 import json
 import shutil
+import sqlite3
+from contextlib import closing
 from pathlib import Path
 
 import jsonschema
@@ -12,6 +14,8 @@ from edge import read_video
 from edge.config.loading import load_settings
 from edge.station.history import History
 from edge.station.inbox import opened
+from edge.vitals.calibration import load_calibration
+from edge.vitals.evidence import PulseEvidence
 from edge.ward.messages import schemas
 from edge.ward.spool import Spool
 from engines.data.clips import Example
@@ -59,6 +63,37 @@ def test_the_history_opens_whole(stored):
     rates = {each["seq"]: each["heart_rate"] and each["heart_rate"]["value"] for each in sent}
     assert [row[1] for row in history.readings(("a", "7"), 0)] == [rates[seq] for seq in sorted(rates)]
     assert [each["name"] for each in history.alarms(("a", "7"))] == ["tachycardia"]
+
+
+def test_the_history_keeps_its_alarms_times_and_what_a_new_infant_hid(stored):
+    with closing(sqlite3.connect(stored / "history.sqlite3")) as old, old:
+        old.execute("UPDATE alarms SET ended = started + 9, acknowledged = started + 2")
+        (started,), times = (
+            old.execute("SELECT started FROM alarms").fetchone(),
+            old.execute("SELECT time FROM readings"),
+        )
+        since = min(started, sorted(each for (each,) in times)[3])
+        old.execute("UPDATE beds SET since = ?", (since,))
+        shown, measured = old.execute(
+            "SELECT count(*), count(heart) FROM readings WHERE time >= ?", (since,)
+        ).fetchone()
+    for _ in range(2):
+        history = History(stored, 1e9)
+        (alarm,) = history.alarms(("a", "7"))
+        assert [alarm[each] for each in ("started", "duration_s", "acknowledged")] == pytest.approx(
+            [started, 9, started + 2], abs=1e-3
+        )
+        assert len(list(history.readings(("a", "7"), 0))) == shown
+        assert history.hours.monitored_s(history.stays.at(("a", "7")), 0, 9e9) == pytest.approx(measured)
+        history.close()
+
+
+def test_a_calibration_that_names_no_fields_reads_the_same_evidence(tmp_path):
+    layers = {"hidden": [[float(at == 5)] for at in range(23)], "output": [[1, 0], [0, 0]]}
+    (tmp_path / "own.calibration.json").write_text(json.dumps({"version": 1, **layers}))
+    evidence = PulseEvidence(*[1.0] * len(PulseEvidence._fields))._replace(loudness=0.5)
+    risk, _ = load_calibration(tmp_path / "own.onnx")(evidence.scaled())
+    assert risk == pytest.approx(1 / (1 + np.exp(-np.tanh(3 * 0.5 - 2))))
 
 
 def test_the_recording_opens_whole(stored):

@@ -45,7 +45,9 @@ def test_beds_are_in_natural_order_and_go_stale_by_arrival(start_station, ward):
         send(ward, sent := vitals(bed, 0, time="1999-01-01T00:00:00.000Z"))
     beds = wait_for(lambda: len(found := station.get("/api/beds")) == 3 and found)
     assert [(each["bed"], each["stale"]) for each in beds] == [("2", False), ("3", True), ("10", False)]
-    assert beds[0] == {"ward": "a", "bed": "2", "stale": False, "vitals": sent}
+    assert (
+        beds[0].items() >= {"ward": "a", "bed": "2", "stale": False, "vitals": sent, "limits": None}.items()
+    )
     wait_for(lambda: all(each["stale"] and each["vitals"] is None for each in station.get("/api/beds")))
     assert metric(station, "nicu_heart_rate") == {}
     assert rows(station, "2")[0]["time"] > format_time(time.time() - 600)
@@ -85,7 +87,9 @@ def test_a_restart_loses_nothing_and_shows_nothing_old_as_live(station, ward):
     station.start()
     wait_for(lambda: len(rows(station)) >= 5)
     assert [float(each["heart_rate_bpm"]) for each in rows(station)] == [140, 141, 142, 143, 144]
-    assert station.get("/api/beds") == [{"ward": "a", "bed": "7", "stale": True, "vitals": None}]
+    assert [(each["bed"], each["stale"], each["vitals"]) for each in station.get("/api/beds")] == [
+        ("7", True, None)
+    ]
 
 
 def test_subscriptions_return_after_the_broker_restarts(station, broker, ward):

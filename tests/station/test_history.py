@@ -1,11 +1,14 @@
 import time
 
+import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
 from benchmarks.rig import vitals
+from edge.station.episodes import Episode
 from edge.station.history import History
-from edge.ward.messages import AlarmEvent, Vitals
+from edge.station.spells import Spells
+from edge.ward.messages import Vitals
 
 BED = ("a", "7")
 
@@ -41,36 +44,67 @@ def test_what_is_past_the_retention_limit_goes(tmp_path):
     assert {row[1] for row in kept} == {150}
 
 
-def test_an_alarm_is_one_row_and_a_rise_needs_a_new_acknowledgement(tmp_path):
-    history, at = History(tmp_path, 999), "2026-01-01T00:00:00Z"
+def spell(history, name, started, duration_s, lowest_bpm=None):
+    episode = Episode(f"{name}{started}", name, "high", started, duration_s=duration_s, lowest_bpm=lowest_bpm, quiet=True)
+    episode.end(sure=True)
+    history.logbook.keep(BED, [episode])
 
-    def tell(priority, ended_s=None):
-        event = AlarmEvent(
-            ward="a",
-            bed="7",
-            run="r",
-            seq=1,
-            name="bradycardia",
-            priority=priority,
-            state="start",
-            time=at,
-            started=at,
-        )
-        history.add_alarm(BED, event, 10, ended_s)
 
-    tell("medium")
-    history.acknowledge(BED, None)
-    tell("medium")
-    assert history.alarms(BED)[0]["acknowledged"]
-    for step in (("high",), ("medium", 40), ("medium",)):
-        tell(*step)
-    assert history.alarms(BED) == [
-        {
-            "name": "bradycardia",
-            "priority": "high",
-            "started": 10,
-            "ended": 40,
-            "acknowledged": None,
-            "run": "r",
-        }
+def test_overlapping_alarms_are_one_spell_and_a_false_one_is_not_counted(tmp_path):
+    history, now = History(tmp_path, 9999), time.time()
+    history.add_readings(BED, readings(now - 1000, [150] * 500 + [None] * 500))
+    for each in (
+        ("apnoea", now - 900, 60),
+        ("bradycardia", now - 890, 10, 70),
+        ("pulse_lost", now - 850, 30, 55),
+        ("tachycardia", now - 700, 30),
+        ("bradycardia", now - 200, 10, 90),
+    ):
+        spell(history, *each)
+    spells, stay = Spells(history), history.stays.at(BED)
+    found = spells.summary(stay, 0, now, None)
+    assert [(each["alarms"], each["duration_s"], each["lowest_bpm"]) for each in found["spells"]] == [
+        (["bradycardia"], 10, 90),
+        (["apnoea", "bradycardia", "pulse_lost"], 80, 55),
     ]
+    assert (found["spell_free_s"], found["spell_free_monitored_share"], found["monitored_share"]) == (
+        190,
+        0,
+        0.5,
+    )
+    spells.mark(stay, spells.find(stay, found["spells"][0]["id"]), True, None)
+    found = spells.summary(stay, 0, now, None)
+    assert (found["spell_free_s"], sum(day["spells"] for day in found["days"])) == (820, 1)
+    assert found["spell_free_monitored_share"] == pytest.approx(320 / 820, abs=0.01)
+
+
+def test_spells_strips_and_hours_outlast_the_seconds_and_go_with_the_stays_limit(tmp_path):
+    history, start = History(tmp_path, 3600, 10 * 86400), time.time() // 3600 * 3600 - 5 * 86400
+    history.add_readings(BED, readings(start, [150] * 100 + [60] * 20 + [150] * 1680 + [None] * 1800))
+    history.add_readings(BED, readings(start, [150] * 100))  # Again, as backfill.
+    spell(history, "bradycardia", start + 100, 20, 60)
+    spell(history, "apnoea", start - 6 * 86400, 20)
+    spells, stay = Spells(history), history.stays.at(BED)
+    spells.keep_strips(history.oldest_second_s)
+    history.prune()
+    history.close()
+
+    history = History(tmp_path, 3600)
+    spells = Spells(history)
+    assert list(history.readings(BED, 0)) == []
+    (kept,) = spells.newest_first(stay)
+    assert [rate for _, rate, _ in spells.strip(stay, kept)] == [150] * 60 + [60] * 20 + [150] * 40
+    (hour,) = history.hours.trend(stay, start, time.time(), 3600)
+    assert (hour["heart"]["min"], hour["heart"]["value"], hour["seconds"]) == (60, 149, 3600)
+    assert history.hours.monitored_s(stay, start, start + 86400) == 1800
+
+
+def test_backfill_of_the_last_infant_stays_with_it_and_a_move_takes_the_past_along(tmp_path):
+    history, now, other = History(tmp_path, 999), time.time(), ("a", "8")
+    first = history.stays.at(BED)
+    history.stays.begin(other, first)
+    history.stays.begin(BED)
+    history.add_readings(BED, readings(now - 50, [140] * 3) + readings(now + 5, [170], run="r2"))
+    history.add_readings(other, readings(now - 50, [120] * 3) + readings(now + 5, [141], run="r2"))
+    assert [row[1] for row in history.readings(other, 0)] == [140, 140, 140, 141]
+    assert [row[1] for row in history.readings(BED, 0)] == [170]

@@ -1,36 +1,20 @@
 import re
 
 import pytest
-from playwright.sync_api import expect, sync_playwright
+from playwright.sync_api import expect
 
-from benchmarks.rig import program, vitals, wait_for
+from benchmarks.rig import vitals, wait_for
 
-expect.set_options(timeout=70_000)
 NUMBER, DASHES = re.compile(r"^\d+$"), "– – –"
-
-
-@pytest.fixture(scope="module")
-def browser():
-    with sync_playwright() as playwright:
-        yield playwright.chromium.launch(
-            executable_path=program("chromium"), args=["--autoplay-policy=document-user-activation-required"]
-        )
-
-
-@pytest.fixture
-def page(browser, station):
-    page, faults = browser.new_page(viewport={"width": 1000, "height": 640}), []
-    page.on("pageerror", faults.append)
-    page.on("request", lambda request: request.url.startswith(station.url) or faults.append(request.url))
-    page.goto(station.url)
-    yield page
-    page.close()
-    assert not faults
 
 
 def test_a_night_with_a_real_box(page, station, broker, start_box):
     box = start_box(broker.url, env={"NICU_EDGE_ALARMS_TACHYCARDIA_BPM": "120"})
-    heart, why, banner = page.locator(".heart .value"), page.locator(".why b"), page.locator("#banner li")
+    heart, why, banner = (
+        page.locator(".heart .value"),
+        page.locator(".why b"),
+        page.locator("#banner li", has_text="Heart rate high"),
+    )
     expect(why).to_have_text("Starting to measure")
     expect(heart).to_have_text(re.compile(r"^1[3-6]\d$"))
     expect(banner).to_contain_text("!! Bed 7: Heart rate high")
@@ -38,8 +22,7 @@ def test_a_night_with_a_real_box(page, station, broker, start_box):
     expect(banner).to_contain_text("acknowledged")
 
     page.locator(".tile").press("Enter")
-    expect(page.locator("#log tbody tr")).to_contain_text(re.compile(r"Heart rate highStill on\w"))
-    expect(page.locator("#log tbody td").last).not_to_have_text("No")
+    expect(page.locator("#log tbody tr").first).to_contain_text(re.compile(r"Heart rate highStill on.*desk"))
     expect(page.locator("#chart .heart polyline").first).to_be_attached()
     expect(page.locator("#box")).to_contain_text("onnxruntime")
     page.keyboard.press("Escape")
@@ -106,6 +89,7 @@ def test_blocked_sound_is_said_and_sound_can_be_paused(browser, station):
 @pytest.mark.parametrize("theme", ["dark", "light"])
 def test_text_has_aa_contrast(page, theme):
     if theme == "light":
+        page.get_by_role("button", name="More").click()
         page.locator("#theme").click()
 
     def brightness(name):

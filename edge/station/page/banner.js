@@ -1,43 +1,92 @@
-// The ward's alarms, most urgent first.
-import { $, element, post, setData, setText } from "./dom.js";
-import { RANKS, bedName } from "./wording.js";
+// The ward's alarms. Each keeps its place for as long as a hand may be on its way to it.
+import { post } from "./api.js";
+import { $, element, made, setData, setText } from "./dom.js";
+import { complain, link } from "./state.js";
+import { RANKS, bedName, details } from "./wording.js";
 
-const rows = new Map();
+const VACANT_MS = 2000;  // A place that has just been left is not given to another alarm.
+const GUARD_MS = 700;  // Nor does a button that has just come, or moved, take a press.
+const IDLE_MS = 3000;
+const ROWS = 2, LEAST_WIDTH_REM = 23;
 
-// Returns the highest priority that nobody has acknowledged.
+const banner = $("#banner"), rows = new Map(), vacated = new Map();
+let touchedAt = -Infinity;
+for (const event of ["pointermove", "pointerdown", "keydown", "wheel"]) addEventListener(event, () => (touchedAt = performance.now()));
+
 export function showBanner(views, withWard) {
-  const all = views.flatMap(([bed, { alarms }]) => alarms.map((alarm) => ({ ...alarm, beds: [bed] })));
-  const entries = [...all.filter((each) => each.priority !== "low"), ...together(all)];
-  entries.sort((a, b) => a.acknowledged - b.acknowledged || RANKS[b.priority] - RANKS[a.priority]);
-  const nodes = entries.map((entry) => row(entry, withWard));
-  for (const [key, node] of rows) if (!nodes.includes(node)) rows.delete(key);
-  // Rows stay where they are unless the order changes, so that a button never slips from under a finger.
-  const banner = $("#banner");
-  if (nodes.length !== banner.children.length || nodes.some((node, at) => node !== banner.children[at])) {
-    banner.replaceChildren(...nodes);
+  const all = views.flatMap(([bed, { alarms }]) => alarms.map((alarm) => ({ ...alarm, bed })));
+  const own = all.filter((each) => !each.technical).map((each) => ({ ...each, key: `${each.bed.key}/${each.id}`, parts: [each] }));
+  const entries = [...own, ...together(all)].sort((a, b) => urgency(b) - urgency(a)), now = performance.now();
+  for (const [key, row] of rows) {
+    if (entries.some((each) => each.key === key)) continue;
+    vacated.set(row.place, now);
+    row.node.remove();
+    rows.delete(key);
   }
-  return entries.find((entry) => !entry.acknowledged)?.priority;
+  const columns = Math.max(1, Math.floor(banner.clientWidth / LEAST_WIDTH_REM / parseFloat(getComputedStyle(banner).fontSize)));
+  for (const entry of entries) draw(rows.get(entry.key) ?? add(entry.key, now), entry, withWard, now);
+  const hidden = tidy(entries, ROWS * columns, now);
+  banner.style.setProperty("--columns", columns);
+  for (const { node, place } of rows.values()) node.style.gridArea = `${1 + Math.floor(place / columns)} / ${1 + (place % columns)}`;
+  setText($("#more"), hidden.length ? `${hidden[0].mark} ${hidden.length} more below` : "");
+  setData($("#more"), "priority", hidden[0]?.priority);
 }
 
-// Low-priority alarms of one kind share a row, so that they cannot crowd out an infant's.
+const urgency = (entry) => 10 * (entry.acknowledged ? 0 : entry.active ? 2 : 1) + RANKS[entry.priority];
+
+// The equipment's alarms of one kind share a row, so that they cannot crowd out an infant's.
 function together(all) {
   const kinds = new Map();
-  for (const alarm of all.filter((each) => each.priority === "low" && !each.acknowledged)) {
-    if (kinds.has(alarm.words)) kinds.get(alarm.words).beds.push(...alarm.beds);
-    else kinds.set(alarm.words, { ...alarm, shared: true });
+  for (const alarm of all.filter((each) => each.technical && !each.acknowledged)) {
+    const kind = kinds.get(alarm.words) ?? kinds.set(alarm.words, { ...alarm, key: alarm.words, parts: [] }).get(alarm.words);
+    kind.parts.push(alarm);
+    if (RANKS[alarm.priority] > RANKS[kind.priority]) kind.priority = alarm.priority;
   }
   return kinds.values();
 }
 
-function row(entry, withWard) {
-  const key = `${entry.shared ? "" : entry.beds[0].key}/${entry.words}`;
-  if (!rows.has(key)) rows.set(key, element("li", element("span"), element("button", "Acknowledge")));
-  const node = rows.get(key), [words, button] = node.children;
-  const names = entry.beds.length > 3 ? `${entry.beds.length} beds` : entry.beds.map((bed) => bedName(bed, withWard)).join(", ");
-  setText(words, `${entry.mark} ${names}: ${entry.words}${entry.acknowledged ? " ✓ acknowledged" : ""}`);
+function add(key, now) {
+  const taken = new Set([...rows.values()].map((row) => row.place));
+  let place = 0;
+  while (taken.has(place) || now - (vacated.get(place) ?? -Infinity) < VACANT_MS) place++;
+  const node = element("li", element("span", element("b"), " ", element("small")), made("button", { type: "button" }, "Acknowledge"));
+  banner.append(node);
+  return rows.set(key, { node, place, placedAt: now }).get(key);
+}
+
+// Rows change places only to bring an alarm into sight, and only when no hand is near. Returns those out of sight.
+function tidy(entries, inSight, now) {
+  const beyond = (entry) => rows.get(entry.key).place >= inSight;
+  const isIdle = now - touchedAt > IDLE_MS && !banner.matches(":hover") && !banner.querySelector(":focus-visible");
+  const edge = entries[inSight - 1], outranks = (entry) => !entries[inSight] || urgency(entry) > urgency(edge) || urgency(edge) > urgency(entries[inSight]);
+  if (isIdle && entries.slice(0, inSight).some((entry) => beyond(entry) && outranks(entry))) {
+    entries.forEach((entry, place) => Object.assign(rows.get(entry.key), { place, placedAt: now }));
+    banner.scrollTop = 0;
+  }
+  return entries.filter(beyond);
+}
+
+function draw(row, entry, withWard, now) {
+  const { node } = row, button = $("button", node), { parts } = entry;
+  const names = parts.length > 3 ? `${parts.length} beds` : parts.map((each) => bedName(each.bed, withWard)).join(", ");
+  setText($("b", node), `${entry.mark} ${names}: ${entry.words}`);
+  setText($("small", node), parts.length > 1 ? "" : details(entry));
   setData(node, "priority", entry.priority);
-  node.classList.toggle("acknowledged", entry.acknowledged);
-  button.hidden = entry.acknowledged;
-  button.onclick = () => entry.beds.forEach((bed) => post("acknowledge", bed, { name: entry.name }));
-  return node;
+  setData(node, "state", entry.acknowledged ? "acknowledged" : entry.active ? "sounding" : "latched");
+  node.style.setProperty("--letters", $("b", node).textContent.length);
+  // A shared row that has just gained a bed is as new as a new one.
+  const ids = parts.map((each) => `${each.bed.key}/${each.id}`);
+  if (row.ids && ids.some((each) => !row.ids.includes(each))) row.placedAt = now;
+  row.ids = ids;
+  button.hidden = entry.acknowledged || !link.person.may_act;
+  button.setAttribute("aria-disabled", now - row.placedAt < GUARD_MS);
+  button.setAttribute("aria-description", $("b", node).textContent);
+  button.onclick = () => performance.now() - row.placedAt >= GUARD_MS && acknowledge(parts);
+}
+
+export async function acknowledge(alarms) {
+  for (const { bed, id, turn } of alarms) {
+    const why = await post("acknowledge", bed, { id, turn });
+    if (why) return complain(`Not acknowledged. ${why}`);
+  }
 }

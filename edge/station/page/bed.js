@@ -1,77 +1,93 @@
-// The view of one bed: trends, alarm log and the box's health.
+// The view of one bed: its settings, trends, spells, logs and box.
+import { get, query, zone } from "./api.js";
+import { acknowledge } from "./banner.js";
 import { drawChart } from "./chart.js";
-import { $, address, clockTime, element, post, query, setData } from "./dom.js";
-import { described } from "./wording.js";
+import { $, element, fill, setData, setText, tableRow } from "./dom.js";
+import { actWords, dayAndTime, lengthOf } from "./format.js";
+import { addForms } from "./forms.js";
+import { showSpells } from "./spells.js";
+import { link } from "./state.js";
+import { boxFacts, controlWords, described } from "./wording.js";
 
-const SPANS = { "10 min": 600, "1 h": 3600, "6 h": 21600, "24 h": 86400, "72 h": 259200 };
-let bed = null, seconds = 600, timer, asked = 0;
+const SPANS = { "10 min": 600, "1 h": 3600, "6 h": 21600, "24 h": 86400, "72 h": 259200, "30 d": 2592000, "180 d": 15552000 };
+const SHORTEST_S = 60, LONGEST_S = SPANS["180 d"], PAGE = 20;
+let bed = null, seconds = 600, end = null, shown, timer, asked = 0;
 
 export function openBed(chosen) {
-  bed = chosen;
-  for (const part of ["#chart", "#log tbody", "#box dl"]) $(part).replaceChildren();
+  [bed, end, shown] = [chosen, null, { alarms: PAGE, log: PAGE }];
+  for (const part of ["#chart", "#log tbody", "#acts tbody", "#days", "#spell-free", "#box dl"]) $(part).replaceChildren();
+  fill($("#spells tbody"), null, () => []);
   refresh();
+}
+
+// What comes with the live stream. Call it often.
+export function showBed(isLive) {
+  for (const button of document.querySelectorAll("#bed .act")) button.hidden = !link.person.may_act;
+  $("#forget").hidden ||= isLive;
+  setText($("#standby"), bed.wanted_standby ? "End standby" : "Standby");
+  setText($("#control"), controlWords(bed));
+  const waiting = bed.alarms.filter((each) => !each.acknowledged).map((each) => ({ ...each, bed }));
+  $("#acknowledge-log").hidden ||= !waiting.length;
+  setText($("#acknowledge-log"), `Acknowledge ${waiting.length}`);
+  $("#acknowledge-log").onclick = () => acknowledge(waiting).then(refresh);
 }
 
 async function refresh() {
   clearTimeout(timer);
-  const mine = ++asked;
+  const mine = ++asked, span = { seconds, ...(end && { end }) };
   if (!bed) return;
-  for (const button of $("#spans").children) button.setAttribute("aria-pressed", SPANS[button.textContent] === seconds);
-  $("#export").href = `api/history.csv?${query(bed, { seconds })}`;
+  for (const button of $("#spans").children) button.setAttribute("aria-pressed", !end && SPANS[button.textContent] === seconds);
+  $("#export").href = `api/history.csv?${query(bed, { ...span, zone })}`;
+  $("#bed-report").href = `report.html?${query(bed)}`;
   const points = Math.max(60, Math.round($("#chart").clientWidth / 2));
-  const get = async (path, more) => (await fetch(address(`api/${path}?${query(bed, more)}`))).json();
   try {
-    const [history, alarms, box] = await Promise.all([get("history", { seconds, points }), get("alarms"), get("box")]);
+    const [history, spells, alarms, acts, box] = await Promise.all([
+      get("history", bed, { ...span, points }),
+      get("spells", bed, { days: Math.max(7, seconds / 86400), zone }),
+      get("alarms", bed, { limit: shown.alarms }),
+      get("log", bed, { limit: shown.log }),
+      get("box", bed),
+    ]);
     if (mine !== asked) return;
-    drawChart(history);
-    showLog(alarms);
-    showBox(box);
+    drawChart(history, (from, to) => look(to - from, to));
+    showSpells(bed, spells, refresh);
+    showLog("#log", alarms, alarmCells, "No alarms.");
+    showLog("#acts", acts, (act) => [dayAndTime(act.time), act.who, actWords(act)], "Nothing yet.");
+    $("#box dl").replaceChildren(...boxFacts(box).flatMap(([name, value]) => [element("dt", name), element("dd", value)]));
   } catch {
     $("#box dl").replaceChildren();  // The line at the top of the page says why.
   }
   if (mine === asked) timer = setTimeout(refresh, seconds > 3600 ? 20000 : 2000);
 }
 
-function showLog(alarms) {
-  const when = (time) => clockTime(new Date(1000 * time), { weekday: "short", second: "2-digit" });
-  const rows = alarms.map(described).map((alarm) => {
-    const name = element("span", `${alarm.mark} ${alarm.words}`), lasted = Math.round(alarm.ended - alarm.started);
-    setData(name, "priority", alarm.priority);
-    const length = alarm.ended === null ? (alarm.standing ? "Still on" : "End not seen") : lasted < 120 ? `${lasted} s` : `${Math.round(lasted / 60)} min`;
-    const cells = [when(alarm.started), name, length, alarm.acknowledged ? when(alarm.acknowledged) : "No"];
-    return element("tr", ...cells.map((cell) => element("td", cell)));
-  });
-  $("#log tbody").replaceChildren(...(rows.length ? rows : [element("tr", element("td", "No alarms."))]));
-  $("#acknowledge-log").hidden = alarms.every((alarm) => alarm.acknowledged);
+function look(length, until) {
+  seconds = Math.round(Math.min(LONGEST_S, Math.max(SHORTEST_S, length)));
+  end = until < link.now - 2 ? Math.round(until) : null;
+  refresh();
 }
 
-function showBox({ status, health }) {
-  const facts = [
-    ["State", status?.state ?? "not known"],
-    ["Software", status && [status.versions.nicu_edge, status.extractor, status.backend].filter(Boolean).join(", ")],
-    ["Camera", health && `${health.fps} frames a second, ${health.lost_frames} lost`],
-    ["Temperature", health?.temperature_c && `${health.temperature_c.toFixed(0)} °C`],
-    ["Memory", health?.memory_mb && `${health.memory_mb.toFixed(0)} MB`],
-    ["Waiting to send", health && `${health.spool_depth} readings, ${health.spool_dropped} dropped`],
-    ...(health?.problems ?? []).map((problem) => ["Problem", problem]),
-  ];
-  $("#box dl").replaceChildren(...facts.filter(([, value]) => value).flatMap(([name, value]) => [element("dt", name), element("dd", value)]));
+function alarmCells(entry) {
+  const alarm = described(entry), name = element("span", `${alarm.mark} ${alarm.words}`);
+  setData(name, "priority", alarm.priority);
+  const known = alarm.end_seen ? lengthOf(alarm.duration_s) : "End not seen";
+  const seen = alarm.acknowledged ? [dayAndTime(alarm.acknowledged), alarm.acknowledged_by].filter(Boolean).join(", ") : "No";
+  return [dayAndTime(alarm.started), name, alarm.standing ? "Still on" : known, seen];
 }
 
-function confirmThen(question, yes, action) {
-  const chosen = bed;
-  $("#question").textContent = question;
-  $("#yes").textContent = yes;
-  $("#yes").onclick = () => { $("#confirm").close(); post(action, chosen).then(refresh); };
-  $("#confirm").showModal();
+function showLog(panel, entries, cells, none) {
+  $(`${panel} tbody`).replaceChildren(...(entries.length ? entries.map(cells) : [[none]]).map((each) => tableRow(each)));
+  $(`${panel} .older`).hidden = !entries.hasMore;
+  setText($(`${panel} .older`), `These are the newest ${entries.length}. Show older`);
 }
 
-for (const [label, span] of Object.entries(SPANS)) {
-  $("#spans").appendChild(element("button", label)).onclick = () => { seconds = span; refresh(); };
+for (const [label, span] of Object.entries(SPANS)) $("#spans").appendChild(element("button", label)).onclick = () => look(span, Infinity);
+const moves = { earlier: [1, -0.5], closer: [0.5, -0.25], wider: [2, 0.5], later: [1, 0.5] };
+for (const [id, [scale, shift]] of Object.entries(moves)) $(`#${id}`).onclick = () => look(scale * seconds, (end ?? link.now) + shift * seconds);
+for (const [panel, list] of [["#log", "alarms"], ["#acts", "log"]]) {
+  $(`${panel} .older`).onclick = () => {
+    shown[list] *= 5;
+    refresh();
+  };
 }
-$("#no").onclick = () => $("#confirm").close();
-$("#acknowledge-log").onclick = () => post("acknowledge", bed).then(refresh);
-$("#afresh").onclick = () =>
-  confirmThen("Has a new infant taken this cot? The trends and alarms so far will no longer be shown or exported.", "Begin afresh", "new-infant");
-$("#forget").onclick = () => confirmThen("Remove this bed from the ward? It comes back if its box is heard again.", "Remove", "forget");
+addForms(() => bed, refresh);
 addEventListener("resize", refresh);

@@ -1,27 +1,37 @@
 // A bed's trends, with its alarms and flags on the same time line.
-import { $, clockTime, setText } from "./dom.js";
+import { $, drawn as add, setText } from "./dom.js";
+import { clockTime } from "./format.js";
 import { RANKS, described, flagWords } from "./wording.js";
 
+let dragged = null;
 const LEFT = 58, RIGHT = 8;
-const TICKS_S = [60, 120, 300, 600, 1800, 3600, 7200, 21600, 43200, 86400];
+const TICKS_S = [10, 30, 60, 120, 300, 600, 1800, 3600, 7200, 21600, 43200, 86400, 172800, 604800, 1209600, 2592000];
 
-function add(parent, tag, attributes, text) {
-  const node = parent.appendChild(document.createElementNS("http://www.w3.org/2000/svg", tag));
-  for (const [name, value] of Object.entries(attributes)) node.setAttribute(name, value);
-  if (text !== undefined) node.textContent = text;
-  return node;
-}
-
-export function drawChart(history) {
+// `zoom` is given the span that the pointer drags over.
+export function drawChart(history, zoom) {
   const svg = $("#chart"), { width, height } = svg.getBoundingClientRect();
   const x = (time) => LEFT + ((width - LEFT - RIGHT) * (time - history.start)) / (history.end - history.start);
   const room = height - 130;
+  if (dragged) return;
   svg.replaceChildren();
   timeAxis(svg, history, x, height, width);
   rates(svg, history, x, "heart", "Heart rate /min", [26, 26 + 0.66 * room], [80, 180], 20);
   rates(svg, history, x, "breathing", "Breaths /min", [60 + 0.66 * room, 60 + room], [20, 60], 20);
   strips(svg, history, x, height - 58);
+  const timeAt = (event) => history.start + ((event.offsetX - LEFT) * (history.end - history.start)) / (width - LEFT - RIGHT);
+  svg.onpointerdown = (event) => {
+    dragged = { from: timeAt(event), at: event.offsetX, mark: add(svg, "rect", { class: "chosen", y: 26, height: height - 46 }) };
+    svg.setPointerCapture(event.pointerId);
+  };
+  svg.onpointerup = svg.onpointercancel = (event) => {
+    const drag = dragged;
+    dragged = null;
+    drag?.mark.remove();
+    if (drag && event.type === "pointerup" && Math.abs(event.offsetX - drag.at) > 10) zoom(...[drag.from, timeAt(event)].sort((a, b) => a - b));
+  };
   svg.onpointermove = (event) => {
+    dragged?.mark.setAttribute("x", Math.min(dragged.at, event.offsetX));
+    dragged?.mark.setAttribute("width", Math.abs(dragged.at - event.offsetX));
     const away = (point) => Math.abs(x(point.time) - event.offsetX);
     const [nearest] = history.points.filter((point) => away(point) < 8).sort((a, b) => away(a) - away(b));
     setText($("#readout"), nearest ? summary(nearest) : "Nothing was received at this time.");
@@ -29,10 +39,11 @@ export function drawChart(history) {
 }
 
 function timeAxis(svg, { start, end }, x, height, width) {
-  const step = TICKS_S.find((each) => (end - start) / each < width / 110) ?? 86400;
+  const step = TICKS_S.find((each) => (end - start) / each < width / 110) ?? TICKS_S.at(-1);
   const zone = 60 * new Date().getTimezoneOffset();
   for (let time = Math.ceil((start - zone) / step) * step + zone; x(time) < width - 30; time += step) {
-    const label = clockTime(new Date(1000 * time), end - start > 80000 ? { weekday: "short" } : {});
+    const date = new Date(1000 * time), more = end - start > 80000 ? { weekday: "short" } : step < 60 ? { second: "2-digit" } : {};
+    const label = step > 86400 ? date.toLocaleDateString([], { day: "numeric", month: "short" }) : clockTime(date, more);
     add(svg, "line", { class: "rule", x1: x(time), x2: x(time), y1: 26, y2: height - 20 });
     add(svg, "text", { x: x(time), y: height - 4, "text-anchor": "middle" }, label);
   }

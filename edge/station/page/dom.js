@@ -17,12 +17,19 @@ export function element(tag, ...children) {
   return node;
 }
 
-export const query = (bed, more = {}) => new URLSearchParams({ ward: bed.ward, bed: bed.bed, ...more });
+export const made = (tag, properties, ...children) => Object.assign(element(tag, ...children), properties);
+export const tableRow = (cells, tag = "td") => element("tr", ...cells.map((cell) => element(tag, cell)));
 
-// A login in the page's own address would otherwise make every request an error.
-export const address = (path) => new URL(path, location.origin + location.pathname);
+export function drawn(parent, tag, attributes, text) {
+  const node = parent.appendChild(document.createElementNS("http://www.w3.org/2000/svg", tag));
+  for (const [name, value] of Object.entries(attributes)) node.setAttribute(name, value);
+  if (text !== undefined) node.textContent = text;
+  return node;
+}
 
-export const post = (action, bed, more) => fetch(address(`api/${action}?${query(bed, more)}`), { method: "POST" });
-
-export const clockTime = (date, more = {}) =>
-  date.toLocaleString([], { hour: "2-digit", minute: "2-digit", hourCycle: "h23", ...more });
+// Rebuilding what has not changed would take the keyboard's focus away.
+export function fill(node, data, build) {
+  const key = JSON.stringify(data);
+  if (node.filledWith !== key) node.replaceChildren(...build());
+  node.filledWith = key;
+}

@@ -1,32 +1,50 @@
 // Puts the page together, and keeps it up to date.
+import { address } from "./api.js";
 import { showBanner } from "./banner.js";
-import { openBed } from "./bed.js";
-import { $, clockTime, setText } from "./dom.js";
+import { openBed, showBed } from "./bed.js";
+import { $, setText } from "./dom.js";
+import { clockTime } from "./format.js";
 import { sound } from "./sound.js";
 import { beds, connect, keyOf, link, watchLink } from "./state.js";
 import { Tile } from "./tile.js";
 import { bedName, present, severalWards, trouble } from "./wording.js";
 
-const SMALLEST_TILE = { width: 215, height: 140 }, TILE_SHAPE = 1.6, GAP = 8;
+const SMALLEST_TILE = { width: 215, height: 160 }, TILE_SHAPE = 1.6, GAP = 8;
 const natural = new Intl.Collator(undefined, { numeric: true }).compare;
 const tiles = new Map(), inSight = new Set();
 const sight = new IntersectionObserver((changes) => {
   for (const { target, isIntersecting } of changes) inSight[isIntersecting ? "add" : "delete"](target);
 });
-let open, arranged, colours, drawnAt = 0;
+const RISES_AFTER_MS = 120000;
+let open, cutOffAt = null, arranged, colours, drawnAt = 0;
 
 function render() {
   const problem = trouble() ?? (link.storing ? null : ["History is not being saved", "Call clinical engineering."]);
-  $("#link").hidden = !problem || link.trouble === "starting";
-  setText($("#link"), problem ? `⚙ ${problem[0]}. ${problem[1]}` : "");
+  const complaint = link.complaint?.until > performance.now() && link.complaint.words;
+  const lines = [complaint, problem && `${problem[0]}. ${problem[1]}`, link.pager].filter(Boolean);
+  $("#link").hidden = !lines.length || link.trouble === "starting";
+  setText($("#link"), lines.length ? `⚙ ${lines.join(" ")}` : "");
+  $("#person").hidden = !link.person.name || link.person.name === "desk";
+  setText($("#person"), `${link.person.name}${link.person.may_act ? "" : " (read-only)"}`);
   setText($("#clock"), clockTime(new Date()));
   const withWard = severalWards(), views = [...beds.values()].map((bed) => [bed, present(bed)]);
   views.sort(([a], [b]) => natural(a.ward, b.ward) || natural(a.bed, b.bed));
   arrange(views.map(([bed]) => bed), withWard);
   for (const [bed, view] of views) tiles.get(bed.key).show(bed, view, withWard);
-  if (open) $("#forget").hidden = Boolean(present(open).vitals);
-  sound(showBanner(views, withWard) ?? (["server", null].includes(link.trouble) && trouble() ? "low" : undefined));
+  if (open) showBed(Boolean(present(open).vitals));
+  showBanner(views, withWard);
+  sound(tones(views));
   fit();
+}
+
+// With the station out of reach nobody is watched, and this screen must say so by itself.
+function tones(views) {
+  const sounding = views.flatMap(([bed, { alarms }]) =>
+    alarms.filter((each) => each.active && !each.acknowledged).map((each) => [`${bed.key}/${each.id}/${each.turn}`, each.priority]));
+  const cutOff = link.trouble === "server" || (link.trouble === null && !link.broker);
+  cutOffAt = trouble() ? cutOffAt ?? performance.now() : null;
+  const priority = performance.now() - cutOffAt > RISES_AFTER_MS ? "medium" : "low";
+  return new Map([...sounding, ...(cutOff ? [[`${cutOffAt}/${priority}`, priority]] : [])]);
 }
 
 // Moves tiles only when the beds or the address change, so that the keyboard's focus stays put.
@@ -89,8 +107,9 @@ function tick() {
 }
 
 $("#theme").onclick = () => setTheme((localStorage.theme = document.documentElement.dataset.theme === "dark" ? "light" : "dark"));
+$("#person").onclick = () => fetch(address(`api/switch?${new URLSearchParams({ from: link.person.name })}`)).finally(() => location.reload());
 addEventListener("keydown", (event) => {
-  if (event.key === "Escape" && open && !$("#confirm").open) location.hash = "";
+  if (event.key === "Escape" && open && !document.querySelector("dialog[open], :popover-open")) location.hash = "";
 });
 for (const event of ["hashchange", "resize", "pageshow"]) addEventListener(event, tick);
 for (const event of ["visibilitychange", "resume"]) document.addEventListener(event, tick);

@@ -1,4 +1,4 @@
-// Alarm tones, and the button that pauses them.
+// Alarm tones, their test and volume, and the button that pauses them.
 import { $, setData, setText } from "./dom.js";
 import { RANKS } from "./wording.js";
 
@@ -9,38 +9,52 @@ const TONES = {
   low: { hertz: 440, at: [0, 0.4], everyMs: 30000 },
 };
 
-const audio = new AudioContext(), button = $("#sound");
-let pausedUntil = 0, nextAt = 0, lastPriority, playing;
+const audio = new AudioContext(), button = $("#sound"), volume = $("#volume");
+let pausedUntil = 0, nextAt = 0, paused = new Set(), sounding = new Map(), heard = new Set(), lastPriority, playing;
 
 button.onclick = () => {
   if (button.dataset.state === "blocked") return audio.resume();
-  pausedUntil = button.dataset.state === "paused" ? 0 : performance.now() + PAUSE_MS;
+  const resumes = button.dataset.state === "paused";
+  [pausedUntil, paused] = resumes ? [0, new Set()] : [performance.now() + PAUSE_MS, new Set(sounding.keys())];
+};
+$("#test").onclick = () => audio.resume().then(() => play(TONES.high));
+volume.value = localStorage.volume ?? volume.value;  // The slider's own least value is the floor.
+volume.onchange = () => {
+  localStorage.volume = volume.value;
+  play(TONES.low);
 };
 for (const gesture of ["click", "keyup"]) addEventListener(gesture, () => audio.resume());
 
-// Call it often, with the highest priority that nobody has acknowledged.
-export function sound(priority) {
+// Call it often, with the priority of each alarm that wants a tone. One that is new, or worse, has a new key.
+export function sound(alarms) {
   const now = performance.now(), left = Math.ceil((pausedUntil - now) / 1000);
-  const state = audio.state !== "running" ? "blocked" : left > 0 ? "paused" : "on";
+  if (left <= 0) paused = new Set();
+  sounding = alarms;
+  const audible = [...alarms].filter(([key]) => !paused.has(key));
+  const [priority] = audible.map(([, each]) => each).sort((a, b) => RANKS[b] - RANKS[a]);
+  const state = audio.state !== "running" ? "blocked" : left > 0 && !priority ? "paused" : "on";
   const countdown = `${Math.floor(left / 60)}:${String(left % 60).padStart(2, "0")}`;
   const labels = { blocked: "Sound blocked: press to allow", paused: `Sound paused ${countdown}`, on: "Pause sound 2 min" };
   setText(button, labels[state]);
   setData(button, "state", state);
   button.setAttribute("aria-pressed", state === "paused");
   const wanted = state === "on" ? priority : undefined;
+  const isNew = audible.some(([key, each]) => each === wanted && !heard.has(key));
   if (wanted !== lastPriority) playing?.disconnect();
-  if (wanted && (now >= nextAt || RANKS[wanted] > (RANKS[lastPriority] ?? 0))) {
+  if (wanted && (now >= nextAt || isNew || RANKS[wanted] > (RANKS[lastPriority] ?? 0))) {
     play(TONES[wanted]);
     nextAt = now + TONES[wanted].everyMs;
   }
-  lastPriority = wanted;
+  setData(button, "tone", wanted);
+  [lastPriority, heard] = [wanted, new Set(audible.map(([key]) => key))];
 }
 
 function play({ hertz, at }) {
   const tone = new OscillatorNode(audio, { type: "triangle", frequency: hertz });
+  playing?.disconnect();
   playing = new GainNode(audio, { gain: 0 });
   for (const start of at) {
-    playing.gain.setTargetAtTime(0.4, audio.currentTime + start, 0.01);
+    playing.gain.setTargetAtTime(0.008 * volume.value, audio.currentTime + start, 0.01);
     playing.gain.setTargetAtTime(0, audio.currentTime + start + 0.13, 0.015);
   }
   tone.connect(playing).connect(audio.destination);

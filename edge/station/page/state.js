@@ -1,12 +1,18 @@
 // What the page knows, and whether it may still be shown.
-import { address } from "./dom.js";
+import { address } from "./api.js";
 
 const SERVER_SILENT_MS = 3000;
 const LATE_MS = 2500;
+const COMPLAINT_MS = 10000;
 
 export const beds = new Map();
-export const link = { words: null, broker: true, storing: true, trouble: "starting" };
+export const link = { words: null, broker: true, storing: true, pager: null, trouble: "starting", person: {}, now: 0, complaint: null };
 export const keyOf = (ward, bed) => `${ward}/${bed}`;
+
+// Something that the nurse asked for was not done.
+export function complain(words) {
+  link.complaint = { words, until: performance.now() + COMPLAINT_MS };
+}
 
 let source, heardAt = performance.now(), openedAt, leastLag;
 let lastTick = { steady: performance.now(), wall: Date.now() };
@@ -48,12 +54,12 @@ function take(news, changed) {
     return connect(changed);
   }
   if (news.words) {
-    link.words = news.words;
+    Object.assign(link, { words: news.words, person: news.person });
     const present = new Set(news.beds.map((each) => keyOf(each.ward, each.bed)));
     for (const key of beds.keys()) if (!present.has(key)) beds.delete(key);
   }
   heardAt = now;
-  Object.assign(link, { broker: news.broker, storing: news.storing, trouble: null });
+  Object.assign(link, { broker: news.broker, storing: news.storing, pager: news.pager, now: news.now, trouble: null });
   for (const view of news.beds) update(view, now - (lag - leastLag));
   for (const wave of news.waves) extend(beds.get(keyOf(wave.ward, wave.bed)), wave, now);
   for (const [ward, bed] of news.gone) beds.delete(keyOf(ward, bed));
@@ -61,7 +67,7 @@ function take(news, changed) {
 
 function update({ trend, ...view }, sentAt) {
   const key = keyOf(view.ward, view.bed);
-  if (!beds.has(key)) beds.set(key, { key, trend: [], wave: [] });
+  if (!beds.has(key)) beds.set(key, { key, trend: [], wave: [], notices: [] });
   const bed = beds.get(key), isNew = view.vitals?.seq !== bed.vitals?.seq;
   Object.assign(bed, view, { arrivedAt: view.age_s === null ? -Infinity : sentAt - 1000 * view.age_s });
   if (trend) bed.trend = trend.map(([age, rate]) => [sentAt - 1000 * age, rate]);

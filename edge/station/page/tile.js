@@ -1,17 +1,20 @@
 // One bed's tile.
-import { $, query, setData, setText } from "./dom.js";
+import { query } from "./api.js";
+import { $, setData, setText } from "./dom.js";
+import { limitWords } from "./format.js";
 import { link } from "./state.js";
-import { bedName } from "./wording.js";
+import { bedName, standbyWords } from "./wording.js";
 
 const WAVE_MS = 4000;
 const TREND_GAP_MS = 3000;
+const ALARMS_OF = { heart: ["bradycardia", "tachycardia", "pulse_lost"], breathing: ["apnoea"] };
 
 export class Tile {
   constructor(bed) {
     this.node = $("#tile").content.firstElementChild.cloneNode(true);
     this.node.href = `#${query(bed)}`;
-    const names = [".name", ".chip", ".heart", ".breathing", ".why b", ".why span", ".wave", ".spark"];
-    [this.name, this.chip, this.heart, this.breathing, this.why, this.action, this.wave, this.spark] =
+    const names = [".name", ".chip", ".heart", ".breathing", ".why b", ".why span", ".wave", ".spark", ".limits", ".fault"];
+    [this.name, this.chip, this.heart, this.breathing, this.why, this.action, this.wave, this.spark, this.limits, this.fault] =
       names.map((name) => $(name, this.node));
   }
 
@@ -20,10 +23,21 @@ export class Tile {
     this.bed = bed;
     this.beating = Boolean(vitals?.heart_rate);
     setText(this.name, bedName(bed, withWard));
-    setText(this.chip, alarm ? `${alarm.mark} ${alarm.name ? alarm.words : "No data"}` : this.beating ? why[0] : "");
-    setData(this.node, "priority", alarm?.priority);
-    setData(this.node, "urgent", alarm?.priority === "high" && !alarm.acknowledged && "yes");
-    this.heart.classList.toggle("alarmed", this.beating && /cardia$/.test(alarm?.name));
+    this.name.style.setProperty("--letters", this.name.textContent.length);
+    const standing = alarm?.active ? alarm : undefined;
+    const quietly = standbyWords(bed) || (alarm ? `Ended: ${alarm.words}` : this.beating ? why[0] : "");
+    setText(this.chip, standing ? `${alarm.mark} ${alarm.words}` : quietly);
+    setData(this.node, "priority", standing?.priority);
+    setData(this.node, "urgent", standing && alarms.some((each) => each.active && !each.acknowledged && each.priority === alarm.priority) && "yes");
+    setData(this.node, "standby", bed.standby && "yes");
+    for (const [part, names] of Object.entries(ALARMS_OF)) {
+      const own = alarms.find((each) => each.active && names.includes(each.name));
+      this[part].classList.toggle("alarmed", Boolean(own));
+      setData(this[part], "priority", own?.priority);
+    }
+    const pending = ["confirmed", "unsupported", undefined].includes(bed.control) ? "" : " · change not confirmed";
+    setText(this.limits, `${bed.limits ? `Limits ${limitWords(bed.limits)}` : "Limits not known"}${pending}`);
+    setText(this.fault, bed.notices.length ? `⚙ ${bed.notices[0]}` : "");
     showRate(this.heart, vitals?.heart_rate, "– – –");
     showRate(this.breathing, vitals?.respiratory_rate, "– –");
     setText(this.why, why[0]);
@@ -49,7 +63,7 @@ export class Tile {
 function showRate(node, rate, dashes) {
   node.classList.toggle("blank", !rate);
   setText($(".value", node), rate ? rate.value.toFixed(0) : dashes);
-  setText($(".range", node), rate ? `${Math.floor(rate.low)}–${Math.ceil(rate.high)}` : "");
+  setText($(".range", node), rate ? `95%: ${Math.floor(rate.low)}–${Math.ceil(rate.high)}` : "");
 }
 
 function trace(canvas, points, [start, end], [low, high], gap, colour) {

@@ -1,4 +1,5 @@
 // What a bed's state is called. The words for flags and alarms come from the server's own tables.
+import { clockTime, lengthOf, timeOf } from "./format.js";
 import { beds, link } from "./state.js";
 
 const TROUBLES = {
@@ -12,6 +13,14 @@ const SILENCES = {
   stopped: ["Box switched off", "Start it to see readings."],
   offline: ["Box offline", "Check its power and network."],
   online: ["No data from this box", "Check its power and network."],
+  duplicate_bed: ["Two boxes use this bed's name", "Call clinical engineering."],
+};
+const CONTROLS = {
+  waiting: "Waiting for the box to confirm a change.",
+  unconfirmed: "The box has not confirmed the last change. What is shown is what it last confirmed.",
+  refused: "The box refused the last change.",
+  not_allowed: "Control is not allowed by the ward's broker, so the last change has not reached the box. Call clinical engineering.",
+  unsupported: "This box's release takes no control: its limits are those of its own file, and it cannot stand by.",
 };
 export const RANKS = { low: 1, medium: 2, high: 3 };
 
@@ -32,7 +41,7 @@ export function described(alarm) {
   const known = own(link.words.alarms, alarm.name);
   const priority = own(RANKS, alarm.priority) ? alarm.priority : "medium";
   const mark = known?.technical ? "⚙" : "!".repeat(RANKS[priority]);
-  return { ...alarm, priority, mark, words: known?.words ?? spelled(alarm.name) };
+  return { ...alarm, priority, mark, technical: Boolean(known?.technical), words: known?.words ?? spelled(alarm.name) };
 }
 
 // The one place that decides whether a bed's numbers may be shown.
@@ -45,10 +54,37 @@ export function present(bed) {
     const flag = flagWords(vitals.flags[0] ?? "no_reading");
     why = vitals.heart_rate && !vitals.flags.length ? ["", ""] : [flag.words, flag.action];
   } else {
-    for (const alarm of alarms) alarm.words += " (last known)";
-    if (!trouble() && bed.state !== "stopped") {
-      alarms.push({ name: "", priority: "low", mark: "⚙", words: why[0], acknowledged: bed.silence_acknowledged });
-    }
+    for (const alarm of alarms) if (alarm.active && alarm.name !== "not_monitored") alarm.words += " (last known)";
   }
-  return { vitals, why, alarms: alarms.sort((a, b) => RANKS[b.priority] - RANKS[a.priority]) };
+  alarms.sort((a, b) => b.active - a.active || RANKS[b.priority] - RANKS[a.priority]);
+  return { vitals, why, alarms };
+}
+
+// The small print of an alarm's row.
+export function details({ name, active, acknowledged, started, duration_s, lowest_bpm, highest_bpm, cause, technical }) {
+  const extreme = name === "tachycardia" ? highest_bpm && `highest ${highest_bpm.toFixed(0)}` : lowest_bpm && `lowest ${lowest_bpm.toFixed(0)}`;
+  const when = active ? `Since ${timeOf(started)}` : `Ended: at ${timeOf(started)} for ${lengthOf(duration_s)}`;
+  const why = cause && (own(SILENCES, cause)?.[0] ?? flagWords(cause).words);
+  return [acknowledged && "✓ acknowledged", when, technical ? why : extreme].filter(Boolean).join(" · ");
+}
+
+export function standbyWords({ standby, wanted_standby: wanted }) {
+  if (!standby) return wanted ? "Standby asked for, not confirmed" : "";
+  const until = wanted?.until ? ` until ${clockTime(new Date(1000 * wanted.until))}` : "";
+  return `Standby${until}${wanted?.reason ? `: ${wanted.reason}` : ""}`;
+}
+
+export const controlWords = (bed) => [CONTROLS[bed.control], bed.control === "refused" && bed.refused].filter(Boolean).join(" ");
+
+export function boxFacts({ status, health, notices }) {
+  const facts = [
+    ...notices.map((notice) => ["Problem", notice]),
+    ["State", status?.state ?? "not known"],
+    ["Software", status && [status.versions.nicu_edge, status.extractor, status.backend].filter(Boolean).join(", ")],
+    ["Camera", health && `${health.fps} frames a second, ${health.lost_frames} lost`],
+    ["Temperature", health?.temperature_c && `${health.temperature_c.toFixed(0)} °C`],
+    ["Memory", health?.memory_mb && `${health.memory_mb.toFixed(0)} MB`],
+    ["Waiting to send", health && `${health.spool_depth} readings, ${health.spool_dropped} dropped`],
+  ];
+  return facts.filter(([, value]) => value);
 }

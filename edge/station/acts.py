@@ -1,0 +1,118 @@
+"""The routes that change something."""
+
+import json
+import math
+import time
+from typing import Annotated, Literal
+
+from fastapi import Depends, FastAPI, HTTPException, Query, Request
+from starlette.concurrency import run_in_threadpool
+
+from edge.errors import InputError
+from edge.station.beds import Beds
+from edge.station.board import OWN
+from edge.station.desk import Desk
+from edge.station.history import History
+from edge.station.routes import Named
+from edge.station.spells import Spells
+from edge.ward.control import LONGEST_STANDBY_S
+
+_LARGEST_BODY = 4096
+
+
+def _author(request: Request) -> str:
+    return request.scope["person"].name
+
+
+Who = Annotated[str, Depends(_author)]
+
+
+def add_act_routes(app: FastAPI, beds: Beds, desk: Desk, history: History) -> None:
+    @app.post("/api/acknowledge", status_code=204)
+    def acknowledge(
+        chosen: Named, who: Who, id: str | None = None, name: str | None = None, turn: int | None = None
+    ) -> None:
+        """`turn` is the one that the page showed: an alarm that has got worse since is not silenced."""
+        if id is None:
+            wanted = OWN if name == "" else name
+            return desk.acknowledge(chosen.key, lambda each: wanted in (None, each.name), who)
+        with beds.changing(chosen.key) as bed:
+            if (episode := bed.board.find(id)) is None:
+                raise HTTPException(404, "This bed has no such alarm.")
+            if turn is not None and episode.active and turn < episode.turn:
+                raise HTTPException(409, "The alarm has just got worse. Look again.")
+            desk.acknowledge(chosen.key, lambda each: each is episode, who)
+
+    @app.post("/api/limits", status_code=204)
+    async def limits(request: Request, chosen: Named, who: Who) -> None:
+        try:
+            await run_in_threadpool(desk.set_limits, chosen.key, await _numbers(request), who)
+        except InputError as error:
+            raise HTTPException(422, str(error)) from None
+
+    @app.post("/api/standby", status_code=204)
+    def standby(
+        chosen: Named,
+        who: Who,
+        minutes: Annotated[float, Query(gt=0, le=LONGEST_STANDBY_S / 60)],
+        reason: Annotated[str, Query(max_length=80)] = "",
+    ) -> None:
+        desk.stand_by(chosen.key, minutes, reason, who)
+
+    @app.post("/api/resume", status_code=204)
+    def resume(chosen: Named, who: Who) -> None:
+        desk.resume(chosen.key, who)
+
+    @app.post("/api/new-infant", status_code=204)
+    def new_infant(chosen: Named, who: Who) -> None:
+        desk.admit(chosen.key, who)
+
+    @app.post("/api/discharge", status_code=204)
+    def discharge(chosen: Named, who: Who) -> None:
+        desk.discharge(chosen.key, who)
+
+    @app.post("/api/move", status_code=204)
+    def move(chosen: Named, who: Who, to_bed: str, to_ward: str | None = None, swap: bool = False) -> None:
+        if beds.get(to := (to_ward or chosen.key[0], to_bed)) is None or to == chosen.key:
+            raise HTTPException(422, "to_bed must be another of the beds that /api/beds lists.")
+        desk.move(chosen.key, to, swap, who)
+
+    @app.post("/api/spell", status_code=204)
+    def mark(
+        chosen: Named,
+        who: Who,
+        id: str,
+        false: bool = False,
+        ending: Literal["by_itself", "with_stimulation"] | None = None,
+    ) -> None:
+        spells, stay = Spells(history), history.stays.at(chosen.key)
+        if (spell := spells.find(stay, id)) is None:
+            raise HTTPException(404, "This bed has no such spell.")
+        spells.mark(stay, spell, false, ending)
+        when = time.strftime("%d %b %H:%M:%S", time.localtime(spell.started))
+        desk.record(
+            chosen.key, who, "marked", f"{when}: {'false' if false else (ending or 'real').replace('_', ' ')}"
+        )
+
+    @app.post("/api/forget", status_code=204)
+    def forget(chosen: Named, who: Who) -> None:
+        if chosen.current(time.monotonic()):
+            raise HTTPException(409, "This bed's box is still publishing.")
+        desk.forget(chosen.key, who)
+
+
+async def _numbers(request: Request) -> dict[str, float]:
+    body = b""
+    async for part in request.stream():
+        if len(body := body + part) > _LARGEST_BODY:
+            raise HTTPException(413, f"The body may have {_LARGEST_BODY} bytes.")
+    try:
+        given = json.loads(body, parse_int=float)
+    except (ValueError, RecursionError):
+        given = None
+    if not isinstance(given, dict) or not given:
+        raise InputError('The body must be a JSON object of limits, as {"bradycardia_bpm": 90}.')
+    for name, value in given.items():
+        if not isinstance(value, float) or not math.isfinite(value):
+            raise InputError(f"{name} must be a number.")
+    return given

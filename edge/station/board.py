@@ -1,0 +1,242 @@
+"""One bed's episodes, pieced together from messages that may be lost, late, repeated or out of order."""
+
+import secrets
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager
+
+from edge.station.episodes import Episode
+from edge.vitals.alarms import TECHNICAL
+from edge.vitals.flags import Flag
+from edge.ward.messages import ActiveAlarm, AlarmEvent, Vitals, parse_time
+
+OWN = "not_monitored"
+_RUN_IS_OVER_S = 5
+_REMEMBERED_CLOSED = 30
+_STILL_MEASURED_S = 5
+"""A box that takes no control keeps the last infant's alarm. If this many rates bear it out, it is the new one's."""
+_EQUIPMENT = (Flag.CAMERA_LOST.value, Flag.CAMERA_FROZEN.value, Flag.INFERENCE_FAULT.value)
+
+Recall = Callable[[str], Episode | None]
+"""A stored episode, by its id or its alias."""
+
+
+class Board:
+    """It has no clock, lock or disk. `changed` collects what is to be stored."""
+
+    def __init__(self, episodes: Iterable[Episode] = (), recall: Recall = lambda _: None) -> None:
+        self._episodes, self._recall = {each.id: each for each in episodes}, recall
+        self._latest: dict[str, tuple[int, float]] = {}  # Each run's last live message, and when it came.
+        self._rate_bpm: float | None = None
+        self._borne_out: dict[str, int] = {}
+        self.changed: dict[str, Episode] = {}
+
+    @property
+    def shown(self) -> list[Episode]:
+        return [each for each in self._episodes.values() if each.is_shown]
+
+    @property
+    def says_not_monitored(self) -> bool:
+        return any(each.name == OWN for each in self.shown)
+
+    def hear(self, vitals: Vitals, now: float) -> None:
+        """A live message."""
+        run, seq = vitals.run, vitals.seq
+        if seq <= self._latest.get(run, (-1, 0))[0]:
+            return self.recollect(vitals, now, now)
+        self._latest = {name: last for name, last in self._latest.items() if abs(now - last[1]) < 3600}
+        self._latest[run], self._rate_bpm = (seq, now), vitals.heart_rate.value if vitals.heart_rate else None
+        named = {self._confirm(alarm, vitals, now).id for alarm in vitals.alarms}
+        for episode in [each for each in self._episodes.values() if each.active and each.name != OWN]:
+            if episode.id not in named and self._is_past(episode, run, seq, now):
+                with self._changing(episode):
+                    episode.duration_s += min(1, seq - episode.seq) if episode.run == run else 0
+                    episode.end(sure=episode.run == run)
+
+    def recollect(self, vitals: Vitals, dated: float, now: float) -> None:
+        """A message that may be old. It brings back an episode whose own events were lost."""
+        for alarm in vitals.alarms:
+            if alarm.id:
+                known = self.find(alarm.id)
+                episode = known or self._start(alarm.id, alarm, dated, now, vitals.run, vitals.seq)
+                with self._changing(episode):
+                    episode.set_priority(alarm.priority, now, is_news=False)
+                    if vitals.heart_rate:
+                        episode.note_rate(vitals.heart_rate.value, now, is_news=False)
+                    if not episode.end_is_sure and episode.run == vitals.run:
+                        self._extend(episode, vitals.run, vitals.seq)
+                        self._end_if_overtaken(episode)
+
+    def tell(self, event: AlarmEvent, dated: float, now: float) -> None:
+        """`dated` is when the event happened."""
+        alias = None if event.id else f"{event.run}/{event.name}/{event.started}"
+        name = event.id or str(alias)
+        known = self.find(name) or (None if event.id else self._unnamed(event))
+        episode = known or self._start(
+            event.id or f"{event.run}-{event.name}-e{event.seq}", event, dated, now, event.run, event.seq
+        )
+        with self._changing(episode):
+            is_first = event.state == "start" and event.time == event.started
+            if is_first and event.run == episode.run:
+                episode.duration_s += max(0, (episode.start_seq or 0) - event.seq) * (not episode.end_is_sure)
+                episode.start_seq = event.seq
+            is_news = event.run == episode.run and event.seq >= episode.seq
+            lasted_s = _lasted_s(episode if known else None, event)
+            episode.alias, episode.started = (
+                alias,
+                dated - lasted_s if is_first or event.ended else episode.started,
+            )
+            episode.set_priority(event.priority, now, is_news and event.state == "start")
+            for bpm in filter(None, (event.highest_bpm, event.lowest_bpm)):
+                episode.note_rate(bpm, now, is_news=False)
+            if event.state == "end":
+                if alias and (episode.first_live_seq or 0) >= event.seq > 0:
+                    # What was on the screen was a later episode of the same name, and nobody has seen this one.
+                    episode.quiet, episode.acknowledged, episode.acknowledged_by = False, None, None
+                    episode.first_live_seq = None
+                episode.duration_s, episode.run, episode.seq = lasted_s, event.run, event.seq - 1
+                episode.end(sure=True)
+            elif episode.active:
+                episode.seq = event.seq if is_news else episode.seq
+                episode.duration_s = max(episode.duration_s, lasted_s)
+                self._end_if_overtaken(episode)
+            else:
+                episode.end(episode.end_is_sure)
+
+    def watch(self, cause: str | None, since: float, now: float) -> None:
+        """Call it often. `cause` is why the bed has not been monitored `since`, if it should be and is not."""
+        own = next((each for each in self._episodes.values() if each.name == OWN and each.active), None)
+        if own and (cause is None or own.dismissed):
+            with self._changing(own):
+                own.duration_s = max(0, now - own.started)
+                own.end(sure=True)
+        elif cause and own is None:
+            alarm = ActiveAlarm(name=OWN, priority="low")
+            self._start(f"station-{secrets.token_hex(4)}", alarm, since, now, "", -1).cause = cause
+        for episode in [each for each in self._episodes.values() if each.active]:
+            with self._changing(episode):
+                episode.pass_time(now)
+                if episode is own and cause:
+                    episode.cause = cause
+
+    def acknowledge(self, chosen: Callable[[Episode], bool], who: str, now: float) -> list[Episode]:
+        found = [each for each in self.shown if chosen(each) and not each.quiet]
+        for episode in found:
+            with self._changing(episode):
+                episode.acknowledge(now, who, self._rate_bpm if episode.active else None)
+        return found
+
+    def dismiss(self) -> None:
+        """They were the last infant's. Nobody is said to have acknowledged them."""
+        for episode in self.shown:
+            with self._changing(episode):
+                episode.dismissed = True
+
+    def find(self, name: str) -> Episode | None:
+        found = self._episodes.get(name) or next(
+            (each for each in self._episodes.values() if each.alias == name), None
+        )
+        if found is None and (found := self._recall(name)):
+            self._episodes[found.id] = found
+        return found
+
+    def stored(self) -> None:
+        self.changed = {}
+        closed = [name for name, each in self._episodes.items() if not each.active and not each.is_shown]
+        for name in closed[:-_REMEMBERED_CLOSED]:
+            del self._episodes[name]
+
+    def _confirm(self, alarm: ActiveAlarm, vitals: Vitals, now: float) -> Episode:
+        """The episode that a live message shows standing."""
+        episode = self.find(alarm.id) if alarm.id else self._by_name(alarm.name, vitals)
+        if episode is None:
+            name = alarm.id or f"{vitals.run}-{alarm.name}-{vitals.seq}"
+            episode = self._start(name, alarm, now, now, vitals.run, vitals.seq)
+        if episode.end_is_sure:
+            return episode
+        with self._changing(episode):
+            if not episode.active:
+                episode.ended = None
+                episode.sound_again(now)
+            self._extend(episode, vitals.run, vitals.seq)
+            episode.first_live_seq = vitals.seq if episode.first_live_seq is None else episode.first_live_seq
+            episode.set_priority(alarm.priority, now)
+            if vitals.heart_rate:
+                episode.note_rate(vitals.heart_rate.value, now)
+            if episode.name in TECHNICAL:
+                episode.note_cause(next((each for each in vitals.flags if each in _EQUIPMENT), ""), now)
+            if episode.dismissed:
+                count = self._borne_out.pop(episode.id, 0) + (
+                    vitals.heart_rate is not None or episode.name in TECHNICAL
+                )
+                self._borne_out[episode.id] = count
+                if count > _STILL_MEASURED_S:
+                    episode.dismissed, episode.stay, episode.started, episode.duration_s = False, "", now, 0
+                    episode.acknowledged = episode.acknowledged_by = episode.lowest_bpm = (
+                        episode.highest_bpm
+                    ) = None
+                    episode.sound_again(now)
+                    del self._borne_out[episode.id]
+        return episode
+
+    def _by_name(self, name: str, vitals: Vitals) -> Episode | None:
+        """For a box that sends no id: the one that stands, or the one that this message is a late part of."""
+        own = [each for each in self._episodes.values() if (each.name, each.run) == (name, vitals.run)]
+        late = [each for each in own if each.end_is_sure and (each.start_seq or 0) <= vitals.seq <= each.seq]
+        begun = [each for each in own if not each.end_is_sure and (each.start_seq or 0) <= vitals.seq]
+        return max(late or begun, key=lambda each: each.start_seq or 0, default=None)
+
+    def _unnamed(self, event: AlarmEvent) -> Episode | None:
+        """For a box that sends no id: the episode that its live messages began, and that this event may be of."""
+        own = [
+            each
+            for each in self._episodes.values()
+            if (each.name, each.run, each.alias) == (event.name, event.run, None)
+            and (each.active or event.seq <= each.seq + 1)
+            and (event.state == "start" or event.seq > (each.start_seq or 0))
+        ]
+        return min(own, key=lambda each: each.start_seq or 0, default=None)
+
+    def _is_past(self, episode: Episode, run: str, seq: int, now: float) -> bool:
+        """Whether a message that leaves it out was sent after it. Another run may be a second box's."""
+        if episode.run == run:
+            return seq > episode.seq
+        return abs(now - self._latest.get(episode.run, (0, episode.turn_began))[1]) >= _RUN_IS_OVER_S
+
+    def _end_if_overtaken(self, episode: Episode) -> None:
+        """What is told of after live messages have left it out is over, and must not sound."""
+        if not episode.active or self._latest.get(episode.run, (-1, 0))[0] > episode.seq:
+            episode.end(sure=False)
+
+    @staticmethod
+    def _extend(episode: Episode, run: str, seq: int) -> None:
+        if episode.run != run:
+            episode.run, episode.seq, episode.start_seq = run, seq, None
+        elif seq > episode.seq:
+            episode.duration_s, episode.seq = episode.duration_s + seq - episode.seq, seq
+
+    def _start(
+        self, name: str, alarm: ActiveAlarm | AlarmEvent, dated: float, now: float, run: str, seq: int
+    ) -> Episode:
+        episode = Episode(name, alarm.name, alarm.priority, dated, run, seq, seq, turn_began=now)
+        episode.highest_priority = alarm.priority
+        self._episodes[name] = self.changed[name] = episode
+        return episode
+
+    @contextmanager
+    def _changing(self, episode: Episode) -> Iterator[None]:
+        """A second that only adds to a standing episode's length is not worth a write."""
+        before = vars(episode).copy()
+        yield
+        if episode.active:
+            before.update(seq=episode.seq, duration_s=episode.duration_s)
+        if before != vars(episode):
+            self.changed[episode.id] = episode
+
+
+def _lasted_s(known: Episode | None, event: AlarmEvent) -> float:
+    """By the box's steady time, or by its count of seconds. Its clock, which may have jumped, comes last."""
+    if event.duration_s is not None:
+        return event.duration_s
+    if known and known.run == event.run and known.start_seq is not None and event.seq > known.start_seq:
+        return event.seq - known.start_seq
+    return max(0, parse_time(event.ended or event.time) - parse_time(event.started))

@@ -1,0 +1,80 @@
+"""What a nurse does at the station. Every act goes into the log with its author."""
+
+import time
+from collections.abc import Callable
+
+from edge.station.bed import Bed
+from edge.station.beds import Beds
+from edge.station.episodes import Episode
+from edge.station.history import History
+from edge.station.inbox import Key
+
+
+class Desk:
+    def __init__(self, beds: Beds, history: History) -> None:
+        self._beds, self._history, self._stays = beds, history, history.stays
+
+    def acknowledge(self, key: Key, chosen: Callable[[Episode], bool], who: str) -> None:
+        with self._beds.changing(key) as bed:
+            for episode in bed.board.acknowledge(chosen, who, time.time()):
+                self.record(key, who, "acknowledged", episode.name, episode.stay)
+
+    def set_limits(self, key: Key, changes: dict[str, float], who: str) -> None:
+        with self._beds.changing(key, whole=True) as bed:
+            bed.wish.set_limits(changes)
+            self.record(key, who, "limits", ", ".join(f"{name} {value:g}" for name, value in changes.items()))
+
+    def stand_by(self, key: Key, minutes: float, reason: str, who: str) -> None:
+        with self._beds.changing(key, whole=True) as bed:
+            bed.wish.stand_by(60 * minutes, reason, time.time())
+            self.record(key, who, "standby", f"{minutes:g} min{f': {reason}' * bool(reason)}")
+
+    def resume(self, key: Key, who: str, why: str = "") -> None:
+        with self._beds.changing(key, whole=True) as bed:
+            if bed.wish.standby:
+                bed.wish.revise(standby=None)
+                self.record(key, who, "resumed", why)
+
+    def admit(self, key: Key, who: str) -> None:
+        with self._beds.changing(key, whole=True) as bed:
+            self._receive(bed, None, {})
+            bed.board.dismiss()
+            self.record(key, who, "admitted")
+
+    def discharge(self, key: Key, who: str) -> None:
+        """What nobody has acknowledged stays on the banner."""
+        with self._beds.changing(key, whole=True) as bed:
+            self.record(key, who, "discharged")
+            self._vacate(bed, "Discharged")
+
+    def move(self, key: Key, to: Key, swap: bool, who: str) -> None:
+        """The infant's history and limits go along. With `swap`, the other bed's infant comes here."""
+        with self._beds.changing(key, whole=True) as bed, self._beds.changing(to, whole=True) as other:
+            ours, theirs = ((self._stays.at(each.key), each.wish.own_limits()) for each in (bed, other))
+            self._receive(other, *ours)
+            self.record(to, who, "moved", f"from {'/'.join(key)} to {'/'.join(to)}")
+            if swap:
+                self._receive(bed, *theirs)
+                self.record(key, who, "moved", f"from {'/'.join(to)} to {'/'.join(key)}")
+            else:
+                self._vacate(bed, "Moved to another bed")
+
+    def forget(self, key: Key, who: str) -> None:
+        with self._beds.changing(key, whole=True) as bed:
+            self.record(key, who, "removed")
+            self._receive(bed, None, {})
+            bed.board.watch(None, 0, time.time())
+            bed.board.dismiss()
+        self._beds.forget(key)
+
+    def record(self, key: Key, who: str, act: str, detail: str = "", stay: str | None = None) -> None:
+        with self._history.guarded():
+            self._history.logbook.record(key, who, act, detail, stay)
+
+    def _vacate(self, bed: Bed, reason: str) -> None:
+        self._receive(bed, None, {})
+        bed.wish.stand_by(None, reason, time.time())
+
+    def _receive(self, bed: Bed, stay: str | None, limits: dict[str, float]) -> None:
+        bed.wish.revise(stay=self._stays.begin(bed.key, stay), limits=limits, standby=None)
+        bed.trend.clear()

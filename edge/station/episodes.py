@@ -1,0 +1,131 @@
+"""An alarm from its start until somebody has seen it. Times are on the station's clock.
+
+| From                   | On                                 | To                                      |
+|------------------------|------------------------------------|-----------------------------------------|
+|                        | it starts                          | standing                                |
+| standing               | acknowledged                       | standing and quiet                      |
+| standing and quiet     | two minutes pass, or it gets worse | standing                                |
+| standing               | it ends                            | latched, if a patient's; or else closed |
+| standing and quiet     | it ends                            | closed                                  |
+| latched                | acknowledged                       | closed                                  |
+"""
+
+from dataclasses import dataclass
+from typing import Any
+
+from edge.vitals.alarms import RANKS, TECHNICAL
+
+QUIET_FOR_S = 120
+_RISES_AFTER_S = {"not_monitored": 120, "no_reading": 90}
+"""Each makes two minutes without a number, as `no_reading` starts 30 s into them."""
+_WORSE_BY_BPM = 10
+_WORSE_WAY = {"bradycardia": -1, "apnoea": -1, "tachycardia": 1}
+
+
+def rank(priority: str) -> int:
+    """A priority that a later box has made up counts as medium."""
+    return RANKS.get(priority, RANKS["medium"])
+
+
+@dataclass
+class Episode:
+    id: str
+    name: str
+    priority: str  # Now; once it has ended, its highest.
+    started: float
+    run: str = ""
+    seq: int = -1  # The run's latest message that showed it standing.
+    start_seq: int | None = None  # And its first.
+    first_live_seq: int | None = None
+    alias: str | None = None  # For a box that sends no id: what its own events call it.
+    stay: str = ""
+    highest_priority: str = "low"
+    duration_s: float = 0
+    ended: float | None = None
+    end_is_sure: bool = False  # Otherwise it only went unmentioned, and may yet be heard of again.
+    lowest_bpm: float | None = None
+    highest_bpm: float | None = None
+    cause: str = ""
+    quiet: bool = False
+    acknowledged: float | None = None  # When, and by whom, it last was.
+    acknowledged_by: str | None = None
+    turn: int = 0  # How often it has begun to sound again. A pause and a page each cover one turn.
+    turn_began: float = 0
+    turn_bpm: float | None = None
+    passed_on_turn: int = -1
+    dismissed: bool = False  # It was the last infant's.
+
+    @property
+    def active(self) -> bool:
+        return self.ended is None
+
+    @property
+    def is_shown(self) -> bool:
+        latched = not self.quiet and self.name not in TECHNICAL
+        return not self.dismissed and (self.active or latched)
+
+    def acknowledge(self, now: float, who: str, rate_bpm: float | None) -> None:
+        self.quiet, self.acknowledged, self.acknowledged_by = True, now, who
+        self.turn_bpm = rate_bpm or self.turn_bpm
+
+    def sound_again(self, now: float) -> None:
+        self.quiet, self.turn, self.turn_began = False, self.turn + 1, now
+
+    def set_priority(self, priority: str, now: float, is_news: bool = True) -> None:
+        """An old message changes nothing, unless it shows that things were worse than anyone knew."""
+        if self.name in _RISES_AFTER_S and rank(priority) < rank(self.priority):
+            return
+        is_present = is_news and self.active
+        if rank(priority) > rank(self.priority if is_present else self.highest_priority):
+            self.sound_again(now)
+        self.highest_priority = max(self.highest_priority, priority, key=rank)
+        self.priority = priority if is_present else self.priority if self.active else self.highest_priority
+
+    def note_rate(self, bpm: float, now: float, is_news: bool = True) -> None:
+        is_extreme = not (self.lowest_bpm or 999) <= bpm <= (self.highest_bpm or 0)
+        self.lowest_bpm, self.highest_bpm = (
+            min(self.lowest_bpm or bpm, bpm),
+            max(self.highest_bpm or bpm, bpm),
+        )
+        if self.turn_bpm is None:
+            self.turn_bpm = bpm
+        elif (is_news or is_extreme) and (bpm - self.turn_bpm) * _WORSE_WAY.get(
+            self.name, 0
+        ) >= _WORSE_BY_BPM:
+            self.turn_bpm = bpm
+            self.sound_again(now)
+
+    def note_cause(self, cause: str, now: float) -> None:
+        if cause and cause != self.cause:
+            self.cause = cause
+            self.sound_again(now)
+
+    def end(self, sure: bool) -> None:
+        self.ended, self.end_is_sure, self.priority = (
+            self.started + self.duration_s,
+            sure,
+            self.highest_priority,
+        )
+
+    def pass_time(self, now: float) -> None:
+        if not self.active:
+            return
+        # A clock that was set back must not prolong the quiet.
+        if self.quiet and not -1 < now - (self.acknowledged or 0) < QUIET_FOR_S:
+            self.sound_again(now)
+        if self.priority == "low" and abs(now - self.started) >= _RISES_AFTER_S.get(self.name, float("inf")):
+            self.set_priority("medium", now)
+
+    def summary(self) -> dict[str, Any]:
+        return {
+            "id": self.id,
+            "name": self.name,
+            "priority": self.priority,
+            "active": self.active,
+            "acknowledged": self.quiet,
+        }
+
+    def view(self) -> dict[str, Any]:
+        """What the page is told."""
+        names = ("turn", "started", "duration_s", "lowest_bpm", "highest_bpm", "cause")
+        return self.summary() | {name: getattr(self, name) for name in names}

@@ -1,0 +1,94 @@
+"""What is kept for a whole stay: its episodes, and who did what."""
+
+import json
+import math
+import time
+from collections.abc import Iterable, Iterator
+from typing import Any
+
+from edge.station.episodes import Episode
+from edge.station.inbox import Key
+from edge.station.stays import Stays
+from edge.station.store import Store
+
+_NEWEST = "stay = ? AND {0} >= ? AND {0} < ? ORDER BY {0} DESC LIMIT ?"
+
+
+class Logbook:
+    def __init__(self, store: Store, stays: Stays) -> None:
+        self._store, self._stays = store, stays
+
+    def keep(self, key: Key, episodes: Iterable[Episode]) -> None:
+        rows = []
+        for each in episodes:
+            if not each.stay:
+                each.stay = self._stays.at(key, each.started if not each.active else math.inf)
+            rows.append(
+                (
+                    *key,
+                    each.id,
+                    each.alias,
+                    each.stay,
+                    each.name,
+                    each.started,
+                    each.is_shown or each.active,
+                    json.dumps(vars(each)),
+                )
+            )
+        with self._store.writing() as database:
+            database.executemany("INSERT OR REPLACE INTO episodes VALUES (?,?,?,?,?,?,?,?,?)", rows)
+
+    def open_episodes(self, key: Key) -> list[Episode]:
+        query = "SELECT state FROM episodes INDEXED BY open_episodes WHERE ward = ? AND bed = ? AND open"
+        return sorted(_episodes(self._store.few(query, *key)), key=lambda each: each.started)
+
+    def recall(self, key: Key, name: str) -> Episode | None:
+        part = "SELECT state FROM episodes WHERE ward = ?1 AND bed = ?2 AND {} = ?3"
+        return next(
+            _episodes(self._store.few(f"{part.format('id')} UNION ALL {part.format('alias')}", *key, name)),
+            None,
+        )
+
+    def episodes(
+        self, stay: str, start_s: float = 0, end_s: float = math.inf, most: int = -1
+    ) -> Iterator[Episode]:
+        """Those that started in the span, newest first."""
+        query = f"SELECT state FROM episodes WHERE {_NEWEST.format('started')}"
+        return _episodes(self._store.many(query, stay, start_s, end_s, most))
+
+    def record(self, key: Key, who: str, act: str, detail: str = "", stay: str | None = None) -> None:
+        row = (stay or self._stays.at(key), time.time(), *key, who, act, detail)
+        with self._store.writing() as database:
+            database.execute("INSERT INTO acts VALUES (?,?,?,?,?,?,?)", row)
+
+    def acts(
+        self, stay: str, start_s: float = 0, end_s: float = math.inf, most: int = -1
+    ) -> list[dict[str, Any]]:
+        """Newest first."""
+        names = ("time", "ward", "bed", "who", "act", "detail")
+        query = f"SELECT {', '.join(names)} FROM acts WHERE {_NEWEST.format('time')}"
+        return [
+            dict(zip(names, row, strict=True)) for row in self._store.many(query, stay, start_s, end_s, most)
+        ]
+
+
+def log_entry(episode: Episode) -> dict[str, Any]:
+    names = (
+        "id",
+        "name",
+        "started",
+        "ended",
+        "duration_s",
+        "lowest_bpm",
+        "highest_bpm",
+        "acknowledged",
+        "acknowledged_by",
+        "run",
+    )
+    entry = {name: getattr(episode, name) for name in names} | {"priority": episode.highest_priority}
+    # Without a sure end, all that is known is that it lasted this long or longer.
+    return entry | {"end_seen": bool(episode.end_is_sure)}
+
+
+def _episodes(rows: Iterable[tuple[str]]) -> Iterator[Episode]:
+    return (Episode(**json.loads(state)) for (state,) in rows)

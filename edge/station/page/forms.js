@@ -1,0 +1,71 @@
+// The dialogs that change a bed: limits, standby, admission and moves.
+import { post } from "./api.js";
+import { $, element, made, setText } from "./dom.js";
+import { beds, complain, link } from "./state.js";
+import { bedName, severalWards } from "./wording.js";
+
+const LIMITS = {
+  severe_bradycardia_bpm: "Heart, red below", bradycardia_bpm: "Heart, yellow below", tachycardia_bpm: "Heart, yellow above",
+  severe_tachycardia_bpm: "Heart, red above", apnoea_s: "Apnoea after, s", no_reading_s: "No reading after, s",
+};
+// A list, and not free text, so that no infant's name is ever typed in.
+const REASONS = ["Skin-to-skin care", "Feeding", "Procedure", "Bath", "Out of the unit", "Cot not in use"];
+const MINUTES = [15, 30, 60, 120, 240, 720, 1440];
+
+const dialog = $("#confirm");
+const field = (words, input) => element("label", element("span", words), input);
+const choice = (name, options) => made("select", { name }, ...options.map(([value, words]) => made("option", { value }, words)));
+
+// `act` gets the form's values, and gives why it failed or nothing.
+export function ask(question, yes, fields, act, done) {
+  setText($("#question"), question);
+  setText($("#yes"), yes);
+  setText($("#refusal"), "");
+  $("#fields").replaceChildren(...fields);
+  $("form", dialog).onsubmit = async (event) => {
+    event.preventDefault();
+    const why = await act(Object.fromEntries(new FormData(event.target)));
+    if (why) return setText($("#refusal"), why);
+    dialog.close();
+    done();
+  };
+  dialog.showModal();
+}
+
+export function addForms(current, done) {
+  const on = (id, open) => ($(id).onclick = () => open(current(), bedName(current(), severalWards())));
+  on("#limits", (bed, name) => {
+    const now = { ...bed.limits, ...bed.wanted_limits };
+    const inputs = Object.entries(LIMITS).map(([key, words]) => {
+      const [min, max] = link.words.bounds[key];
+      return field(`${words} (${min}–${max})`, made("input", { type: "number", name: key, step: "any", value: now[key] ?? "" }));
+    });
+    ask(`Alarm limits for ${name}`, "Set limits", inputs, (values) => {
+      const changed = Object.entries(values).filter(([key, value]) => value !== "" && Number(value) !== now[key]);
+      return changed.length && post("limits", bed, {}, Object.fromEntries(changed.map(([key, value]) => [key, Number(value)])));
+    }, done);
+  });
+  on("#standby", (bed, name) => {
+    if (bed.wanted_standby) return post("resume", bed).then((why) => (why ? complain(`Standby goes on. ${why}`) : done()));
+    const lengths = MINUTES.map((each) => [each, each < 60 ? `${each} min` : `${each / 60} h`]);
+    const fields = [field("Reason", choice("reason", REASONS.map((each) => [each, each]))), field("For at most", choice("minutes", lengths))];
+    const question = `Stand ${name} by? No alarm is raised until the time is up, or the infant has left and is measured again.`;
+    ask(question, "Start standby", fields, (values) => post("standby", bed, values), done);
+  });
+  on("#move", (bed, name) => {
+    const others = [...beds.values()].filter((each) => each !== bed);
+    others.sort((a, b) => a.key.localeCompare(b.key, undefined, { numeric: true }));
+    const fields = [
+      field("To", choice("to", others.map((each, at) => [at, bedName(each, severalWards())]))),
+      field("The infant there comes here", made("input", { type: "checkbox", name: "swap" })),
+    ];
+    const question = `Move the infant in ${name}? Its history and limits go along, and take the place of those in the other bed.`;
+    ask(question, "Move infant", fields, ({ to, swap }) =>
+      others[to] ? post("move", bed, { to_ward: others[to].ward, to_bed: others[to].bed, swap: Boolean(swap) }) : "There is no other bed.", done);
+  });
+  const confirmed = (id, question, yes, action) => on(id, (bed, name) => ask(question(name), yes, [], () => post(action, bed), done));
+  confirmed("#afresh", (name) => `Has a new infant taken ${name}? Its alarms end, its limits go back to the box's own, and all that went before is hidden.`, "Begin afresh", "new-infant");
+  confirmed("#discharge", (name) => `Has the infant in ${name} gone? Its history is hidden, so print its report first. The bed stands by until another infant is measured.`, "Discharge infant", "discharge");
+  confirmed("#forget", (name) => `Remove ${name} from the ward? It comes back, empty, if its box is heard again.`, "Remove", "forget");
+  $("#no").onclick = () => dialog.close();
+}

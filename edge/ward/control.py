@@ -1,0 +1,60 @@
+"""What the station wants of a box, and what the box reports back. It is state, so a repeat does no harm."""
+
+from dataclasses import asdict, fields, replace
+from typing import Literal
+
+from pydantic import Field
+
+from edge.errors import InputError, did_you_mean
+from edge.vitals.alarms import AlarmLimits
+from edge.ward.messages import Count, Part, Time, Word
+
+LONGEST_STANDBY_S = 24 * 3600
+BOUNDS = {
+    "bradycardia_bpm": (50, 140),
+    "severe_bradycardia_bpm": (50, 140),
+    "tachycardia_bpm": (120, 250),
+    "severe_tachycardia_bpm": (120, 250),
+    "apnoea_s": (10, 30),
+    "no_reading_s": (10, 600),
+}
+"""What may be set from a desk. A box's own configuration may go further."""
+assert list(BOUNDS) == [each.name for each in fields(AlarmLimits)]
+
+
+class Standby(Part):
+    """Measuring goes on, and no alarm is raised. It also ends once an infant that had left is measured again."""
+
+    id: Word
+    remaining_s: float | None = Field(
+        gt=0, le=LONGEST_STANDBY_S, description="From `time`. Null after a discharge."
+    )
+
+
+class Control(Part):
+    """Retained, from the station to the box."""
+
+    version: Literal[1] = 1
+    ward: Word
+    bed: Word
+    revision: Count = Field(description="A box ignores one that is lower than its last.")
+    time: Time
+    stay: Word | None = Field(default=None, description="When it changes, the box forgets the last infant.")
+    limits: dict[Word, float] = Field(
+        default={}, max_length=20, description="In place of the configured ones."
+    )
+    standby: Standby | None = None
+
+
+def limits_with(limits: AlarmLimits, changes: dict[str, float]) -> AlarmLimits:
+    for name, value in changes.items():
+        if name not in BOUNDS:
+            raise InputError(f"{name} is not a limit. {did_you_mean(name, BOUNDS)}")
+        low, high = BOUNDS[name]
+        if not low <= value <= high:
+            raise InputError(f"{name} must be from {low} to {high}, not {value:g}.")
+    return replace(limits, **changes)
+
+
+def as_fields(limits: AlarmLimits) -> dict[str, float]:
+    return {name: float(value) for name, value in asdict(limits).items()}

@@ -1,0 +1,115 @@
+"""Limits, standby and logins, between a real station and real boxes."""
+
+import base64
+import subprocess
+
+import pytest
+
+from benchmarks.rig import nicu_edge, vitals, wait_for
+from edge import InputError
+from edge.config.settings import StationSettings
+from edge.station.guard import Policy
+
+BED = "ward=a&bed=7"
+
+
+def bed_of(station):
+    return next(iter(station.get("/api/beds")), {})
+
+
+def test_limits_reach_the_box_and_outlast_restarts_of_all_three(station, broker, ward, start_box):
+    box = start_box(broker.url)
+    wait_for(lambda: bed_of(station).get("limits"))
+    box.kill()
+    assert station.request(f"/api/limits?{BED}", "POST", {"tachycardia_bpm": 125})[0] == 204
+    wait_for(lambda: bed_of(station)["control"] == "unconfirmed")
+    assert bed_of(station)["limits"]["tachycardia_bpm"] == 200
+    for each in (station, broker):
+        each.kill()
+    for each in (broker, station, box):
+        each.start()
+    wait_for(lambda: bed_of(station)["limits"]["tachycardia_bpm"] == 125 and ward.connected.is_set())
+
+    station.kill()
+    wanted = {"ward": "a", "bed": "7", "revision": 9, "time": "2026-01-01T00:00:00Z"}
+    for junk, cause in (
+        (b"{", "malformed"),
+        (wanted | {"limits": {"apnoea_s": 300}}, "apnoea_s must be from 10 to 30"),
+    ):
+        ward.publish("nicu/a/7/control", junk, retain=True)
+        wait_for(
+            lambda cause=cause: any(cause in str(each["control"]["refused"]) for each in ward.of("status"))
+        )
+    box.kill()
+    ward.heard.clear()
+    box.start()
+    wait_for(lambda: [each["name"] for each in ward.of("alarm")] == ["tachycardia"])
+
+
+def test_a_standby_ends_at_its_time_with_no_station(station, broker, ward, start_box):
+    start_box(broker.url, env={"NICU_EDGE_ALARMS_TACHYCARDIA_BPM": "120"})
+    wait_for(lambda: ward.of("alarm"))
+    assert station.request(f"/api/standby?{BED}&minutes=0.1&reason=Bath", "POST")[0] == 204
+    wait_for(lambda: bed_of(station)["standby"])
+    station.kill()
+    first, ended, again = wait_for(lambda: len(found := ward.of("alarm")) == 3 and found)
+    assert (first["id"], ended["state"], again["state"]) == (ended["id"], "end", "start")
+    assert again["id"] != first["id"]
+    station.start()
+    wait_for(lambda: [each["act"] for each in station.get(f"/api/log?{BED}")] == ["resumed", "standby"])
+
+
+@pytest.mark.parametrize(
+    ("limits", "cause"),
+    [
+        ({"bradycardia_bpm": 49}, "from 50 to 140"),
+        ({"bradycardia_bpm": 70}, "order"),
+        ({"bradycardia_bmp": 90}, "Did you mean bradycardia_bpm"),
+        ({"apnoea_s": True}, "must be a number"),
+        ({"apnoea_s": float("nan")}, "must be a number"),
+        ([], "JSON object"),
+    ],
+)
+def test_bad_limits_are_refused_with_their_cause(start_station, limits, cause):
+    status, why = start_station(beds="a/7").request(f"/api/limits?{BED}", "POST", limits)
+    assert status == 422
+    assert cause in why
+
+
+def login(name, password):
+    return {"Authorization": "Basic " + base64.b64encode(f"{name}:{password}".encode()).decode()}
+
+
+def test_each_person_has_a_login_and_the_log_says_who_it_was(start_station, tmp_path, ward, monkeypatch):
+    monkeypatch.setenv("NICU_EDGE_STATION_LOGINS_FILE", str(tmp_path / "logins"))
+
+    def enrol(*words):
+        subprocess.run(nicu_edge("login", *words), input="pässword\n", text=True, check=True)
+
+    enrol("wall", "--read-only")
+    station = start_station(password="shared", behind_proxy=True, name_header="X-User", proxies="127.0.0.1")
+    enrol("Zoë")
+    ward.publish("nicu/a/7/vitals", vitals("7", 0))
+    wall, act = login("wall", "pässword"), f"/api/standby?{BED}&minutes=5"
+    wait_for(lambda: "stale" in station.request("/api/beds", **wall)[1])
+    tried = (
+        wall,
+        login("zoë", "guess"),
+        {},
+        login("zoë", "pässword"),
+        login("nurse", "shared"),
+        {"X-User": "lee"},
+    )
+    assert [station.request(act, "POST", **each)[0] for each in tried] == [403, 401, 401, 204, 204, 204]
+    log = station.request(f"/api/log?{BED}", **wall)[1]
+    assert log.index('"lee"') < log.index('"nurse"') < log.index('"Zoë"')
+    enrol("zoë", "--remove")
+    assert station.request("/api/beds", **login("zoë", "pässword"))[0] == 401
+    assert "pässword" not in (tmp_path / "logins").read_text()
+
+
+def test_a_name_is_believed_only_from_the_proxy(start_station):
+    with pytest.raises(InputError, match="proxies"):
+        Policy(StationSettings(name_header="X-User", behind_proxy=True))
+    station = start_station(behind_proxy=True, name_header="X-User", proxies="127.0.0.2")
+    assert station.request("/api/beds", **{"X-User": "lee", "X-Forwarded-For": "127.0.0.2"})[0] == 401

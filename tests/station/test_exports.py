@@ -1,0 +1,66 @@
+import time
+import urllib.request
+from datetime import datetime
+
+import pytest
+from fhir.resources.R4B.bundle import Bundle
+from fhir.resources.R4B.capabilitystatement import CapabilityStatement
+from fhir.resources.R4B.patient import Patient
+
+from benchmarks.rig import vitals, wait_for
+from edge.station.fhir import PROFILE
+from edge.ward.messages import format_time
+
+
+@pytest.fixture
+def heard(station, ward):
+    """Five readings, ten seconds apart, of which the last is live."""
+    alarms = [{"name": "bradycardia", "priority": "medium"}]
+    sent = [vitals("7", seq, 90 + seq, stream_time_s=10.0 * seq, alarms=alarms) for seq in range(5)]
+    ward.publish("nicu/a/7/vitals", sent[-1])
+    wait_for(lambda: station.get("/api/beds"))
+    ward.publish("nicu/a/7/backfill", sent[:-1])
+    wait_for(lambda: station.request("/api/history.csv?ward=a&bed=7")[1].count("\n") == 6)
+    return station
+
+
+def test_the_csv_is_named_for_its_bed_and_span_and_has_local_time_and_priorities(heard):
+    direct = urllib.request.build_opener(urllib.request.ProxyHandler({}))
+    with direct.open(f"{heard.url}/api/history.csv?ward=a&bed=7&seconds=15&zone=Asia/Kolkata") as answer:
+        name, (headings, *rows) = answer.headers.get_filename(), answer.read().decode().splitlines()
+    assert name.startswith("vitals_a_7_20")
+    assert "_to_20" in name
+    last = dict(zip(headings.split(","), rows[-1].replace('"', "").split(","), strict=True))
+    assert (last["alarm_priorities"], last["local_time"][-6:]) == ("medium", "+05:30")
+    assert abs(datetime.fromisoformat(last["local_time"]).timestamp() - time.time()) < 600
+    assert heard.request("/api/history.csv?ward=a&bed=7&zone=../../etc")[0] == 422
+
+
+def test_fhir_searches_by_code_and_date_and_pages(heard):
+    (first,) = heard.get("/fhir/Observation?date=ge2020&_count=1")["entry"]
+    after = format_time(
+        datetime.fromisoformat(first["resource"]["effectiveDateTime"][:-1] + "+00:00").timestamp() + 5
+    )
+    path, pages = f"/fhir/Observation?code=http://loinc.org|8867-4&date=ge{after}&_count=3", []
+    while path:
+        bundle = Bundle.model_validate(heard.get(path))
+        pages.append([each.resource.valueQuantity.value for each in bundle.entry])
+        path = next(
+            (each.url.removeprefix(heard.url) for each in bundle.link if each.relation == "next"), None
+        )
+    assert pages == [[91, 92, 93], [94]]
+    assert "entry" not in heard.get("/fhir/Observation?date=lt2020-01")
+    assert heard.get("/fhir/Observation?date=yesterday")["resourceType"] == "OperationOutcome"
+    assert CapabilityStatement.model_validate(heard.get("/fhir/metadata")).fhirVersion == "4.0.1"
+
+
+def test_fhirs_vital_signs_have_an_anonymous_patient_for_each_stay(heard):
+    def subject():
+        return heard.get(f"/fhir/Observation?_profile={PROFILE}")["entry"][0]["resource"]["subject"][
+            "reference"
+        ]
+
+    patient = Patient.model_validate(heard.get(f"/fhir/{(first := subject())}"))
+    assert (patient.name, len(heard.get(f"/fhir/Observation?patient={patient.id}")["entry"])) == (None, 2)
+    heard.request("/api/new-infant?ward=a&bed=7", "POST")
+    assert subject() != first
