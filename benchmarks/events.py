@@ -2,7 +2,6 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import replace
-from itertools import pairwise
 
 import numpy as np
 from matplotlib.figure import Figure
@@ -10,21 +9,19 @@ from matplotlib.figure import Figure
 from benchmarks.cots import scores, trial_of, watch
 from benchmarks.page import DOCS, data_folder
 from edge.simulator.cot import Cot, Spell
-from edge.simulator.scenarios import SCENARIOS, SPELL_START_S, restless_hour
+from edge.simulator.scenarios import SCENARIOS, SPELL_START_S
 from edge.table import markdown
-from edge.vitals.alarms import TECHNICAL
 from edge.vitals.flags import Flag
 from edge.vitals.reading import Reading
 from engines.data.pictures import read_pictures
 from engines.evaluation.metrics import GROSS_BPM
-from engines.evaluation.tables import rows_of
 
 _FLAGS = {
     "away": Flag.NO_INFANT, "dark": Flag.TOO_DARK, "movement": Flag.MOTION, "care": Flag.CARE, "feeding": Flag.CARE,
     "blanket": Flag.COVERED, "blur": Flag.BLURRED, "phototherapy": Flag.PHOTOTHERAPY, "saturation": Flag.OVEREXPOSED,
     "frozen": Flag.CAMERA_FROZEN, "gap": Flag.FRAME_GAP,
 }  # fmt: skip
-_SEEDS = range(2000, 2004)
+_SEEDS = range(2000, 2003)
 _LONG_SIDE = 144
 
 
@@ -58,8 +55,8 @@ def scenarios() -> str:
         ]
     ]
     names = [name for name in SCENARIOS if name != "restless"]
-    figure = Figure((12, 11), layout="constrained")
-    for name, axes in zip(names, figure.subplots(7, 3, sharex=True, sharey=True).flat, strict=True):
+    figure = Figure((12, 14), layout="constrained")
+    for name, axes in zip(names, figure.subplots(10, 3, sharex=True, sharey=True).flat, strict=False):
         cots = [replace(SCENARIOS[name], seed=seed) for seed in _SEEDS]
         runs = [watch(cot, 80 if cot.spells else 40, side=_LONG_SIDE) for cot in cots]
         trials = [trial_of(cot, readings) for cot, readings in zip(cots, runs, strict=True)]
@@ -139,16 +136,3 @@ def lifeless() -> str:
         ]
         rows.append([name, str(len(readings)), str(sum(each.heart_rate is not None for each in readings))])
     return markdown(rows)
-
-
-def restless() -> str:
-    trials, false_alarms = [], []
-    for seed in range(2300, 2304):
-        cot = Cot(seed, spells=restless_hour(seed))
-        readings = watch(cot, 3600, side=_LONG_SIDE)
-        trials.append(trial_of(cot, readings))
-        for before, after in pairwise(readings):
-            new = {each.name for each in after.alarms} - {each.name for each in before.alarms} - TECHNICAL
-            false_alarms += [f"{name} at {after.stream_time_s:.0f} s of cot {seed}" for name in new]
-    table = markdown(rows_of("Simulated", {"Four restless hours": scores(trials)}))
-    return f"{table}\n\nFalse patient alarms: {'; '.join(false_alarms) or 'none'}."

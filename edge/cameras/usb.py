@@ -17,7 +17,9 @@ from edge.frame import Frame
 STABLE_FOLDERS = (Path("/dev/v4l/by-id"), Path("/dev/v4l/by-path"))
 _WIDTH, _HEIGHT = 640, 480
 _USB_2_BYTES_PER_S = 24e6
-_FORMATS = ("YUYV", "MJPG")
+_FORMATS = ("YUYV", "MJPG", "Y16 ", "Y12 ", "Y10 ", "GREY")
+"""In the order of choice. The last four are a monochrome camera's."""
+_DEEP_BITS = {"Y16 ": 16, "Y12 ": 12, "Y10 ": 10}
 _MANUAL, _AUTOMATIC = 1, 3
 _SETTLE_FRAMES = 30
 
@@ -27,12 +29,14 @@ class Usb(Camera):
         super().__init__()
         if not device.isdecimal() and not device.startswith("/"):
             raise InputError(f"usb:{device} names no camera. Use usb:0, or a path under /dev/v4l/by-id.")
-        if settings.pixel_format and settings.pixel_format.upper() not in _FORMATS:
+        if settings.pixel_format and settings.pixel_format.upper().ljust(4) not in _FORMATS:
             raise InputError(
-                f"A USB camera's camera.pixel_format is YUYV or MJPG, not {settings.pixel_format}."
+                f"A USB camera's camera.pixel_format is YUYV, MJPG, GREY, Y10, Y12 or Y16, not {settings.pixel_format}."
             )
         self._path, self._wanted = Path(f"/dev/video{device}" if device.isdecimal() else device), settings
         self.finds_exposure = settings.exposure_ms is None
+        self._size = [0, 0]
+        self._bits: int | None = None
 
     def frames(self) -> Iterator[Frame]:
         os.environ.setdefault("OPENCV_VIDEOIO_V4L_SELECT_TIMEOUT", "2")
@@ -56,7 +60,8 @@ class Usb(Camera):
         got, pixels = device.read()
         if not got:
             raise CameraError(f"The USB camera {self._path} stopped sending frames. Check its cable.")
-        return pixels
+        # Unconverted, some releases of OpenCV give a deep picture as one row of bytes.
+        return pixels.ravel().view("<u2").reshape(self._size[1], -1) if self._bits else pixels
 
     def _read_on(self, device: Any) -> Iterator[Frame]:
         clock, last_s, period_s = CameraClock(), None, None
@@ -68,13 +73,13 @@ class Usb(Camera):
                 self.lost_frames += max(0, int((time_s - last_s) / period_s - 0.75))
                 period_s += 0.1 * (min(time_s - last_s, 2 * period_s) - period_s)
             last_s = time_s
-            yield Frame(pixels, time_s, "bgr" if pixels.ndim == 3 else "mono")
+            yield Frame(pixels, time_s, "bgr" if pixels.ndim == 3 else "mono", self._bits)
 
     def _choose_format(self, device: Any) -> None:
         """JPEG's loss is larger than the pulse, so it is used only when the plain picture does not fit."""
         wanted = self._wanted
         width, height = wanted.width or _WIDTH, wanted.height or _HEIGHT
-        for name in [wanted.pixel_format.upper()] if wanted.pixel_format else _FORMATS:
+        for name in [wanted.pixel_format.upper().ljust(4)] if wanted.pixel_format else _FORMATS:
             code = cv2.VideoWriter_fourcc(*name)
             for control, value in (
                 ("FOURCC", code),
@@ -87,6 +92,8 @@ class Usb(Camera):
                 break
         name = (int(device.get(cv2.CAP_PROP_FOURCC)) % 2**32).to_bytes(4, "little").decode("ascii", "replace")
         size = [int(device.get(each)) for each in (cv2.CAP_PROP_FRAME_WIDTH, cv2.CAP_PROP_FRAME_HEIGHT)]
+        self._size, self._bits = size, _DEEP_BITS.get(name)
+        device.set(cv2.CAP_PROP_CONVERT_RGB, self._bits is None)  # Converting would leave 8 bits.
         self.settings = {
             "device": str(self._path),
             "format": name,
@@ -110,7 +117,8 @@ class Usb(Camera):
         exposure_ms = wanted.exposure_ms or max(0.1, device.get(cv2.CAP_PROP_EXPOSURE) / 10)
         warmth = device.get(cv2.CAP_PROP_WB_TEMPERATURE)
         self._hold(device, "automatic exposure", cv2.CAP_PROP_AUTO_EXPOSURE, _MANUAL)
-        self._hold(device, "automatic white balance", cv2.CAP_PROP_AUTO_WB, 0)
+        if self.settings["format"] not in _FORMATS[2:]:
+            self._hold(device, "automatic white balance", cv2.CAP_PROP_AUTO_WB, 0)
         if warmth > 0:
             self._hold(device, "white balance", cv2.CAP_PROP_WB_TEMPERATURE, warmth)
         device.set(cv2.CAP_PROP_AUTOFOCUS, 0)

@@ -10,6 +10,7 @@ from edge.cameras.sources import camera_for
 from edge.config.settings import Settings
 from edge.daemon.capture import Capture
 from edge.diagnosis.checks import Finding, judged
+from edge.diagnosis.lighting import light_verdict
 from edge.drawing.snapshot import save_snapshot
 from edge.inference.network import Backend
 from edge.vitals.flags import MEANINGS, Flag
@@ -18,7 +19,6 @@ from edge.vitals.reading import Reading
 
 _WATCH_S = 10
 _GIVE_UP_S = 25
-_GREY_LEVELS = 3
 _GROUPS = {
     "picture": (Flag.CAMERA_FROZEN, Flag.FRAME_GAP),
     "light": (Flag.TOO_DARK, Flag.OVEREXPOSED, Flag.FLICKER),
@@ -70,16 +70,10 @@ def check_camera(settings: Settings, backend: Backend, snapshot: Path | None) ->
             "; ".join(each.words for each in seen) or "No fault seen.",
             " ".join(each.action for each in seen),
         )
-    if Flag.TOO_DARK not in reading.flags and Flag.OVEREXPOSED not in reading.flags:
-        coloured = bool(np.ptp(frame.picture()[::8, ::8], axis=2).max() > _GREY_LEVELS)
-        yield judged(
-            "colour",
-            coloured,
-            "The picture has colour." if coloured else "The picture is grey.",
-            "The shipped networks need colour. Turn off night mode, use a colour camera, or fine-tune them.",
-        )
+    verdict = light_verdict(monitor)
+    yield judged("pulse light", verdict.is_enough, verdict.words, verdict.remedy)
     rate, why = reading.heart_rate, MEANINGS[(*reading.flags, Flag.WARMING_UP)[0]]
     yield judged("pulse", rate is not None, f"{rate.value:.0f} bpm" if rate else why.words, why.action)
     if snapshot is not None:
-        save_snapshot(snapshot, frame, reading)
+        save_snapshot(snapshot, frame, reading, verdict.caption)
         yield Finding("snapshot", "ok", str(snapshot))

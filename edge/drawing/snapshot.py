@@ -3,6 +3,7 @@
 from pathlib import Path
 
 import cv2
+import numpy as np
 
 from edge.errors import InputError
 from edge.frame import Frame
@@ -17,7 +18,7 @@ def check_picture_path(path: Path, endings: tuple[str, ...] = (".png", ".jpg", "
         raise InputError(f"There is no folder {path.parent} to save {path.name} in.")
 
 
-def save_snapshot(path: Path, frame: Frame, reading: Reading) -> None:
+def save_snapshot(path: Path, frame: Frame, reading: Reading, caption: str) -> None:
     picture = cv2.cvtColor(frame.picture(), cv2.COLOR_RGB2BGR)
     size = max(frame.size) / 700
     for words, box, colour in (
@@ -31,5 +32,8 @@ def save_snapshot(path: Path, frame: Frame, reading: Reading) -> None:
                 cv2.putText(
                     picture, words, corner, cv2.FONT_HERSHEY_SIMPLEX, 0.7 * size, ink, weight, cv2.LINE_AA
                 )
+    strip = np.zeros((round(36 * size) + 8, *picture.shape[1:]), np.uint8)
+    cv2.putText(strip, caption, (4, len(strip) * 2 // 3), cv2.FONT_HERSHEY_SIMPLEX, 0.7 * size, (255,) * 3, 1, cv2.LINE_AA)
+    picture = np.vstack([picture, strip])
     path.touch(0o600)  # It may show a patient.
     path.write_bytes(cv2.imencode(path.suffix, picture)[1].tobytes())

@@ -1,6 +1,5 @@
-"""Finding infants and hands with a YOLO, in the v5 or the v8/11 layout."""
+"""Finding infants and hands with a YOLO."""
 
-import ast
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Protocol
@@ -14,10 +13,13 @@ from edge.errors import InputError
 from edge.frame import Frame
 from edge.inference.network import InferenceError, Network
 from edge.scene.exposure import brightened
+from edge.scene.yolo_layouts import class_names, decoded, layout_of
 
 SURE = 0.42
 """The score at which a detection is believed without other evidence."""
 PLAUSIBLE = 0.25
+_OTHERS_SURE = 0.25
+"""The threshold with which the exporters run their own models."""
 
 _INFANT_NAMES = ("infant", "baby", "person")
 _MOST_DETECTIONS = 20
@@ -28,6 +30,7 @@ class Detection:
     label: str
     score: float
     box: Box
+    sure: bool = True  # To be believed without other evidence.
 
 
 Find = Callable[[Frame, float], list[Detection]]
@@ -37,21 +40,8 @@ Find = Callable[[Frame, float], list[Detection]]
 class Detector:
     def __init__(self, network: Network) -> None:
         self._network = network
-        if len(network.input_shape) != 4 or network.input_shape[1] != 3 or len(network.output_shape) != 3:
-            raise InputError(
-                f"The detector takes {list(network.input_shape)} and gives {list(network.output_shape)}; a YOLO "
-                "takes [1, 3, H, W] and gives [1, 4 + classes, N] or [1, N, 5 + classes]. Export it without NMS."
-            )
         names = class_names(network.metadata.get("names", ""))
-        _, first, second = network.output_shape
-        self._v5 = (
-            second == 5 + len(names) if names and first != 4 + len(names) else not names and first > second
-        )
-        if (names and not self._v5 and first != 4 + len(names)) or min(first, second) < 5 + self._v5:
-            raise InputError(
-                f"The detector's output {list(network.output_shape)} fits neither the v5 nor the v8 layout for "
-                f"its {len(names)} classes. Export a detection model without NMS."
-            )
+        self._layout = layout_of(network, len(names))
         infant = next((names.index(name) for name in _INFANT_NAMES if name in names), None if names else 0)
         if infant is None:
             raise InputError(
@@ -61,22 +51,39 @@ class Detector:
         self._ours = "nicu_edge_version" in network.metadata
         if self._ours:  # A fine-tuned one may know more classes.
             self._labels = dict(enumerate(names))
+        self._turns = 0
 
     def __call__(self, frame: Frame, threshold: float = SURE) -> list[Detection]:
         """Best first, with boxes in the frame's pixels."""
-        batch, scale, offset = self._letterboxed(frame.picture())
+        picture = frame.picture()
+        if self._ours:
+            return self._find(picture, 0, threshold)
+        # Other detectors learned upright people, and an infant lies any way round. What worked is tried first.
+        looks = []
+        for turns in dict.fromkeys((self._turns, 0, 1, 3, 2)):
+            looks.append(found := self._find(picture, turns, threshold))
+            if any(each.label == "infant" and each.sure for each in found):
+                self._turns = turns
+                return found
+        return max(looks, key=lambda found: max((each.score for each in found), default=0))
+
+    def _find(self, picture: Array, turns: int, threshold: float) -> list[Detection]:
+        turned = np.ascontiguousarray(np.rot90(picture, turns))
+        batch, scale, offset = self._letterboxed(turned)
         output = self._network(batch)[0]
         if not np.isfinite(output).all():
             raise InferenceError("The detector gave numbers that are not finite.")
-        rows = output if self._v5 else output.T
-        scores = rows[:, 5:] * rows[:, 4:5] if self._v5 else rows[:, 4:]
-        centres, sizes = (rows[:, :2] - offset) / scale, rows[:, 2:4] / scale
-        corners = np.hstack([centres - sizes / 2, centres + sizes / 2])
-        corners = np.clip(corners, 0, frame.size * 2)
+        corners, scores = decoded(output, self._layout, (batch.shape[3], batch.shape[2]), list(self._labels))
+        height, width = turned.shape[:2]
+        corners = np.clip((corners - np.tile(offset, 2)) / scale, 0, (width, height) * 2)
+        for _ in range(turns):  # Back, clockwise.
+            left, top, right, bottom = corners.T
+            corners, width, height = np.stack([height - bottom, left, height - top, right], 1), height, width
+        leniency = 1 if self._ours else _OTHERS_SURE / SURE
         found = [
-            Detection(label, score, box)
-            for index, label in self._labels.items()
-            for score, box in _merged(corners, scores[:, index], threshold)
+            Detection(label, score, box, sure=score >= leniency * SURE)
+            for column, label in zip(scores.T, self._labels.values(), strict=True)
+            for score, box in _merged(corners, column, leniency * threshold)
         ]
         return sorted(found, key=lambda detection: -detection.score)
 
@@ -95,17 +102,6 @@ class Detector:
         lit = brightened(small) if self._ours else small
         batch[0, :, top : top + height, left : left + width] = lit.transpose(2, 0, 1)
         return batch, scale, offset
-
-
-def class_names(written: str) -> list[str]:
-    """The class names in a YOLO's metadata, which holds a Python list or dictionary as text."""
-    try:
-        names = ast.literal_eval(written)
-        if isinstance(names, dict):
-            names = [names[key] for key in sorted(names, key=int)]
-        return [str(name).strip().lower() for name in names]
-    except (ValueError, SyntaxError, TypeError):
-        return []
 
 
 def _merged(corners: Array, scores: Array, threshold: float) -> list[tuple[float, Box]]:

@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 
 from edge.box import Box
-from edge.scene.detector import SURE, Detection
+from edge.scene.detector import Detection
 
 _SAME = 0.3
 """The overlap at which two boxes are of one thing."""
@@ -48,7 +48,7 @@ class Presence:
 
     def update(self, time_s: float, detections: list[Detection], since: Interval) -> None:
         infants = [each for each in detections if each.label == "infant"]
-        sure = [each for each in infants if each.score >= SURE]
+        sure = [each for each in infants if each.sure]
         known = self.last_seen
         # A low score is enough for an infant that cannot have left.
         still_there = infants if self.infant and not since.changed else sure
@@ -69,7 +69,7 @@ class Presence:
             for each in sure
             if ours and each.box is not ours and each.box.within(ours).area < 0.5 * each.box.area
         ]
-        hands = [each for each in detections if each.label == "hand" and each.score >= SURE]
+        hands = [each for each in detections if each.label == "hand" and each.sure]
         self._hands = [self._followed(each, time_s, since) for each in hands]
         self.looked_s = time_s
 

@@ -44,6 +44,7 @@ class Observer:
         self._pulse = Pulse(networks, self.watcher.intrusion if self._in_cot else None)
         self._breathing, self._life, self._hysteresis = Breathing(), Life(), Hysteresis()
         self.heartbeat = Heartbeat()
+        self.view: View | None = None  # The last second's.
         self._spoiled_s: dict[Flag, float] = {}  # When each last spoiled a sample.
 
     def add(self, sample: Array, time_s: float, spoiled_by: Flag | None) -> None:
@@ -61,6 +62,7 @@ class Observer:
         with self._stopwatch("scene"):
             view = self.watcher.view(time_s, broken=Flag.FRAME_GAP in self._spoiled_within(time_s, 1.2))
             flags = self._hysteresis(self._conditions(time_s, view, self._pulse.follow(view)) | faults)
+        self.view = view
         with self._stopwatch("pulse"):
             heartbeat = self.heartbeat = self._heartbeat(view, flags)
         with self._stopwatch("breathing"):

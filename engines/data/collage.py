@@ -33,7 +33,7 @@ class Collage:
 
     def __call__(self, rng: np.random.Generator) -> tuple[Array, list[Shape]]:
         """RGB from 0 to 1, and what is in it."""
-        scene = self._vacated_cot(rng) if self._traced and rng.random() < 0.45 else self.backdrop(rng)
+        scene = self.vacated_cot(rng) if self._traced and rng.random() < 0.45 else self.backdrop(rng)
         kind = rng.choice(list(_KINDS), p=list(_KINDS.values()))
         if self._traced and self._empty and kind in ("cutout", "empty") and rng.random() < 0.35:
             self._heap(rng, scene)
@@ -48,6 +48,10 @@ class Collage:
             ward.add_porthole(rng, scene)
         reflected = self._room(rng) if self._empty and rng.random() < 0.2 else None
         return self._letterbox(rng, brightened(ward.relight(rng, scene, reflected)), shapes)
+
+    @property
+    def has_hands(self) -> bool:
+        return bool(self._hands)
 
     def backdrop(self, rng: np.random.Generator, patterned: bool | None = None) -> Array:
         if patterned is None and self._empty and rng.random() < 0.4:
@@ -104,7 +108,7 @@ class Collage:
                 blanket = figures.draw_blanket(rng, 144, 0)
                 figures.lay(scene, blanket, self._anywhere(rng, 144, rng.uniform(0.4, 1.0)))
             elif self._traced and rng.random() < 0.4:  # Nor does being a photograph.
-                cot = np.clip(255 * self._vacated_cot(rng), 0, 255).astype(np.uint8)
+                cot = np.clip(255 * self.vacated_cot(rng), 0, 255).astype(np.uint8)
                 self._photo(rng, scene, Picture("", cot, [], False), rng.uniform(0.4, 1.1))
             return []
         shapes = []
@@ -118,7 +122,7 @@ class Collage:
         top, left = (rng.uniform(0, 0.5, 2) * room.shape[:2]).astype(int)
         return cv2.resize(room[top:, left:], (self.side, self.side)).astype(np.float32) / 255
 
-    def _vacated_cot(self, rng: np.random.Generator) -> Array:
+    def vacated_cot(self, rng: np.random.Generator) -> Array:
         """A real cot or incubator, with crumpled bedding where its infant was."""
         index = int(rng.integers(len(self._traced)))
         if index not in self._vacated:

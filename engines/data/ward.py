@@ -76,7 +76,7 @@ def relight(rng: np.random.Generator, scene: Array, reflected: Array | None) -> 
         haze = np.clip(rng.uniform(0.05, 0.25) * (1 + 0.6 * smooth_field(rng, side, side, 2)), 0, 0.5)
         scene = scene + haze[..., None] * (cv2.blur(reflected, (5, 5)) - scene)
     if rng.random() < _INFRARED_SHARE:
-        scene = _in_infrared(rng, scene)
+        scene = in_infrared(rng, scene)
     else:
         lamp = np.array(list(_LAMPS))[rng.choice(len(_LAMPS), p=list(_LAMPS.values()))]
         scene = scene * (lamp * rng.uniform(0.92, 1.08, 3)).astype(np.float32)
@@ -88,7 +88,7 @@ def relight(rng: np.random.Generator, scene: Array, reflected: Array | None) -> 
     return scene + np.float32(rng.uniform(0, 0.015)) * rng.standard_normal((side, side, 1), np.float32)
 
 
-def _in_infrared(rng: np.random.Generator, scene: Array) -> Array:
+def in_infrared(rng: np.random.Generator, scene: Array) -> Array:
     """Skin and dyes go pale, and the camera's own lamp lights the centre most."""
     side = len(scene)
     grey = np.maximum(scene[..., 0] if rng.random() < 0.6 else scene.max(2), 1e-4) ** np.float32(
@@ -98,3 +98,8 @@ def _in_infrared(rng: np.random.Generator, scene: Array) -> Array:
     beam = 1 / (1 + np.float32(rng.uniform(0, 0.8)) * (x * x + y[:, None] ** 2)) ** 2
     tint = [1, 0.88, 1] if rng.random() < 0.15 else [1, 1, 1]
     return (grey * beam)[..., None] * np.array(tint, np.float32)
+
+
+def in_blue_light(rng: np.random.Generator, scene: Array) -> Array:
+    blue = [each for each in _LAMPS if each[0] < 0.5]
+    return scene * np.array(blue[rng.integers(len(blue))], np.float32)

@@ -140,4 +140,9 @@ def _detector_scores(out: Path, notes: dict[str, Any], folder: Path | None) -> d
         [kind, str(len(each)), *(f"{np.mean(one[kind]):.1%}" for one in hits)]
         for kind, each in hits[0].items()
     ]
-    return {"Held-out pictures, at an overlap of 0.5": [["Measure", "Pictures", *models], *rows]}
+    return {
+        "Held-out pictures, at an overlap of 0.5 for an infant and 0.3 for a hand": [
+            ["Measure", "Pictures", *models],
+            *rows,
+        ]
+    }

@@ -44,11 +44,15 @@ _ABOUT = {
     "lstm-mto": ("Waveform filter: a many-to-one LSTM (Botina-Monsalve, 2022).", *_WAVES),
     "detector": (
         "A YOLO head for infants and hands, on the first stages of `timm/resnet18.a1_in1k` (Apache-2.0).",
-        f'{_PICTURES}; "Glove Hand and Bare Hand" (Roboflow Universe, glove-detection-3vldq, CC BY 4.0); bedrooms '
-        "from Ahmed and Moustafa, House Price Estimation from Visual and Textual Features (2016); and drawn cots. "
-        "One group of look-alike pictures in seven is held out.",
-        "The photos are mostly of light-skinned term infants at home. Hands beside infants are composites. "
-        "It has seen no incubator, and it takes a doll for an infant.",
+        f"{_PICTURES}; NJN, newborns in a hospital's cots and incubators (Abdulrazzak, Mohammed and Al-Naji, 2023, "
+        'CC BY 4.0; `ward-photos` below); "Glove Hand and Bare Hand" (Roboflow Universe, glove-detection-3vldq, CC BY '
+        "4.0); bedrooms from Ahmed and Moustafa, House Price Estimation from Visual and Textual Features (2016); and "
+        "drawn cots. NJN's boxes, the photographs' outlines and the adults' hands in the generated pictures are "
+        "model-labelled, by `nicu-engines label`. Of NJN, every fifth run of 38 pictures is held out; of the others, "
+        "one group of look-alike pictures in seven.",
+        "No source is held out whole, and all of NJN is from one hospital, so expect less elsewhere. It has seen no "
+        "photograph of a hand on an infant, of an empty incubator or in real infrared: those are composites. It takes "
+        "a doll for an infant.",
     ),
 }
 

@@ -45,7 +45,9 @@ def test_what_is_past_the_retention_limit_goes(tmp_path):
 
 
 def spell(history, name, started, duration_s, lowest_bpm=None):
-    episode = Episode(f"{name}{started}", name, "high", started, duration_s=duration_s, lowest_bpm=lowest_bpm, quiet=True)
+    episode = Episode(
+        f"{name}{started}", name, "high", started, duration_s=duration_s, lowest_bpm=lowest_bpm, quiet=True
+    )
     episode.end(sure=True)
     history.logbook.keep(BED, [episode])
 

@@ -1,0 +1,94 @@
+"""The heart rate from brightness alone."""
+
+from dataclasses import replace
+
+import cv2
+import numpy as np
+
+from benchmarks.cots import backend, scores, trials, watch
+from benchmarks.page import data_folder
+from benchmarks.spells import delays_s
+from edge.cameras.file import read_video
+from edge.frame import Frame
+from edge.simulator.cot import Cot, Spell
+from edge.simulator.trials import PX, SPELLS
+from edge.table import markdown
+from edge.vitals.monitor import Monitor
+from edge.vitals.options import Options
+from engines.evaluation.tables import rows_of
+
+_DOLL = Cot(heart_bpm=0, breaths_per_minute=0, monochrome=True)
+LIFELESS = {
+    "Breathing": lambda at: replace(
+        _DOLL, breaths_per_minute=35 + 9 * at, breath_px=1.5, ventilated=at % 2 == 0
+    ),
+    "Rocked by 0.4 px": lambda at: replace(_DOLL, rocking_hz=0.9 + 0.37 * at, rocking_px=0.4 * PX),
+    "A lamp's ripple of 0.2%": lambda at: replace(_DOLL, flicker_hz=0.9 + 0.37 * at, flicker_depth=0.002),
+}
+
+
+def night() -> str:
+    cots = [Cot(33_000 + at, heart_bpm=float(rate)) for at, rate in enumerate(np.linspace(60, 220, 20))]
+    found = {
+        "Infrared, a pulse of 0.1%, 60–220 bpm": trials(replace(cot, monochrome=True) for cot in cots),
+        "Blue light alone": trials(replace(cot, spells=(Spell("blue", -9, 999),)) for cot in cots[::2]),
+    }
+    falls = [
+        Cot(
+            33_100 + at,
+            heart_bpm=155,
+            monochrome=True,
+            spells=(Spell("heart", 22, 99, 60 + 2 * at, 3 + at % 5),),
+        )
+        for at in range(12)
+    ]
+    taken_s = []
+    for cot in falls:
+        passed_s = next(at for at in np.arange(22, 40, 0.1) if cot.heart_at(at) < 100)
+        alarmed = (
+            each.stream_time_s for each in watch(cot, 44) if any(a.name == "bradycardia" for a in each.alarms)
+        )
+        taken_s.append(next(alarmed, np.inf) - passed_s)
+    in_time = [
+        all(
+            0 < taken <= limit + 2
+            for taken, limit in delays_s(kind, 33_200 + 10 * number + at, monochrome=True)
+        )
+        for number, kind in enumerate(SPELLS)
+        for at in range(3)
+    ]
+    rows = [["In grey, with no pulse", "Seconds", "With a heart rate"]]
+    for number, (name, make) in enumerate(LIFELESS.items()):
+        readings = [
+            each
+            for at in range(8)
+            for each in watch(replace(make(at), seed=33_300 + 10 * number + at), 40, side=128)
+        ]
+        rows.append(
+            [
+                f"Simulated: {name.lower()}",
+                str(len(readings)),
+                str(sum(bool(each.heart_rate) for each in readings)),
+            ]
+        )
+    readings = [
+        each
+        for wall in sorted((data_folder() / "no-pulse").glob("*.mkv"))
+        for each in Monitor(Options("full"), backend()).watch(
+            Frame(cv2.cvtColor(frame.pixels, cv2.COLOR_RGB2GRAY), frame.time_s, "mono")
+            for frame in read_video(wall)
+        )
+    ]
+    rows.append(["The real walls", str(len(readings)), str(sum(bool(each.heart_rate) for each in readings))])
+    alarms = (
+        f"In simulated infrared, {sum(0 < each <= 12 for each in taken_s)} of {len(falls)} bradycardias are alarmed within "
+        f"12 s (median {np.median(taken_s):.0f} s). Of the restless spells above, {sum(in_time)} of {len(in_time)} are "
+        "caught within 2 s of their limits."
+    )
+    return "\n\n".join(
+        [
+            markdown(rows_of("Simulated", {name: scores(each) for name, each in found.items()})),
+            alarms,
+            markdown(rows),
+        ]
+    )
