@@ -2,13 +2,16 @@ PYTHON ?= python3
 BIN := .venv/bin
 PIP := $(BIN)/python -m pip install --quiet --disable-pip-version-check
 
-.PHONY: demo test lint
+.PHONY: demo test test-arm lint
 
 demo: .venv/installed
 	$(BIN)/nicu-edge demo $(ARGS)
 
 test: .venv/installed-dev
 	$(BIN)/python -m pytest -n 2 --dist loadfile $(ARGS)
+
+test-arm: .venv/installed
+	deploy/test-arm.sh
 
 lint: .venv/installed-dev
 	$(BIN)/ruff check .

@@ -41,7 +41,11 @@ pip() { "$python" -m pip --quiet --disable-pip-version-check "$@"; }
 # Built from a copy, so that no files owned by root are left in the checkout.
 mkdir "$scratch/source"
 cp -r "$here"/../{pyproject.toml,README.md,LICENSE,edge,engines} "$scratch/source"
-pip wheel --no-deps --wheel-dir "$out/wheels" "$scratch/source"
+# Ubuntu 22.04's pip lets the system's old setuptools into its own build, and makes an empty wheel with it.
+pip install --target "$scratch/tools" 'setuptools>=77' 'packaging>=24.2'
+PYTHONPATH=$scratch/tools pip wheel --no-build-isolation --no-deps --wheel-dir "$out/wheels" "$scratch/source"
+"$python" -m zipfile -l "$out"/wheels/nicu_edge-*.whl 2>/dev/null | grep edge/models/cellnet.onnx >/dev/null ||
+    fail "pip made no whole wheel of nicu-edge. Upgrade pip, and try again."
 if [[ -n $jetpack ]]; then
     pip download "${WHEELS[@]}" --python-version "$PYTHON_VERSION" --no-deps --dest "$out/wheels" -r "$here/pins/jetpack-$jetpack.txt"
     pip install "${WHEELS[@]}" --python-version "$WORKER_PYTHON" --no-deps --no-compile --target "$out/worker" "${WORKER_PINS[@]}"
@@ -53,4 +57,5 @@ cp -r "$here" "$here/../systemd" "$out"
 echo "$jetpack" >"$out/jetpack"
 (cd "$out" && find . -type f -print0 | xargs -0 sha256sum) >"$scratch/SHA256SUMS"
 cp "$scratch/SHA256SUMS" "$out"
-echo "The bundle is in $out. On the box, run its deploy/install.sh."
+tar -cf "$(realpath "$out").tar" -C "$out" .
+echo "The bundle is in $out, and for deploy/ward.yml also in a .tar beside it. On the box, run its deploy/install.sh."

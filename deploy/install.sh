@@ -5,21 +5,28 @@ umask 022
 here=$(cd "$(dirname "$0")" && pwd)
 # shellcheck source=deploy/platform.sh
 . "$here/platform.sh"
+# shellcheck source=deploy/releases.sh
+. "$here/releases.sh"
 
 usage="Usage: sudo install.sh --ward W --bed B --broker URL [--source SOURCE]   a box's first install
        sudo install.sh --station --broker URL                           a station's first install
-       sudo install.sh                                                  upgrade, keeping the settings
+       sudo install.sh [--unless-alarm]                                 upgrade, keeping the settings
+       sudo install.sh --rollback                                       go back to the release before
        sudo install.sh --uninstall                                      keeps the settings and the data
-Also: --enrolment FOLDER (from enrol.sh), --bundle FOLDER, --root FOLDER (into a mounted image)"
-root='' bundle='' enrolment='' role='' uninstall=false settings=()
+Also: --enrolment FOLDER (from enrol.sh), --bundle FOLDER, --root FOLDER (into a mounted image),
+      --prefix FOLDER (a running system whose files lie there, with no user and no devices set up)
+Status 1: the release did not come up. 2: it was refused. 3: the bed is in alarm."
+root='' is_image=false bundle='' enrolment='' role='' action=upgrade unless_alarm=false settings=()
 while (($#)); do
     case $1 in
         --ward | --bed | --broker | --source) settings+=("${1#--}" "${2:?$usage}") && shift ;;
-        --root) root=$(realpath -m "${2:?$usage}") && shift ;;
+        --root) root=$(realpath -m "${2:?$usage}") is_image=true && shift ;;
+        --prefix) root=$(realpath -m "${2:?$usage}") && shift ;;
         --bundle) bundle=$(realpath -m "${2:?$usage}") && shift ;;
-        --enrolment) enrolment=${2:?$usage} && shift ;;
+        --enrolment) enrolment=$(realpath -m "${2:?$usage}") && shift ;;
         --station) role=station ;;
-        --uninstall) uninstall=true ;;
+        --unless-alarm) unless_alarm=true ;;
+        --rollback | --uninstall) action=${1#--} ;;
         -h | --help) echo "$usage" && exit ;;
         *) fail "$1 is not an option. $usage" ;;
     esac
@@ -28,23 +35,26 @@ done
 [[ -n $root || $EUID == 0 ]] || fail "Run it with sudo."
 opt=$root/opt/nicu-edge etc=$root/etc/nicu-edge units=$root/etc/systemd/system
 rules=$root/etc/udev/rules.d/70-nicu-edge.rules usbfs=$root/etc/tmpfiles.d/nicu-edge.conf
+mount=''
+if $is_image; then mount=$root; fi
 if [[ -z $role ]]; then
     role=bed
     if [[ -f $etc/station.toml && ! -f $etc/bed.toml && ${#settings[@]} == 0 ]]; then role=station; fi
 fi
-config=$etc/$role.toml service=nicu-edge.service
-if [[ $role == station ]]; then service=nicu-edge-station.service; fi
+name_service
 
 on_this_machine() { if [[ -z $root ]]; then "$@"; fi; }
+step() { echo "==> $*"; }
 
-remove() {
-    on_this_machine systemctl stop 'nicu-edge*'
+uninstall() {
+    $is_image || systemctl stop 'nicu-edge*'
     rm -rf "$opt" "$rules" "$usbfs" "$root/usr/local/bin/nicu-edge" "$units"/{,multi-user.target.wants/}nicu-edge*.service
-    on_this_machine systemctl daemon-reload
+    $is_image || systemctl daemon-reload
     echo "Removed. The settings in $etc and the data in $root/var/lib are kept."
 }
 
 find_bundle() {
+    step "Checking the bundle"
     if [[ -z $bundle && -f $here/../SHA256SUMS ]]; then bundle=$(realpath "$here/.."); fi
     if [[ -z $bundle ]]; then
         bundle=$scratch/bundle
@@ -55,108 +65,160 @@ find_bundle() {
         fail "This bundle is for JetPack '$(<"$bundle/jetpack")', and this machine has '$jetpack'. Make another."
 }
 
-# Each release has its own folder, Python and all. The old one serves until the new one has proved itself.
-install_release() {
-    local python=python3
-    mkdir -p "$opt/releases"
+# Each release has its own folder, Python and all, and names no path outside it but the system's Python.
+build_release() {
+    step "Building the release, while the last one goes on"
+    local python=python3 program
     release=$(mktemp -d "$opt/releases/$(date +%Y%m%d)-XXXX")
     chmod 755 "$release"
     if [[ -f $bundle/python.tar.gz ]]; then
         tar -xf "$bundle/python.tar.gz" -C "$release" --no-same-owner
         python=$release/python/bin/python3
     fi
-    "$python" -m venv "$release"
-    "$release/bin/pip" install --quiet --disable-pip-version-check --no-index --no-deps --no-compile "$bundle"/wheels/*.whl
-    # The service may not write here, so what it imports is compiled now.
-    "$release/bin/python" -c 'import edge.commands.run, edge.commands.station, edge.inference.gpu'
+    "$python" -I -B -m venv "$release"
+    "$release/bin/python3" -I -B -m pip install --quiet --disable-pip-version-check --no-index --no-deps --no-compile "$bundle"/wheels/*.whl
+    if [[ -f $bundle/python.tar.gz ]]; then python=../python/bin/python3; else python=$(realpath "$release/bin/python3"); fi
+    rm -rf "${release:?}/bin" && mkdir "$release/bin"
+    find "$release/lib" -name __pycache__ -prune -exec rm -rf {} +
+    ln -s "$python" "$release/bin/python3" && ln -s python3 "$release/bin/python"
+    echo 'include-system-site-packages = false' >"$release/pyvenv.cfg"
+    for program in edge engines; do
+        # shellcheck disable=SC2016
+        printf '#!/bin/sh\nexec "$(dirname "$(readlink -f "$0")")/python3" -I -m %s.cli "$@"\n' "$program" >"$release/bin/nicu-$program"
+        chmod 755 "$release/bin/nicu-$program"
+    done
+    cp -r "$here" "$here/../systemd" "$release"
+    step "Proving it"
+    "$release/bin/python3" -I -B "$here/prove.py" "$mount" || fail "The release does not load, so nothing was switched over."
 }
 
 # TensorRT's bindings serve only the system's Python, so pycuda is built for that, apart from its packages.
-install_worker() {
+build_worker() {
     local python=$root/usr/bin/python3 built
     built=$opt/pycuda-$(cd "$bundle" && sha256sum pycuda-*.tar.gz | cut -c1-12)
     if [[ ! -d $built ]]; then
-        "$python" -c 'import os, sys, sysconfig; sys.exit(not os.path.exists(sysconfig.get_path("include") + "/Python.h"))' ||
-            apt-get install -y python3-dev g++ || fail "pycuda needs the packages python3-dev and g++. Install them first."
-        echo "Compiling pycuda. This takes several minutes."
-        mkdir "$scratch/pycuda"
-        tar -xf "$bundle"/pycuda-*.tar.gz -C "$scratch/pycuda" --strip-components 1
-        (cd "$scratch/pycuda" && PATH=/usr/local/cuda/bin:$PATH PYTHONPATH=$bundle/worker "$python" -B setup.py -q build --build-lib lib) ||
-            fail "pycuda did not compile. Check that JetPack's CUDA is installed: sudo apt-get install nvidia-jetpack"
-        cp -r "$bundle"/worker/* "$scratch/pycuda/lib"
-        mv "$scratch/pycuda/lib" "$built"
+        step "Compiling pycuda. This takes several minutes"
+        if ! command -v g++ >/dev/null ||
+            ! "$python" -c 'import os, sys, sysconfig; sys.exit(not os.path.exists(sysconfig.get_path("include") + "/Python.h"))'; then
+            [[ -z $root ]] && apt-get update && apt-get install -y python3-dev g++ || return
+        fi
+        mkdir "$scratch/pycuda" && tar -xf "$bundle"/pycuda-*.tar.gz -C "$scratch/pycuda" --strip-components 1 &&
+            (cd "$scratch/pycuda" && PATH=/usr/local/cuda/bin:$PATH PYTHONPATH=$bundle/worker "$python" -B setup.py -q build --build-lib lib) &&
+            cp -r "$bundle"/worker/* "$scratch/pycuda/lib" && rm -rf "$built.partial" &&
+            mv "$scratch/pycuda/lib" "$built.partial" && mv "$built.partial" "$built" || return
     fi
-    printf '#!/bin/sh\nPYTHONPATH=%s exec %s "$@"\n' "$built" "$python" >"$opt/worker-python"
-    chmod 755 "$opt/worker-python"
+    printf '#!/bin/sh\nPYTHONPATH=%s exec %s "$@"\n' "${built#"$mount"}" "${python#"$mount"}" >"$opt/worker-python.next"
+    chmod 755 "$opt/worker-python.next" && mv "$opt/worker-python.next" "$opt/worker-python"
 }
 
 add_user() {
-    local group
-    id nicu-edge &>/dev/null || useradd --system --user-group --home-dir /var/lib/nicu-edge --shell /usr/sbin/nologin nicu-edge
+    local group within=()
+    if [[ -n $root ]]; then within=(--root "$root"); fi
+    if [[ -n $root && ! -f $root/etc/passwd ]]; then
+        if $is_image; then echo "$root has no /etc/passwd, so the user nicu-edge was not added." >&2; fi
+        return
+    fi
+    grep -q '^nicu-edge:' "$root/etc/passwd" ||
+        useradd ${within[@]+"${within[@]}"} --system --user-group --home-dir /var/lib/nicu-edge --shell /usr/sbin/nologin nicu-edge
     for group in video render; do
-        if getent group "$group" >/dev/null; then usermod -aG "$group" nicu-edge; fi
+        if grep -q "^$group:" "$root/etc/group"; then usermod ${within[@]+"${within[@]}"} -aG "$group" nicu-edge; fi
     done
 }
 
 configure() {
-    mkdir -p "$etc"
+    step "Checking the settings"
+    local checked=$config command=run group
     if [[ -n $enrolment ]]; then
-        install -m 640 "$enrolment"/{ca.crt,client.crt,client.key,password,username} "$etc"
-        on_this_machine chgrp nicu-edge "$etc"/{ca.crt,client.crt,client.key,password,username}
+        group=$(sed -n 's/^nicu-edge:[^:]*:\([0-9]*\):.*/\1/p' "$root/etc/group" 2>/dev/null || true)
+        install -m 640 ${group:+-g "$group"} "$enrolment"/{ca.crt,client.crt,client.key,password,username} "$etc"
     fi
-    local checked=$config command=run
     if [[ $role == station ]]; then command=station; fi
     if [[ ! -f $config ]]; then
         checked=$config.new
-        "$release/bin/python" "$here/first_config.py" "$role" "$etc" "${jetpack:+$opt/worker-python}" ${settings[@]+"${settings[@]}"} >"$checked"
+        "$release/bin/python3" -I -B "$here/first_config.py" "$role" "$etc" "${jetpack:+${opt#"$mount"}/worker-python}" ${settings[@]+"${settings[@]}"} >"$checked"
     elif ((${#settings[@]})); then
         echo "$config is kept as it is. Edit it to change a setting."
     fi
-    "$release/bin/nicu-edge" "$command" --check --config "$checked" || fail "The settings were refused, so nothing was switched over."
+    "$release/bin/python3" -I -B -m edge.cli "$command" --check --config "$checked" || fail "The settings were refused, so nothing was switched over."
     [[ $checked == "$config" ]] || mv "$checked" "$config"
 }
 
-switch_over() {
-    local previous old
-    previous=$(readlink "$opt/current" || true)
-    ln -sfn "releases/${release##*/}" "$opt/next"
-    mv -T "$opt/next" "$opt/current"
-    for old in "$opt"/releases/*; do
-        [[ $old == "$release" || $old == "$opt/$previous" ]] || rm -rf "$old"
-    done
-    release=''
-    mkdir -p "$units/multi-user.target.wants" "$root/usr/local/bin"
-    install -m 644 "$here"/../systemd/*.service "$units"
+set_up_system() {
     install -D -m 644 "$here/70-nicu-edge.rules" "$rules"
     install -D -m 644 "$here/usbfs.conf" "$usbfs"
     install -m 644 "$here/bed.example.toml" "$etc"
-    ln -sfn ../../../opt/nicu-edge/current/bin/nicu-edge "$root/usr/local/bin/nicu-edge"
-    ln -sfn "../$service" "$units/multi-user.target.wants/$service"
+    install -m 644 "$here/../systemd/nicu-edge-switch.service" "$units"
+    link ../nicu-edge-switch.service "$units/multi-user.target.wants/nicu-edge-switch.service"
+    link ../../../opt/nicu-edge/current/bin/nicu-edge "$root/usr/local/bin/nicu-edge"
+    on_this_machine udevadm control --reload || true
+    on_this_machine udevadm trigger --subsystem-match=usb || true
+    on_this_machine systemd-tmpfiles --create "$usbfs" || true
 }
 
-start() {
-    udevadm control --reload || true
-    udevadm trigger --subsystem-match=usb || true
-    systemd-tmpfiles --create "$usbfs" || true
-    systemctl daemon-reload
-    if [[ $role == bed ]]; then
-        echo "Building and checking the engines. The first time, this can take many minutes."
-        systemctl stop "$service"
-        systemctl restart nicu-edge-engines.service || journalctl -u nicu-edge-engines -n 5 --no-pager
-        sudo -u nicu-edge nicu-edge doctor --config "$config" || echo "Mend what failed above. The service keeps trying."
+switch_to() {
+    local old before=unknown listener=${release:-$opt/switcher}
+    old=$(readlink "$opt/current" || true)
+    if [[ -n $old && ! -d $opt/$old/systemd ]]; then # Release 0.1 kept no copy of its units.
+        mkdir "$scratch/systemd" && cp "$units"/nicu-edge*.service "$scratch/systemd" && mv "$scratch/systemd" "$opt/$old"
     fi
-    systemctl restart --no-block "$service"
+    if $is_image; then
+        release=''
+        point_at "$1" && settle "$1" "$old"
+        echo "Installed into the image. A research tool, not a medical device."
+        return
+    fi
+    if [[ $role == bed && -n $old ]]; then before=$("$listener/bin/python3" -I "$here/listen.py" "$config"); fi
+    if [[ $before == alarm ]] && $unless_alarm; then echo "The bed is in alarm, so it is left as it is." && exit 3; fi
+    if [[ -n $release ]]; then link "$1" "$opt/switcher"; fi
+    release=''
+    step "Switching over"
+    rm -f "$opt/verdict"
+    printf '%s\n' "$1" "$old" "$role" "$before" >"$opt/trial.next"
+    systemctl daemon-reload
+    sync -f "$opt" && mv "$opt/trial.next" "$opt/trial"
+    systemctl start --no-block nicu-edge-switch.service
+    step "Waiting for it to come up"
+    await_verdict
+    case $(cat "$opt/verdict" 2>/dev/null) in
+        serving) echo "In service. A research tool, not a medical device. Follow it with: journalctl -fu ${service%.service}" ;;
+        returned) echo "It did not come up, so the last release is back. See: journalctl -u ${service%.service}" >&2 && exit 1 ;;
+        *) echo "It is not publishing, and keeps trying. Run nicu-edge doctor, and see: journalctl -u ${service%.service}" >&2 && exit 1 ;;
+    esac
 }
 
-if $uninstall; then remove && exit; fi
+await_verdict() {
+    local waited
+    for ((waited = 0; waited < 900; waited++)); do
+        [[ -f $opt/trial ]] || return 0
+        sleep 0.2
+    done
+    echo "The switch has not ended. See: journalctl -u nicu-edge-switch" >&2 && exit 1
+}
+
+if [[ $action == uninstall ]]; then uninstall && exit; fi
 [[ -f $config || ${#settings[@]} != 0 ]] || fail "There is no $config yet. $usage"
+mkdir -p "$opt/releases" "$etc" "$units/multi-user.target.wants" "$root/usr/local/bin"
+exec 9<"$opt"
+flock -w 5 9 || fail "Another install.sh is running here."
 jetpack=$(installed_jetpack "$root") release='' scratch=$(mktemp -d)
 trap 'rm -rf "$scratch" "$config.new" ${release:+"$release"}' EXIT
+if [[ -f $opt/trial ]] && ! $is_image; then
+    step "Finishing a switch that was begun"
+    systemctl start --no-block nicu-edge-switch.service && await_verdict
+fi
+if [[ $action == rollback ]]; then
+    [[ -d $opt/previous ]] || fail "There is no earlier release to go back to."
+    switch_to "$(readlink "$opt/previous")"
+    exit
+fi
+renice -n 15 $$ >/dev/null
 find_bundle
-install_release
-if [[ -n $jetpack && $role == bed ]]; then install_worker; fi
-on_this_machine add_user
+build_release
+if [[ -n $jetpack && $role == bed ]] && ! build_worker; then
+    echo "pycuda could not be built, so the networks will run on the processor. For the GPU, install" \
+        "nvidia-jetpack, python3-dev and g++, and run this again." >&2
+fi
+add_user
 configure
-switch_over
-on_this_machine start
-echo "Installed. A research tool, not a medical device. Follow it with: journalctl -fu ${service%.service}"
+set_up_system
+switch_to "releases/${release##*/}"

@@ -92,6 +92,10 @@ def _parser() -> argparse.ArgumentParser:
         "--plot", type=Path, metavar="FILE.png", help="also draw the rate, flags, wave and spectrogram"
     )
     add["locate"]("images", nargs="+", metavar="IMAGE")
+    add["build-engines"]("--retry", action="store_true", help="also those that failed before")
+    add["doctor"](
+        "--report", type=Path, metavar="FILE.json", help="also save all that is known of this board"
+    )
     add["demo"]("--seconds", type=seconds, help="stop after this long (default: at Ctrl-C)")
     add["demo"]("--beds", type=int, choices=range(1, 7), default=3, metavar="1-6")
     add["doctor"](

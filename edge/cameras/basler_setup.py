@@ -24,7 +24,8 @@ FORMATS: dict[str, tuple[Layout, int]] = {
 _AUTOMATIC = ("ExposureAuto", "GainAuto", "BalanceWhiteAuto")
 _DESCRIBED = (
     "Width", "Height", "OffsetX", "OffsetY", "BinningHorizontal", "PixelFormat", "AcquisitionFrameRate",
-    "ExposureTime", "Gain", "Gamma", *_AUTOMATIC,
+    "ExposureTime", "Gain", "Gamma", "LightSourcePreset", "LightSourceSelector", "BlackLevel", "UserSetSelector",
+    "UserSetDefault", *_AUTOMATIC,
 )  # fmt: skip
 _SETTLE_S, _STEADY_FRAMES = 2.5, 4
 
@@ -84,6 +85,8 @@ def configure(nodes: Nodes, wanted: CameraSettings, folder: Path | None) -> tupl
             raise InputError(
                 f"{wanted.pfs_file} does not fit this camera ({cause}). Save it again from it."
             ) from None
+    else:
+        _start_plain(nodes)
     if folder is not None:
         for name, value in (
             ("TestImageSelector", "Off"),
@@ -111,6 +114,19 @@ def configure(nodes: Nodes, wanted: CameraSettings, folder: Path | None) -> tupl
         nodes.set("AcquisitionFrameRateEnable", True)
         nodes.set("AcquisitionFrameRate", wanted.fps, needed=True)
     return FORMATS[nodes.get("PixelFormat")]
+
+
+def _start_plain(nodes: Nodes) -> None:
+    """From the factory's settings, not whatever was left in the camera. A light preset brings its own gamma and
+    colour matrix, which mix the pulse's colours and make it depend on brightness."""
+    nodes.set("UserSetSelector", "Default")
+    if nodes.get("UserSetSelector") == "Default":
+        try:
+            nodes.device.GetNodeMap().GetNode("UserSetLoad").Execute()
+        except (genicam.GenericException, AttributeError):
+            nodes.warnings.append("The camera did not load its factory settings.")
+    for name, plain in (("LightSourcePreset", "Off"), ("LightSourceSelector", "Off"), ("Gamma", 1.0)):
+        nodes.set(name, plain, needed=nodes.find(name) is not None)
 
 
 def _pixel_format(nodes: Nodes, wanted: str | None) -> str:

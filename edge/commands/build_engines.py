@@ -1,4 +1,4 @@
-"""`nicu-edge build-engines`: compiling for this GPU ahead of the service's start."""
+"""`nicu-edge build-engines`: compiling for this GPU now, in place of the daemon's doing it in the background."""
 
 from argparse import Namespace
 from contextlib import closing
@@ -7,17 +7,29 @@ from pathlib import Path
 from tqdm import tqdm
 
 from edge.config.settings import Settings
-from edge.inference.backends import open_backend
+from edge.errors import InputError
+from edge.inference.backends import engine_folder, open_gpu
+from edge.inference.engine_store import forget_failures
 from edge.inference.gpu import GpuNetwork
 from edge.inference.network import MODELS
 
 
 def main(settings: Settings, args: Namespace) -> None:
-    with closing(open_backend(settings.model_copy(update={"backend": "tensorrt"}))) as backend:
+    """One that fails does not cost the others their engines."""
+    if args.retry:
+        forget_failures(engine_folder(settings))
+    failures = []
+    with closing(open_gpu(settings.model_copy(update={"backend": "tensorrt"}))) as backend:
         for model in tqdm(chosen_models(settings, args.all), "engines", leave=False, disable=None):
-            network = backend.load(model)
+            try:
+                network = backend.load(model)
+            except InputError as error:
+                failures.append(str(error))
+                continue
             assert isinstance(network, GpuNetwork)
             tqdm.write(f"{model.stem}: {network.engine.precision}, checked, {network.engine.path}")
+    if failures:
+        raise InputError("\n".join(failures))
 
 
 def chosen_models(settings: Settings, every: bool) -> list[Path]:

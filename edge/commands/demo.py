@@ -23,7 +23,7 @@ from edge.ward.embedded import embedded_broker
 from edge.ward.messages import Vitals
 from edge.ward.subscriber import Subscriber
 
-_COTS = ("calm:1", "bradycardia:2", "care:3", "apnoea:4", "phototherapy:5", "empty:6")
+_COTS = ("calm:1", "spell:2", "care:3", "night:4", "phototherapy:5", "empty:6")
 
 
 def main(settings: Settings, args: Namespace) -> None:

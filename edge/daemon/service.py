@@ -108,14 +108,15 @@ class Service:
             raise failure
 
     def _measure(self) -> None:
-        from edge.inference.backends import open_backend
+        from edge.inference.serving import Serving
 
         try:
-            self._backend = open_backend(self._settings)
+            self._backend = backend = Serving(self._settings)
             lookout = partial(BackgroundLookout, stopwatch=self.timings)
             monitor = Monitor(self._options, self._backend, lookout=lookout, stopwatch=self.timings)
             monitor.alarms.resume(self._reporter.resumed)
             self._publisher.set_status(backend=self._backend.name)
+            backend.compile_behind(lambda: self._publisher.set_status(backend=backend.name))
             self._loaded.set()
             log.info("Monitoring on %s. A research tool, not a medical device.", self._backend.name)
             notify("READY=1")

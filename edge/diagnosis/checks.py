@@ -53,7 +53,7 @@ def check_inference(settings: Settings, backend: Backend) -> Iterator[Finding]:
         for name, each in networks.items()
     ]
     whole = not isinstance(backend, TensorRt) or backend.name == "tensorrt"
-    yield judged("engines", whole, ", ".join(ready), "Run `nicu-edge build-engines` to see why.")
+    yield judged("engines", whole, ", ".join(ready), "Run `nicu-edge build-engines --retry` to see why.")
 
 
 def check_broker(settings: Settings) -> Iterator[Finding]:

@@ -27,12 +27,18 @@ def light_verdict(monitor: Monitor) -> Verdict:
     """Gain can make any picture bright, so this goes by the noise in the middle of the infant's place."""
     if monitor.observer is None or (view := monitor.observer.view) is None:
         return Verdict(False, "No picture to judge by.", "Check the camera.")
-    more = "Add infrared light, or open the lens." if view.is_grey else "Add soft light, or use an infrared camera."
+    more = (
+        "Add infrared light, or open the lens."
+        if view.is_grey
+        else "Add soft light, or use an infrared camera."
+    )
     remedy = f"{more} See docs/install.md."
     if view.light.too_dark:
         return Verdict(False, f"Too dark, at {view.light.level:.0%} of full scale.", remedy)
     place = view.place
-    region = fitted(place._replace(x=place.x + place.width // 2, y=place.y + place.height // 2, width=0, height=0), view)
+    region = fitted(
+        place._replace(x=place.x + place.width // 2, y=place.y + place.height // 2, width=0, height=0), view
+    )
     cells = view.cells(region, SIDE, SIDE)[-40:, ..., 1]
     # Fourth differences hold the noise, and next to nothing of a pulse or a breath.
     percent = 100 * middle(np.diff(cells, 4, axis=0).std(0) / 70**0.5 / (cells.mean(0) + 1e-3))

@@ -33,7 +33,16 @@ def save_snapshot(path: Path, frame: Frame, reading: Reading, caption: str) -> N
                     picture, words, corner, cv2.FONT_HERSHEY_SIMPLEX, 0.7 * size, ink, weight, cv2.LINE_AA
                 )
     strip = np.zeros((round(36 * size) + 8, *picture.shape[1:]), np.uint8)
-    cv2.putText(strip, caption, (4, len(strip) * 2 // 3), cv2.FONT_HERSHEY_SIMPLEX, 0.7 * size, (255,) * 3, 1, cv2.LINE_AA)
+    cv2.putText(
+        strip,
+        caption,
+        (4, len(strip) * 2 // 3),
+        cv2.FONT_HERSHEY_SIMPLEX,
+        0.7 * size,
+        (255,) * 3,
+        1,
+        cv2.LINE_AA,
+    )
     picture = np.vstack([picture, strip])
     path.touch(0o600)  # It may show a patient.
     path.write_bytes(cv2.imencode(path.suffix, picture)[1].tobytes())

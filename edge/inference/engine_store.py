@@ -3,6 +3,7 @@
 import hashlib
 import logging
 import re
+import signal
 import time
 from dataclasses import dataclass
 from pathlib import Path
@@ -71,6 +72,10 @@ class EngineStore:
 
     def _proved(self, worker: Worker, model: Path, precision: str, example: Array, expected: Array) -> Engine:
         path = self._path(worker, model, precision)
+        if (failed := path.with_suffix(".failed")).exists():
+            raise InferenceError(
+                f"{failed.read_text()} (remembered; `nicu-edge build-engines --retry` tries again)"
+            )
         if path.exists():
             try:
                 if path in self._crashed_on:
@@ -83,10 +88,16 @@ class EngineStore:
                 if path in self._rebuilt:
                     raise
                 log.warning("The engine for %s is unusable (%s), and is built again.", model.name, error)
-        self._build(worker, model, path, precision)
-        self._rebuilt.add(path)
-        self._crashed_on.discard(path)
-        return self._load(worker, path, precision, example, expected)
+        try:
+            self._build(worker, model, path, precision)
+            self._rebuilt.add(path)
+            self._crashed_on.discard(path)
+            return self._load(worker, path, precision, example, expected)
+        except InferenceError as error:
+            # A build can take an hour to fail, and would do so at every start. A stop is not its failure.
+            if not worker.was_dismissed and worker.process.poll() not in (-signal.SIGTERM, -signal.SIGINT):
+                failed.write_text(str(error))
+            raise
 
     def _build(self, worker: Worker, model: Path, path: Path, precision: str) -> None:
         self._folder.mkdir(parents=True, exist_ok=True)
@@ -97,6 +108,7 @@ class EngineStore:
         files = {"model": str(model), "engine": str(path), "timings": str(timings)}
         worker.ask({"do": "build", "fp16": precision == "fp16", **files}, _BUILD_S)
         log.info("Built %s in %.0f s.", model.name, time.monotonic() - started_s)
+        path.with_suffix(".built").write_text(f"{time.monotonic() - started_s:.0f} s")
 
     @staticmethod
     def _load(worker: Worker, path: Path, precision: str, example: Array, expected: Array) -> Engine:
@@ -106,6 +118,11 @@ class EngineStore:
         if not (error := disagreement(engine.run(worker, example, _LOAD_S), expected)) < tolerance:
             raise InferenceError(f"its answers differ from the reference by {error:.1%}")
         return engine
+
+
+def forget_failures(folder: Path) -> None:
+    for each in (*folder.glob("*.failed"), *folder.glob("*.verdict")):
+        each.unlink()
 
 
 def _platform(worker: Worker) -> str:

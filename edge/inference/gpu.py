@@ -42,14 +42,22 @@ class GpuNetwork:
 class TensorRt:
     """Any thread may call its networks; they take turns. With `fall_back`, a model that fails runs on the processor."""
 
-    def __init__(self, python: str, folder: Path, precision: str = "auto", fall_back: bool = False) -> None:
+    def __init__(
+        self,
+        python: str,
+        folder: Path,
+        precision: str = "auto",
+        fall_back: bool = False,
+        in_background: bool = False,
+    ) -> None:
         self._python, self._store, self._precision, self._fall_back = (
             python,
             EngineStore(folder),
             precision,
             fall_back,
         )
-        self.worker: Worker | None = Worker(python)
+        self._in_background = in_background
+        self.worker: Worker | None = Worker(python, in_background)
         self._newest = self.worker
         self.about = self.worker.about
         self._networks: dict[Path, GpuNetwork | OnnxNetwork] = {}
@@ -124,7 +132,7 @@ class TensorRt:
     def _fresh_worker(self) -> Worker:
         if self._closed.is_set():
             raise InferenceError("it is closed")
-        self._newest = worker = Worker(self._python)
+        self._newest = worker = Worker(self._python, self._in_background)
         try:
             for network in list(self._networks.values()):
                 if isinstance(network, GpuNetwork):

@@ -1,8 +1,10 @@
 """Our end of the socket to the TensorRT worker."""
 
+import os
 import socket
 import subprocess
 from contextlib import suppress
+from pathlib import Path
 from typing import Any
 
 from edge.inference import worker
@@ -18,7 +20,8 @@ class WorkerLostError(InferenceError):
 class Worker:
     """One process. Calls must not overlap."""
 
-    def __init__(self, python: str) -> None:
+    def __init__(self, python: str, in_background: bool = False) -> None:
+        self.was_dismissed = False
         self._link, theirs = socket.socketpair()
         with theirs:
             try:
@@ -29,6 +32,11 @@ class Worker:
             except OSError as error:
                 self._link.close()
                 raise InferenceError(f"{python} cannot be run: {error.strerror}") from None
+        if in_background:
+            with suppress(OSError):
+                os.setpriority(os.PRIO_PROCESS, self.process.pid, 19)
+                # If a build exhausts the memory, the kernel is to end that and not the monitor.
+                Path(f"/proc/{self.process.pid}/oom_score_adj").write_text("1000")
         try:
             self.about = self.ask(None, _START_S)[0]
         except InferenceError as error:
@@ -45,14 +53,18 @@ class Worker:
             answer, following = worker.receive(self._link)
             worker.receive_into(self._link, output := bytearray(following))
         except (OSError, EOFError, ValueError) as error:
-            self.close(0)
+            self._end(0)
             fate = f"did not answer in {within_s:g} s" if isinstance(error, TimeoutError) else "died"
             raise WorkerLostError(f"the TensorRT worker {fate}") from None
         if "error" in answer:
             raise InferenceError(answer["error"])
         return answer, output
 
-    def close(self, within_s: float = 1) -> None:
+    def close(self) -> None:
+        self.was_dismissed = True
+        self._end(1)
+
+    def _end(self, within_s: float) -> None:
         with suppress(OSError):
             self._link.shutdown(socket.SHUT_RDWR)
         self._link.close()

@@ -19,6 +19,8 @@ _NEIGHBOURS = 0.12
 """Their weight in a block's fit. A smooth cheek has no measurable shift, and takes that of the face's edge."""
 _FAINTEST_SLOPE = 0.001
 """Of full scale, for each cell. Texture below this is noise, and its shift is drawn towards none."""
+_STILL_CELLS = 0.04
+"""For each sample. A block that seems to move less is left as it is: its fit is noise, and some of it is the pulse."""
 _BLACK = 0.004
 _FURTHEST_CELLS = 1.5
 """A sample's shift beyond this is something that appeared or vanished, which no shift explains."""
@@ -39,9 +41,11 @@ def split_light_from_movement(grids: Array) -> Split:
     """`grids` are RGB from 0 to 1, `[steps + 1, 3, rows, columns]`."""
     shift, texture = _fit(grids[:, 0] + grids[:, 1] + grids[:, 2])
     rows, columns = grids.shape[2:]
+    speed = over_time(shift * shift).sum(0)
+    sure = speed * speed / (speed * speed + _STILL_CELLS**4)
     # A quarter, because the pictures below are sums of two and their differences span two cells.
     across, down = (
-        _spread(rows, shift.shape[2]) @ (0.25 * shift) @ _spread(columns, shift.shape[3]).T
+        _spread(rows, shift.shape[2]) @ (0.25 * sure * shift) @ _spread(columns, shift.shape[3]).T
     ).transpose(1, 0, 2, 3)
     across[..., [0, -1]] = down[:, [0, -1]] = 0
     light = grids[1:] - grids[:-1]

@@ -15,7 +15,7 @@ from edge.inference.network import InferenceError, Network
 from edge.scene.exposure import brightened
 from edge.scene.yolo_layouts import class_names, decoded, layout_of
 
-SURE = 0.42
+SURE = 0.55
 """The score at which a detection is believed without other evidence."""
 PLAUSIBLE = 0.25
 _OTHERS_SURE = 0.25

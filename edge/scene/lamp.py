@@ -1,6 +1,7 @@
 """How the light on the cot changes: a lamp's flicker, a screen's glow, a camera's gain."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -16,6 +17,8 @@ _PATCHES = 6
 _FEWEST_BESIDE = 5
 _FAINTEST_PERCENT = 0.012
 """A quarter of the faintest pulse that is read. Less is left in."""
+_CODEC_PERCENT, _ONE_TONE = 0.2, 0.5
+"""A restless change under this may be a codec's, and differ from place to place. Taking it out would put it in."""
 _FAINTEST_BEAT_PERCENT = 0.04
 _NOTICEABLE_BEAT_PERCENT, _NOTICEABLE_GLOW_PERCENT = 0.15, 0.4
 """From here a nurse is told. A codec's noise is as restless as a glow of nearly 0.4%."""
@@ -30,7 +33,13 @@ class Lighting:
     patches: Array  # `[128, patches]`: the brightness of each part of the picture, in per cent.
 
     def removed_from(self, traces: Array) -> Array:
-        return self.changes.removed_from(traces, _UNEVENNESS / 100 * traces[-1])
+        return self._beyond_doubt.removed_from(traces, _UNEVENNESS / 100 * traces[-1])
+
+    @cached_property
+    def _beyond_doubt(self) -> Nuisance:
+        if self.changes.sizes.max(initial=0) > _CODEC_PERCENT * SAMPLES**0.5:
+            return self.changes
+        return self.changes.only(_is_steady(self.changes))
 
     def depth_everywhere(self, beat: Array) -> float:
         """The depth of a beat, in per cent, that three quarters of the picture reach. A lamp's is its whole."""
@@ -76,11 +85,15 @@ def _lasting_percent(colours: Array) -> tuple[float, float]:
     return float(thirds.min()), float(thirds.max())
 
 
+def _is_steady(changes: Nuisance) -> Array:
+    return spectrum.power(changes.shapes.T).max(1, initial=0) * SAMPLES > _ONE_TONE
+
+
 def _any_change(course: Array) -> tuple[Nuisance, bool]:
     """Bedding has no pulse, so all that it shares is the light's: steady or restless, white or coloured."""
     changes = Nuisance.of(course, detrender(), _FAINTEST_PERCENT)
     percent = _lasting_percent(detrender() @ course)[0]
-    steady = percent > _NOTICEABLE_BEAT_PERCENT and spectrum.power(changes.shapes[:, 0]).max() * SAMPLES > 0.5
+    steady = percent > _NOTICEABLE_BEAT_PERCENT and _is_steady(changes)[:1].any()
     return changes, bool(steady or percent > _NOTICEABLE_GLOW_PERCENT)
 
 

@@ -121,6 +121,7 @@ class History:
                     database.execute("DELETE FROM runs WHERE id = ?", (number,))
                     self._runs.pop(((ward, bed), run), None)
         oldest_s = time.time() - self._keep_s
+        self.store.drop_old_copies(oldest_s)
         for (stay,) in self.store.few("SELECT DISTINCT stay FROM places"):
             expired = "FROM episodes WHERE stay = ?1 AND started < ?2 AND NOT open"
             with self.store.writing() as database:

@@ -3,7 +3,7 @@
 import sqlite3
 import threading
 from collections.abc import Iterator
-from contextlib import closing, contextmanager
+from contextlib import closing, contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
@@ -27,6 +27,13 @@ class Store:
             raise InputError(
                 f"{self._path} cannot be opened ({error}). Check the folder and its free space."
             ) from None
+
+    def drop_old_copies(self, before_s: float) -> None:
+        """Those that a migration left. They may not outlast the longest that anything is kept."""
+        for each in self._path.parent.glob(f"{self._path.name}.version-*"):
+            with suppress(OSError):
+                if each.stat().st_mtime < before_s:
+                    each.unlink()
 
     def close(self) -> None:
         with self.lock:

@@ -23,6 +23,12 @@ _ALONE, _NOT_AT_THE_RIM = 0.88, 0.8
 """The dominance and the centrality of a breath in an infant who lies still."""
 _ONE_WAVEFORM, _IN_THE_MIDDLE, _EVEN = 0.7, 1.45, 0.22
 """The purity, the centrality and the unevenness that set a breath apart from the limbs that move beside it."""
+_PURE = 0.92
+"""No fidget is this much one waveform, so the breaths may be of any depth."""
+_OFF_THE_BEDDING = 1.15
+"""The centrality of a breath that is smaller than the camera's movement. What that leaves lies evenly on the box."""
+_KNOWN_AFTER_S = 4
+"""Seconds with a rate, in a row, before a chest is trusted to stop. A head that sways once is no chest."""
 _HARMONICS = 0.15
 """Of a shaking's size. At 20 samples a second, the harmonics of a ventilator near 10 Hz alias into the band."""
 _LEAST_CELLS = 0.008
@@ -45,7 +51,7 @@ class Breathing:
         self._chest: Chest | None = None
         self._clock = PauseClock()
         self._beat = np.zeros(KEPT_SAMPLES, np.complex64)
-        self._visible_s = 0
+        self._visible_s = self._counted_s = 0
 
     def skip(self) -> Breath:
         """A second passes in which the chest cannot be seen."""
@@ -65,9 +71,11 @@ class Breathing:
         samples = min(self._visible_s - 1, BREATHING_WINDOW_S) * BREATH_HZ
         with_heart, paths = self._paths(view, blocks, samples)
         mode = shared_mode(paths, self._trunk(paths))
-        rate = _rate(mode) if samples >= _SHORTEST_S * BREATH_HZ and _is_a_breath(mode) else None
+        breathes = samples >= _SHORTEST_S * BREATH_HZ and _is_a_breath(mode, paths.camera_cells)
+        rate = _rate(mode) if breathes else None
         shallow = self._chest is not None and mode.depth_cells < _SHALLOW * self._chest.depth_cells
-        if rate:
+        self._counted_s = self._counted_s + 1 if rate else 0
+        if rate and (self._chest or self._counted_s >= _KNOWN_AFTER_S):
             self._learn(mode, blocks, brightness)
         states = [State.HIDDEN] * BREATH_HZ
         if (
@@ -115,11 +123,11 @@ class Breathing:
         )
 
 
-def _is_a_breath(mode: Mode) -> bool:
-    alone = mode.dominance > _ALONE and mode.centrality > _NOT_AT_THE_RIM
-    among_fidgets = (
-        mode.purity > _ONE_WAVEFORM and mode.centrality > _IN_THE_MIDDLE and _unevenness(mode.wave) < _EVEN
-    )
+def _is_a_breath(mode: Mode, camera_cells: float) -> bool:
+    central = _OFF_THE_BEDDING if mode.depth_cells < camera_cells else _NOT_AT_THE_RIM
+    alone = mode.dominance > _ALONE and mode.centrality > central
+    is_one = mode.purity > _PURE or (mode.purity > _ONE_WAVEFORM and _unevenness(mode.wave) < _EVEN)
+    among_fidgets = is_one and mode.centrality > _IN_THE_MIDDLE
     least_cells = max(_LEAST_CELLS, _HARMONICS * mode.shaking_cells)
     return mode.clarity > _CLEAR and mode.depth_cells > least_cells and (alone or among_fidgets)
 

@@ -12,8 +12,9 @@ from edge.scene.blocks import BLOCK
 from edge.scene.intrusion import Intrusion, outer_edge
 from edge.scene.skin import CLEAR, FAINT, Patch, Search
 from edge.scene.view import View
+from edge.signals.nuisance import Nuisance, with_squares
 from edge.signals.spectrum import RATES_BPM, power
-from edge.signals.window import COLOUR_AXES, SAMPLES, relative_change
+from edge.signals.window import COLOUR_AXES, SAMPLES, detrender, relative_change
 from edge.vitals.estimate import Estimate
 
 FASTEST_CARER_BPM = 115
@@ -25,6 +26,7 @@ _IN_STEP_SHARE = 0.5
 _STEADY_LAMP = 0.7
 """The share of a lamp's change that is one tone."""
 _ONE_SIGN = 0.75
+_HEARTS_NOD_CELLS = 0.03
 _PLAINLY_AN_INFANT = 0.6
 """The detector's score that is enough, with no sign of life before it, to call a slow pulse a bradycardia."""
 _CLEARED_FOR_S = 5
@@ -56,9 +58,7 @@ class Origins:
         view = search.view
         if _is_the_lamps(estimate, view):
             return Origin.LAMP
-        if view.swing(patch.region).share_of(estimate.beat) > _IN_STEP_SHARE and not _is_blood(
-            patch, estimate.beat
-        ):
+        if _is_a_movements(patch, estimate.beat, view):
             return Origin.MOVEMENT
         if self._intrusion is None or estimate.rate_bpm > FASTEST_CARER_BPM:
             self._cleared_for_s = 0
@@ -84,6 +84,18 @@ def _is_the_lamps(estimate: Estimate, view: View) -> bool:
         return True
     everywhere = view.lighting.depth_everywhere(estimate.beat)
     return view.is_grey and everywhere > _EVEN_AS_A_LAMP * estimate.evidence.depth_percent
+
+
+def _is_a_movements(patch: Patch, beat: Array, view: View) -> bool:
+    if view.is_grey:
+        # Without colour, shading that moves looks just like blood. A heart shakes neither the cot nor so much.
+        for path in (view.movement.camera[-SAMPLES:].cumsum(0), view.movement.path(patch.region, SAMPLES)):
+            if (
+                Nuisance.of(with_squares(path), detrender(), _HEARTS_NOD_CELLS).share_of(beat)
+                > _IN_STEP_SHARE
+            ):
+                return True
+    return view.swing(patch.region).share_of(beat) > _IN_STEP_SHARE and not _is_blood(patch, beat)
 
 
 def _is_blood(patch: Patch, beat: Array) -> bool:

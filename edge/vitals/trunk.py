@@ -28,6 +28,7 @@ class Paths:
     cells: Array  # `[time, 2, blocks]`, to the right and down.
     texture: Array  # `[3, blocks]`
     shaking: Array  # `[blocks]`: the variance of what was too fast, as from an oscillating ventilator.
+    camera_cells: float  # How much of the camera's movement was taken out.
 
     def weighed(self, shifts: Array) -> Array:
         """Shifts `[..., 2, blocks]` as `[..., traces]` in which sensor noise is equally loud."""
@@ -72,9 +73,9 @@ def paths_of(movement: Movement, blocks: Box, samples: int) -> Paths:
     paths = _integrator(steps) @ shifts
     # From 5 Hz up, a path's fourth difference is 4 to 16 times the path.
     quick = np.diff(shifts[-2 * SAMPLE_HZ :], 3, axis=0) / 10
-    return Paths(
-        blocks, paths.reshape(samples, 2, -1), texture, over_time(quick * quick).reshape(2, -1).sum(0)
-    )
+    shaking = over_time(quick * quick).reshape(2, -1).sum(0)
+    swayed = float(np.linalg.norm(_integrator(steps) @ camera[:, :2])) / samples**0.5
+    return Paths(blocks, paths.reshape(samples, 2, -1), texture, shaking, swayed)
 
 
 def without_heartbeat(paths: Paths, beat: Array) -> Paths:

@@ -28,6 +28,7 @@ TENSORRT_8_2 = frozenset({
     "Transpose", "Unsqueeze",
 })  # fmt: skip
 """The operators that we use, of those in onnx-tensorrt's table for 8.2."""
+_MOST_AXES = 8
 
 
 def write_graph(model: nn.Module, shape: tuple[int, ...], metadata: dict[str, str], path: Path) -> None:
@@ -81,6 +82,22 @@ def tensorrt_faults(graph: onnx.ModelProto) -> list[str]:
             faults.append(f"a {node.op_type} whose parameters are not constants")
         elif node.op_type == "MaxPool" and len(node.output) > 1:
             faults.append("MaxPool's indices")
+    known = onnx.shape_inference.infer_shapes(graph).graph
+    shapes = {
+        each.name: [
+            size.dim_value if size.HasField("dim_value") else -1 for size in each.type.tensor_type.shape.dim
+        ]
+        for each in known.value_info
+    }
+    shapes |= {each.name: list(each.dims) for each in known.initializer}
+    for node in graph.graph.node:
+        if any(
+            0 in shapes.get(name, ())
+            for name in (*node.input[: 1 if node.op_type == "Resize" else None], *node.output)
+        ):
+            faults.append(f"a {node.op_type} with an empty tensor")
+        if any(len(shapes.get(name, ())) > _MOST_AXES for name in node.output):
+            faults.append(f"a {node.op_type} with more than {_MOST_AXES} axes")
     for end in (*graph.graph.input, *graph.graph.output):
         kind = end.type.tensor_type
         if kind.elem_type != onnx.TensorProto.FLOAT or not all(size.dim_value for size in kind.shape.dim):

@@ -65,10 +65,17 @@ def opened(device="0", **settings):
 def test_a_monochrome_camera_gives_all_its_bits(webcam, name, full_scale):
     webcam.ignored.add(cv2.CAP_PROP_FOURCC)
     webcam.controls[cv2.CAP_PROP_FOURCC] = cv2.VideoWriter_fourcc(*name)
-    raw, converted = np.full((480, 640), 777, "<u2").view(np.uint8).reshape(1, -1), np.full((480, 640, 3), 3, np.uint8)
+    raw, converted = (
+        np.full((480, 640), 777, "<u2").view(np.uint8).reshape(1, -1),
+        np.full((480, 640, 3), 3, np.uint8),
+    )
     webcam.read = lambda: (True, converted if webcam.get(cv2.CAP_PROP_CONVERT_RGB) else raw)
     frame = next(usb.Usb("0", CameraSettings()).frames())
-    assert (frame.size, frame.full_scale, frame.pixels.max()) == ((640, 480), full_scale, 3 if name == "GREY" else 777)
+    assert (frame.size, frame.full_scale, frame.pixels.max()) == (
+        (640, 480),
+        full_scale,
+        3 if name == "GREY" else 777,
+    )
 
 
 def test_controls_settle_and_are_locked_at_whole_half_cycles(webcam):

@@ -1,11 +1,12 @@
 import json
 import os
 import re
-from dataclasses import replace
 
 import cv2
+import numpy as np
 import pytest
 
+from edge import Frame
 from edge.cli import main
 from edge.diagnosis.checks import check_board
 from edge.simulator.cot import Cot
@@ -124,7 +125,7 @@ def test_doctor_checks_a_good_box_and_saves_a_snapshot(broker, cot_video, tmp_pa
             "camera",
             "frame rate",
             "light",
-            "colour",
+            "pulse light",
             "focus",
             "aim",
             "pulse",
@@ -132,7 +133,7 @@ def test_doctor_checks_a_good_box_and_saves_a_snapshot(broker, cot_video, tmp_pa
         )
     } == {"ok"}
     assert {"GPU", "clock", "disk", "power mode", "heat"} <= set(results)
-    assert cv2.imread(str(tmp_path / "aim.png")).shape == (144, 144, 3)
+    assert cv2.imread(str(tmp_path / "aim.png")).shape[1:] == (144, 3)
 
 
 def test_doctor_gives_remedies_for_a_bad_one(broker, tmp_path):
@@ -143,14 +144,20 @@ def test_doctor_gives_remedies_for_a_bad_one(broker, tmp_path):
     assert re.search(r"failed +broker .*Connection refused", result.stdout)
 
 
-def test_doctor_says_that_a_camera_in_night_mode_has_no_colour(tmp_path):
+@pytest.mark.parametrize(("noise", "result"), [(0, "ok"), (6, "warning")])
+def test_doctor_says_whether_a_night_camera_has_light_enough(tmp_path, noise, result):
+    rng = np.random.default_rng(0)
     frames = (
-        replace(each, pixels=each.pixels[..., [1, 1, 1]].copy()) for each in film(Cot(seed=1, side=144), 3)
+        Frame(
+            np.clip(each.picture() + rng.normal(0, noise, (144, 144, 1)), 0, 255).astype(np.uint8),
+            each.time_s,
+        )
+        for each in film(Cot(seed=1, side=144, monochrome=True), 4)
     )
-    result = command(
+    said = command(
         "doctor", "--source", write_video(tmp_path / "grey.mkv", frames), "--broker", "mqtt://127.0.0.1:1"
     )
-    assert re.search(r"warning +colour .*grey.\n.*night mode", result.stdout)
+    assert re.search(rf"{result} +pulse light +Read from brightness alone", said.stdout)
 
 
 def test_doctor_reads_a_hot_throttled_nano(tmp_path):

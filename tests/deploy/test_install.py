@@ -1,4 +1,6 @@
+import os
 import re
+import shutil
 import subprocess
 import sys
 import tarfile
@@ -12,6 +14,7 @@ from packaging.utils import canonicalize_name
 
 from benchmarks.rig import program
 from edge.config.loading import load_settings
+from tests.deploy.test_upgrade import write_wheel
 from tests.making import assert_refused, lines_of
 
 PROJECT = Path(__file__).parents[2]
@@ -100,6 +103,9 @@ def test_install_upgrade_and_uninstall_in_a_scratch_root(bundle, tmp_path, cot_v
     assert "2676" in (root / "etc/udev/rules.d/70-nicu-edge.rules").read_text()
     assert "usbfs_memory_mb" in (root / "etc/tmpfiles.d/nicu-edge.conf").read_text()
 
+    baked = [each for each in root.rglob("*") if each.is_symlink() and str(root) in str(each.readlink())]
+    assert (baked, run("grep", "-rlF", root, root).stdout) == ([], "")
+
     edited, release = config.read_text() + "[alarms]\napnoea_s = 15\n", command.resolve()
     config.write_text(edited + "typo = 1\n")
     assert_refused(run(*install), "typo")
@@ -112,6 +118,41 @@ def test_install_upgrade_and_uninstall_in_a_scratch_root(bundle, tmp_path, cot_v
     assert run(*install, "--uninstall").returncode == 0
     assert {each.name for each in root.rglob("*") if not each.is_dir()} == {"bed.toml", "bed.example.toml"}
     assert config.read_text() == edited
+
+
+def test_an_image_gets_its_user_and_runs_on_the_processor_if_pycuda_does_not_compile(bundle, tmp_path):
+    (tmp_path / "image/etc").mkdir(parents=True)
+    for name, line in {
+        "nv_tegra_release": "# R36",
+        "passwd": "root:x:0:0::/:/bin/sh",
+        "group": "video:x:44:",
+    }.items():
+        (tmp_path / "image/etc" / name).write_text(line + "\n")
+    jetsons = shutil.copytree(bundle, tmp_path / "bundle", copy_function=os.link)
+    for name, text in {"jetpack": "6\n", "SHA256SUMS": "", "pycuda-1.tar.gz": "no source"}.items():
+        (jetsons / name).unlink(missing_ok=True)
+        (jetsons / name).write_text(text)
+    (jetsons / "SHA256SUMS").write_text(run("sha256sum", "jetpack", cwd=jetsons).stdout)
+    as_root = ["unshare", "--map-root-user"] * (os.geteuid() != 0)
+    words = ["--root", tmp_path / "image", "--ward", "a", "--bed", "7", "--broker", "mqtt://127.0.0.1:1883"]
+    result = run(*as_root, jetsons / "deploy/install.sh", *words)
+    assert result.returncode == 0, result.stderr
+    assert "will run on the processor" in result.stderr
+    assert "video:x:44:nicu-edge" in (tmp_path / "image/etc/group").read_text()
+    assert (
+        load_settings(tmp_path / "image/etc/nicu-edge/bed.toml", {}).tensorrt.python
+        == "/opt/nicu-edge/worker-python"
+    )
+
+
+def test_an_empty_wheel_is_refused_even_from_within_the_checkout(bundle, tmp_path):
+    empty = shutil.copytree(
+        bundle, tmp_path / "bundle", copy_function=os.link, ignore=shutil.ignore_patterns("*.whl", "SHA*")
+    )
+    write_wheel(empty / "wheels", "UNKNOWN", {})
+    (empty / "SHA256SUMS").write_text(run("sha256sum", "jetpack", cwd=empty).stdout)
+    result = run(empty / "deploy/install.sh", "--root", tmp_path / "root", "--bed", "7", cwd=PROJECT)
+    assert (result.returncode, list(tmp_path.glob("root/opt/nicu-edge/releases/*"))) == (2, [])
 
 
 def test_a_bundle_for_another_machine_is_refused(bundle, tmp_path):
@@ -141,7 +182,9 @@ def test_the_units_verify_and_suit_systemd_237(tmp_path):
     for unit in PROJECT.glob("systemd/*.service"):
         assert not set(re.findall(r"(?m)^(\w+)=", unit.read_text())) & set(UNKNOWN_TO_237.split())
         (tmp_path / unit.name).write_text(
-            unit.read_text().replace("/opt/nicu-edge/current/bin", str(Path(sys.executable).parent))
+            unit.read_text()
+            .replace("/opt/nicu-edge/current/bin", str(Path(sys.executable).parent))
+            .replace("/opt/nicu-edge/switcher", str(PROJECT))
         )
     result = run(program("systemd-analyze", "systemd"), "verify", *tmp_path.glob("*.service"))
     assert (result.returncode, [line for line in result.stderr.splitlines() if "nicu" in line]) == (0, [])

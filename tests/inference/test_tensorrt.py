@@ -1,3 +1,4 @@
+import json
 import os
 import shutil
 import signal
@@ -159,10 +160,55 @@ def test_build_engines_names_each_engine_or_the_reason(gpu, tmp_path):
     assert [line.split(",")[0] for line in built.stdout.splitlines()] == [
         "detector: fp16",
         "cellnet: fp32",
+        "cellnet-grey: fp32",
         "rateprobest: fp32",
     ]
     gpu.fault("unsupported")
     assert_refused(command("build-engines", "--state-dir", tmp_path / "bad"), "Mystery", "opset 13")
+
+
+def test_a_failure_costs_the_others_nothing_and_is_not_tried_again_unasked(gpu, tmp_path):
+    gpu.fault("wrong")
+    for _ in range(2):
+        assert_refused(command("build-engines", "--state-dir", tmp_path), "detector.onnx", "rateprobest.onnx")
+    assert len(gpu.builds) == 4
+    (gpu.folder / "wrong").unlink()
+    assert command("build-engines", "--state-dir", tmp_path, "--retry").returncode == 0
+
+
+def test_the_daemon_measures_first_and_moves_to_the_gpu_and_off_it_without_a_gap(
+    gpu, broker, ward, start_box
+):
+    gpu.fault("building")
+    start_box(broker.url)
+    wait_for(lambda: any(each["heart_rate"] for each in ward.of("vitals")))
+    assert ward.of("status")[-1]["backend"] == "onnxruntime"
+    (gpu.folder / "building").unlink()
+    wait_for(lambda: ward.of("status")[-1]["backend"] == "tensorrt")
+    gpu.fault("die.once")
+    count = len(ward.of("vitals"))
+    wait_for(lambda: len(ward.of("vitals")) > count + 3 and not (gpu.folder / "die.once").exists())
+    assert not [each for each in ward.of("vitals") if "inference_fault" in each["flags"]]
+
+
+def test_doctors_report_tells_all_and_holds_no_secret(gpu, cot_video, tmp_path, monkeypatch):
+    monkeypatch.setenv("NICU_EDGE_MQTT_USERNAME", "box")
+    monkeypatch.setenv("NICU_EDGE_MQTT_PASSWORD", "s3cret")
+    command(
+        "doctor",
+        "--source",
+        cot_video,
+        "--broker",
+        "mqtt://127.0.0.1:1",
+        "--report",
+        path := tmp_path / "report.json",
+    )
+    report = json.loads(path.read_text())
+    assert report["gpu"]["tensorrt"] == "8.2.1.9"
+    assert report["networks"]["cellnet.onnx"]["disagreement"] < 0.01
+    assert any(name.endswith("fp16.built") for name in report["builds"])
+    assert {"camera", "pulse", "heat"} <= {each["check"] for each in report["findings"]}
+    assert "s3cret" not in path.read_text()
 
 
 def test_with_no_gpu_tensorrt_is_refused_and_auto_says_why(gpu, cot_video):

@@ -122,4 +122,5 @@ def test_the_shipped_detector_meets_its_floors_on_held_out_pictures(data):
         Detector(backend().load(shipped("detector"))), split(read_pictures(data / "detector"))[1]
     )
     assert np.mean(hits["Infant found: infant-photos"] + hits["Infant found: infant-generated"]) >= 0.9
+    assert sum(hits.pop("Infant claimed where there is none: empty-rooms")) <= 1  # Of 14, as its card says.
     assert all(np.mean(each) <= 0.05 for kind, each in hits.items() if "none" in kind)

@@ -114,6 +114,8 @@ class Builder:
         cuda.require(
             network.model and (config.workspace or getattr(config, "max_workspace_size", 0)), "no workspace"
         )
+        while cuda.fault("building"):
+            time.sleep(0.05)
         half = BuilderFlag.FP16 in config.flags
         cuda.note("build {}{}".format("fp16" if half else "fp32", " with timings" * bool(config.cache.data)))
         return _Memory(pickle.dumps((_platform(), half, network.model), 3))

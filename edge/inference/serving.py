@@ -1,0 +1,113 @@
+"""The daemon's back end: it measures at once on the processor, and moves to the GPU as engines become ready."""
+
+import logging
+import threading
+from collections.abc import Callable
+from contextlib import closing
+from pathlib import Path
+
+from edge.arrays import Array
+from edge.config.settings import Settings
+from edge.errors import InputError
+from edge.inference.backends import open_gpu
+from edge.inference.gpu import GpuNetwork, TensorRt
+from edge.inference.network import InferenceError, Network
+from edge.inference.onnx_runtime import OnnxNetwork
+
+log = logging.getLogger(__name__)
+
+
+class Swappable:
+    """It keeps its processor's copy, which also answers while the GPU's worker is being restarted."""
+
+    def __init__(self, plain: OnnxNetwork) -> None:
+        self.plain = plain
+        self.input_shape, self.output_shape, self.metadata = (
+            plain.input_shape,
+            plain.output_shape,
+            plain.metadata,
+        )
+        self.compiled: GpuNetwork | None = None
+
+    def __call__(self, batch: Array) -> Array:
+        if self.compiled is not None:
+            try:
+                return self.compiled(batch)
+            except InferenceError:
+                pass  # The worker's owner has logged it.
+        return self.plain(batch)
+
+
+class Serving:
+    """The detector has a worker of its own, so that it never holds up a reading.
+
+    With `backend = "tensorrt"` nothing runs on the processor, and `load` waits for its engine.
+    """
+
+    def __init__(self, settings: Settings) -> None:
+        self._settings, self._is_strict = settings, settings.backend == "tensorrt"
+        self._networks: dict[Path, Swappable] = {}
+        self._lanes: dict[bool, TensorRt] = {}
+        self._opened: list[TensorRt] = []
+        self._closed = False
+
+    @property
+    def name(self) -> str:
+        slow = [path.name for path, each in self._networks.items() if each.compiled is None]
+        if not self._is_strict and len(slow) == len(self._networks):
+            return "onnxruntime"
+        return f"tensorrt, with {', '.join(slow)} on onnxruntime" if slow else "tensorrt"
+
+    def load(self, model: Path) -> Network:
+        if self._is_strict:
+            return self._lane(self._is_detector(model)).load(model)
+        if model not in self._networks:
+            self._networks[model] = Swappable(OnnxNetwork(model))
+        return self._networks[model]
+
+    def compile_behind(self, changed: Callable[[], None]) -> None:
+        """Once every network is loaded. `changed` is called, from another thread, when `name` may have."""
+        if self._settings.backend == "auto":
+            threading.Thread(target=self._compile, args=(changed,), name="compile", daemon=True).start()
+
+    def close(self) -> None:
+        self._closed = True
+        for each in self._opened:
+            each.close()
+
+    def _compile(self, changed: Callable[[], None]) -> None:
+        try:
+            for is_detector in (False, True):
+                models = [each for each in self._networks if self._is_detector(each) == is_detector]
+                if not (built := self._built(models)):
+                    continue
+                # All are loaded before any is used, as loading one would hold up the others.
+                loaded = {model: self._lane(is_detector).load(model) for model in built}
+                for model, network in loaded.items():
+                    self._networks[model].compiled = network if isinstance(network, GpuNetwork) else None
+                log.info("Now on %s.", self.name)
+                changed()
+        except InputError as error:
+            if not self._closed:
+                log.warning("FALLING BACK to ONNX Runtime on the processor. %s", error)
+
+    def _built(self, models: list[Path]) -> list[Path]:
+        """By a worker of low priority, which ends before the next starts: a Nano has memory for few."""
+        if not models:
+            return []
+        with closing(self._open(in_background=True)) as builder:
+            return [each for each in models if isinstance(builder.load(each), GpuNetwork)]
+
+    def _lane(self, is_detector: bool) -> TensorRt:
+        if is_detector not in self._lanes:
+            self._lanes[is_detector] = self._open(in_background=False)
+        return self._lanes[is_detector]
+
+    def _open(self, in_background: bool) -> TensorRt:
+        if self._closed:
+            raise InputError("The daemon is stopping.")
+        self._opened.append(gpu := open_gpu(self._settings, in_background))
+        return gpu
+
+    def _is_detector(self, model: Path) -> bool:
+        return model == self._settings.options.detector_model

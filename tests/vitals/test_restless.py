@@ -1,0 +1,76 @@
+"""An infant who moves, on a mount that shakes, in simulated cots."""
+
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+from benchmarks.cots import watch
+from benchmarks.spells import SCENES, SIDE, delays_s, errors_in, false_alarms_in
+from edge.simulator.cot import Cot, Spell
+from edge.simulator.scenarios import scenario
+from edge.simulator.trials import HARMLESS, PX, SPELLS, varied_cot
+
+
+def names(reading):
+    return {alarm.name for alarm in reading.alarms}
+
+
+@pytest.mark.parametrize("kind", SPELLS)
+def test_a_spell_is_caught_in_time(kind):
+    assert all(0 < taken_s <= limit_s for taken_s, limit_s in delays_s(kind, 1))
+
+
+@pytest.mark.parametrize(
+    ("scene", "heart", "breathing"),
+    list(zip(SCENES, (0.9, 0.7, 0.7, 0.9, 0.85, 0.9), (0, 0, 0, 0.8, 0.7, None), strict=True)),
+)
+def test_rates_are_right_in_a_scene_that_moves(scene, heart, breathing):
+    of_heart, of_breathing = errors_in(SCENES[scene](varied_cot(2)), 25)
+    assert np.isfinite(of_heart).mean() >= heart and np.nanmax(of_heart) < 5
+    if breathing is None:
+        assert np.isnan(of_breathing).all()
+    else:
+        assert np.isfinite(of_breathing).mean() >= breathing and not (of_breathing > 10).any()
+
+
+@pytest.mark.parametrize(
+    "what", ["periodic breathing", "a long squirm", "a dimmed lamp", "a blanket", "care", "lifted out"]
+)
+def test_what_only_looks_like_a_spell_raises_no_patient_alarm(what):
+    spells = HARMLESS[what][1](16, np.random.default_rng(3))
+    cot = replace(varied_cot(3), spells=tuple(spells))
+    readings = watch(cot, int(spells[-1].end_s) + 12, side=SIDE)
+    assert not false_alarms_in(readings)
+    assert readings[14].heart_rate and readings[-1].heart_rate
+
+
+@pytest.mark.parametrize("grey", [False, True])
+@pytest.mark.parametrize(("seed", "hertz"), [(2, 1.1), (3, 2.3), (4, 1.8)])
+def test_a_rocked_doll_has_no_rate(seed, hertz, grey):
+    doll = Cot(
+        seed, heart_bpm=0, breaths_per_minute=0, rocking_hz=hertz, rocking_px=0.4 * PX, monochrome=grey
+    )
+    assert not any(each.heart_rate or each.respiratory_rate for each in watch(doll, 20, side=SIDE))
+
+
+def test_a_pause_of_ten_seconds_with_a_bradycardia_is_an_apnoea_at_once():
+    cot = Cot(5, heart_bpm=150, spells=(Spell("apnoea", 20, 99), Spell("heart", 21, 99, 70, 3)))
+    readings = watch(cot, 36, side=SIDE)
+    assert 30 <= next(each.stream_time_s for each in readings if "apnoea" in names(each)) <= 34
+    assert names(readings[-1]) == {"apnoea", "bradycardia"} and not readings[-1].respiratory_rate
+
+
+def test_a_lost_pulse_is_a_high_alarm_that_a_rate_ends():
+    readings = watch(scenario("arrest"), 72, side=SIDE)
+    assert [(each.name, each.priority) for each in readings[49].alarms] == [("pulse_lost", "high")]
+    assert not readings[49].heart_rate and not readings[-1].alarms and readings[-1].heart_rate
+
+
+@pytest.mark.parametrize("infant", [True, False])
+@pytest.mark.parametrize("seed", [1, 2])
+def test_a_resting_arms_pulse_is_never_the_infants(seed, infant):
+    arm = Spell("resting_hand", 12, 999, 1, 1.5)
+    readings = watch(Cot(seed, infant=infant, carer_bpm=70, spells=(arm,)), 45, side=SIDE)
+    assert not false_alarms_in(readings)
+    assert all(infant and each.heart_rate.value > 120 for each in readings if each.heart_rate)
