@@ -1,4 +1,4 @@
-"""Fine-tuning from rates alone, on a kind of scene that the shipped weights handle badly."""
+"""Fine-tuning from rates alone, on a kind of scene that the colour network has not learned."""
 
 from collections.abc import Iterator
 from dataclasses import replace
@@ -26,7 +26,6 @@ from engines.tuning.fine_tune import fine_tune
 
 
 def _without_colour(cot: Cot, seconds: float) -> Iterator[Frame]:
-    """Through a monochrome camera, a pulse looks like the white light that the shipped weights ignore."""
     for frame in film(cot, seconds):
         grey = frame.pixels @ (16 * np.array([0.3, 0.5, 0.2], np.float32))
         yield replace(frame, pixels=grey.astype(np.uint16), layout="mono", bits=12)

@@ -81,9 +81,9 @@ def night() -> str:
     ]
     rows.append(["The real walls", str(len(readings)), str(sum(bool(each.heart_rate) for each in readings))])
     alarms = (
-        f"In simulated infrared, {sum(0 < each <= 12 for each in taken_s)} of {len(falls)} bradycardias are alarmed within "
-        f"12 s (median {np.median(taken_s):.0f} s). Of the restless spells above, {sum(in_time)} of {len(in_time)} are "
-        "caught within 2 s of their limits."
+        f"In simulated infrared, {sum(0 < each <= 12 for each in taken_s)} of {len(falls)} bradycardias are "
+        f"alarmed within 12 s (median {np.median(taken_s):.0f} s). Of the restless spells above, "
+        f"{sum(in_time)} of {len(in_time)} are caught within 2 s of their limits."
     )
     return "\n\n".join(
         [

@@ -27,6 +27,7 @@ if __name__ == "__main__":
         "delay": "live",
         "emulator": "live",
         "station": "station",
+        "stays": "station",
         "ratios": "ratios",
     }
     sections = {name: partial(_measure_apart, module, name) for name, module in homes.items()}

@@ -14,13 +14,14 @@ import numpy as np
 from benchmarks.rig import Mosquitto, vitals, wait_for
 from benchmarks.station_rig import Station
 from edge.config.settings import MqttSettings
+from edge.station.episodes import Episode
 from edge.station.history import History
 from edge.table import markdown
 from edge.ward.access import Access
 from edge.ward.messages import Vitals
 from edge.ward.subscriber import Subscriber
 
-_BEDS, _VIEWERS, _SECONDS, _HOURS = 500, 10, 40, 72
+_BEDS, _VIEWERS, _SECONDS, _HOURS, _STAYS = 500, 10, 40, 72, 50
 
 
 def station() -> str:
@@ -108,3 +109,56 @@ def _publish(url: str) -> dict[tuple[str, int], float]:
             )
         receipt.wait_for_publish(10)
     return sent_s
+
+
+def stays() -> str:
+    """A bed's page and the ward's report, with a short past and with a long one."""
+    pages = {
+        "A bed's page": [
+            f"/api/{route}?ward=a&bed=7{more}"
+            for route, more in (
+                ("history", "&seconds=3600"),
+                ("spells", ""),
+                ("alarms", "&limit=200"),
+                ("log", "&limit=200"),
+            )
+        ],
+        "The ward's report": ["/api/report"],
+    }
+    taken_ms: dict[str, list[float]] = {name: [] for name in pages}
+    for days in (18, 180):
+        with TemporaryDirectory() as scratch, Mosquitto(folder := Path(scratch)) as broker:
+            _fill_stays(folder / "station", days)
+            with Station(folder, broker.url) as server:
+                for name, routes in pages.items():
+                    taken_ms[name].append(min(_fetched_ms(server, routes) for _ in range(15)))
+    rows = [
+        [name, f"{short:.0f}", f"{long:.0f}", f"{long / short:.2f}"]
+        for name, (short, long) in taken_ms.items()
+    ]
+    return markdown([[f"{_STAYS} beds, 15 alarms a day each", "18 days, ms", "180 days, ms", "Ratio"], *rows])
+
+
+def _fetched_ms(server: Station, routes: list[str]) -> float:
+    started_s = time.monotonic()
+    assert all(server.get(each) for each in routes)
+    return 1000 * (time.monotonic() - started_s)
+
+
+def _fill_stays(folder: Path, days: int) -> None:
+    history, now_s = History(folder, 3600 * _HOURS), time.time()
+    for key in (("a", str(bed)) for bed in range(_STAYS)):
+        history.show(key, True)
+        stay, moments = history.stays.at(key), (now_s - 600 - 5760 * at for at in range(15 * days))
+        episodes = [
+            Episode(f"{at_s:.0f}", "bradycardia", "high", at_s, stay=stay, ended=at_s + 12, quiet=True)
+            for at_s in moments
+        ]
+        history.logbook.keep(key, episodes)
+        with history.store.writing() as database:
+            acts = [(stay, each.started + 5, *key, "nurse", "acknowledged", "") for each in episodes]
+            database.executemany("INSERT INTO acts VALUES (?,?,?,?,?,?,?)", acts)
+        reading = Vitals(**vitals(key[1], 0))
+        for hour in range(24 * days):
+            history.hours.add(stay, now_s - 3600 * hour, reading)
+    history.close()

@@ -32,8 +32,13 @@ class Lighting:
     flickers: bool  # Enough to tell a nurse of.
     patches: Array  # `[128, patches]`: the brightness of each part of the picture, in per cent.
 
-    def removed_from(self, traces: Array) -> Array:
-        return self._beyond_doubt.removed_from(traces, _UNEVENNESS / 100 * traces[-1])
+    def removed_from(self, traces: Array, faint_too: bool) -> Array:
+        changes = self.changes if faint_too else self._beyond_doubt
+        return changes.removed_from(traces, _UNEVENNESS / 100 * traces[-1])
+
+    @property
+    def is_in_doubt(self) -> bool:
+        return len(self._beyond_doubt.sizes) < len(self.changes.sizes)
 
     @cached_property
     def _beyond_doubt(self) -> Nuisance:

@@ -6,6 +6,7 @@ import cv2
 import numpy as np
 
 from edge.arrays import Array, mean, share
+from edge.box import Box
 
 DARK = 0.085
 """Of full scale. Below it a pulse is a tenth of one level of an 8-bit picture."""
@@ -44,8 +45,11 @@ class Light:
         return self.sharpness < _SHARP and not self.too_dark
 
 
-def light_in(planes: Array) -> Light:
-    """`planes` are red, green and blue, `[3, rows, columns]`."""
+def light_in(picture: Array, place: Box) -> Light:
+    """`picture` is red, green and blue, `[3, rows, columns]`."""
+    planes = picture[(slice(None), *place.slices)]
+    spare = max(0, _FEWEST_CELLS_FOR_FOCUS + 1 - min(place.width, place.height)) // 2
+    around = picture[:, max(0, place.y - spare) : place.bottom + spare, max(0, place.x - spare) : place.right + spare]
     red, green, blue = planes
     brightest = planes.max(0).ravel()
     at = int(0.9 * (brightest.size - 1))
@@ -54,7 +58,7 @@ def light_in(planes: Array) -> Light:
         clipped_share=share(green > _CLIPPED),
         # A blue sheet leaves the skin on it reddish; a blue lamp leaves nothing so.
         blue_share=share(blue > 1.2 * red),
-        sharpness=_sharpness(red + green + blue),
+        sharpness=_sharpness(around.sum(0)),
         grey_mix=_grey_mix(planes.reshape(3, -1)),
     )
 

@@ -40,6 +40,7 @@ class Presence:
         self.last_seen: Box | None = None
         self.others: list[Box] = []
         self.looked_s: float | None = None
+        self.has_a_likely_hand = False  # At the infant, by the last look, even with a low score.
         self._hands: list[Hand] = []
 
     @property
@@ -69,8 +70,9 @@ class Presence:
             for each in sure
             if ours and each.box is not ours and each.box.within(ours).area < 0.5 * each.box.area
         ]
-        hands = [each for each in detections if each.label == "hand" and each.sure]
-        self._hands = [self._followed(each, time_s, since) for each in hands]
+        hands = [each for each in detections if each.label == "hand"]
+        self.has_a_likely_hand = any(self._share_at_infant(each.box) > _TOUCHING for each in hands)
+        self._hands = [self._followed(each, time_s, since) for each in hands if each.sure]
         self.looked_s = time_s
 
     def _followed(self, found: Detection, time_s: float, since: Interval) -> Hand:

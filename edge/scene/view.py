@@ -32,6 +32,7 @@ class Hands:
     present: bool = False  # At the infant, beyond doubt.
     busy: bool = False  # They came in, and have moved within the window.
     moving: bool = False  # And within the last second.
+    may_be_at_work: bool = False  # Something like a hand is at the infant, and the place is changing.
 
 
 @dataclass(frozen=True)
@@ -51,14 +52,14 @@ class View:
     def is_grey(self) -> bool:
         return self.light.grey_mix is not None
 
-    def cells(self, region: Box, rows: int, columns: int) -> Array:
+    def cells(self, region: Box, rows: int, columns: int, faint_too: bool = False) -> Array:
         """RGB `[128, rows, columns, 3]`: the region's own light, without the lamp's changes and without movement."""
         cut = self.history.cut(region, rows, columns)
         slopes = averaged(self._slopes[(slice(None), *region.slices)], rows, columns).reshape(-1, 3)
         traces = cut.reshape(-1, 3)
         if (mix := self.light.grey_mix) is not None:
             traces, slopes = traces @ mix, slopes @ mix
-        traces = self.lighting.removed_from(traces.reshape(SAMPLES, -1))
+        traces = self.lighting.removed_from(traces.reshape(SAMPLES, -1), faint_too)
         reach = _MISFIT * slopes.ravel() + (_SHADING if self.is_grey else _FINE_DETAIL) * traces[-1]
         traces = self.swing(region).removed_from(traces, reach)
         return np.maximum(traces if mix is None else traces.repeat(3, 1), 0).reshape(cut.shape)

@@ -57,7 +57,7 @@ class Watcher:
         before = self._second[0].copy()
         picture = self._split()
         place = self._cells(self.presence.last_seen) or self.grid.whole
-        light = light_in(picture[(slice(None), *place.slices)])
+        light = light_in(picture, place)
         if not light.too_dark:
             is_grey = light.grey_mix is not None
             if self._was_grey not in (None, is_grey):
@@ -123,16 +123,11 @@ class Watcher:
         reaching = infant is not None and share(cells[infant.slices]) > _REACHING_SHARE
         present = reaching and (self.intrusion.holds_a_pulse or time_s - self._entered_s < _THING_AFTER_S)
         for hand in self.presence.hands if self._in_cot else ():
-            # A hand that came in has gone again once its arm has.
-            if (
-                not hand.came_in
-                or self.intrusion.arm.any()
-                or self._entered_s < (self.presence.looked_s or 0)
-            ):
-                cells[self.grid.to_cells(hand.box).slices] = True
-                present |= hand.believed
+            cells[self.grid.to_cells(hand.box).slices] = True
+            present |= hand.believed
+        doubted = self._in_cot and self.presence.has_a_likely_hand and time_s - self._changed_s < WINDOW_S
         busy = time_s - self._busy_s < WINDOW_S
-        return Hands(cells, present or busy, busy, moving=time_s - self._busy_s < 1.5)
+        return Hands(cells, present or busy, busy, moving=time_s - self._busy_s < 1.5, may_be_at_work=doubted)
 
     def _cells(self, box: Box | None) -> Box | None:
         cells = self.grid.whole if self._fixed else box and self.grid.to_cells(box)

@@ -6,14 +6,14 @@ from enum import Enum, auto
 import cv2
 import numpy as np
 
-from edge.arrays import Array, middle, share
+from edge.arrays import Array, middle, share, spread
 from edge.box import Box
 from edge.scene.blocks import BLOCK
 from edge.scene.intrusion import Intrusion, outer_edge
-from edge.scene.skin import CLEAR, FAINT, Patch, Search
+from edge.scene.skin import CLEAR, FAINT, SIDE, Patch, Search
 from edge.scene.view import View
 from edge.signals.nuisance import Nuisance, with_squares
-from edge.signals.spectrum import RATES_BPM, power
+from edge.signals.spectrum import RATES_BPM, holds, power
 from edge.signals.window import COLOUR_AXES, SAMPLES, detrender, relative_change
 from edge.vitals.estimate import Estimate
 
@@ -26,7 +26,9 @@ _IN_STEP_SHARE = 0.5
 _STEADY_LAMP = 0.7
 """The share of a lamp's change that is one tone."""
 _ONE_SIGN = 0.75
-_HEARTS_NOD_CELLS = 0.03
+_STILL_HEARD = 0.45
+_HEARTS_NOD_CELLS, _STILL_COT_CELLS = 0.03, 0.01
+"""The most that a heartbeat moves the skin; and the most that noise seems to move the bedding."""
 _PLAINLY_AN_INFANT = 0.6
 """The detector's score that is enough, with no sign of life before it, to call a slow pulse a bradycardia."""
 _CLEARED_FOR_S = 5
@@ -56,13 +58,16 @@ class Origins:
     def of(self, search: Search, patch: Patch, estimate: Estimate, has_lived: bool) -> Origin:
         """`has_lived`: the place has already shown a breath, or a pulse that was the infant's."""
         view = search.view
-        if _is_the_lamps(estimate, view):
+        if _is_the_lamps(estimate, view) or _goes_with_a_faint_glow(search, patch, estimate):
             return Origin.LAMP
-        if _is_a_movements(patch, estimate.beat, view):
+        if _is_a_movements(patch, estimate.beat, view, has_bedding=self._intrusion is not None):
             return Origin.MOVEMENT
         if self._intrusion is None or estimate.rate_bpm > FASTEST_CARER_BPM:
             self._cleared_for_s = 0
             return Origin.INFANT
+        if view.hands.may_be_at_work:  # The pulse of an arm that moves cannot be traced to the picture's edge.
+            self._cleared_for_s = 0
+            return Origin.UNKNOWN
         self._cleared_for_s -= 1
         if self._cleared_for_s <= 0 or view.hands.cells.any():
             if (cells := _carers_cells(search, patch, estimate, has_lived)) is not None:
@@ -86,15 +91,22 @@ def _is_the_lamps(estimate: Estimate, view: View) -> bool:
     return view.is_grey and everywhere > _EVEN_AS_A_LAMP * estimate.evidence.depth_percent
 
 
-def _is_a_movements(patch: Patch, beat: Array, view: View) -> bool:
-    if view.is_grey:
-        # Without colour, shading that moves looks just like blood. A heart shakes neither the cot nor so much.
-        for path in (view.movement.camera[-SAMPLES:].cumsum(0), view.movement.path(patch.region, SAMPLES)):
-            if (
-                Nuisance.of(with_squares(path), detrender(), _HEARTS_NOD_CELLS).share_of(beat)
-                > _IN_STEP_SHARE
-            ):
-                return True
+def _goes_with_a_faint_glow(search: Search, patch: Patch, estimate: Estimate) -> bool:
+    """A change of light that was too faint to take out must not be all that there is to hear."""
+    if not search.view.lighting.is_in_doubt:
+        return False
+    without = search.listen(search.view.cells(patch.region, SIDE, SIDE, faint_too=True))
+    return spread(without) < _STILL_HEARD or not holds(without, estimate.rate_bpm)
+
+
+def _is_a_movements(patch: Patch, beat: Array, view: View, has_bedding: bool) -> bool:
+    def keeps_time_with(path: Array, least_cells: float) -> bool:
+        return Nuisance.of(with_squares(path), detrender(), least_cells).share_of(beat) > _IN_STEP_SHARE
+
+    if has_bedding and keeps_time_with(view.movement.camera[-SAMPLES:].cumsum(0), _STILL_COT_CELLS):
+        return True  # No heart shakes the cot.
+    if view.is_grey and keeps_time_with(view.movement.path(patch.region, SAMPLES), _HEARTS_NOD_CELLS):
+        return True  # Without colour, shading that moves looks just like blood.
     return view.swing(patch.region).share_of(beat) > _IN_STEP_SHARE and not _is_blood(patch, beat)
 
 

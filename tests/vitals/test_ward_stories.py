@@ -152,8 +152,8 @@ def test_with_two_infants_it_stays_with_one_and_says_so():
 
 @pytest.mark.parametrize("seed", [2108, 2109])
 def test_a_tube_that_looks_like_a_hand_does_not_silence_the_bed(seed):
-    readings = cots.watch(cot := Cot(seed, spells=(Spell("movement", 12, 15),)), 32)
-    assert rates(readings[8:12])
+    readings = cots.watch(cot := Cot(seed, spells=(Spell("movement", 14, 17),)), 34)
+    assert rates(readings[8:14])
     assert rates(readings[-2:])
     assert_right(cot, readings)
 

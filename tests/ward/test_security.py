@@ -102,7 +102,7 @@ def test_readings_refused_by_access_rules_are_not_lost(secured, desk, start_box)
     wait_for(lambda: len({each["run"] for each in desk.every_reading() if each["seq"] == 0}) == 2)
 
 
-def test_a_station_cannot_write(secured, desk):
+def test_a_station_cannot_write_vitals(secured, desk):
     desk.publish("nicu/a/7/vitals", {"forged": True})
     with Listener(secured[0], MqttSettings(**secured[1]["7"])) as box:
         box.publish("nicu/a/7/vitals", {"forged": False})
@@ -116,3 +116,13 @@ def test_plain_text_beyond_loopback_is_warned_of(caplog):
     assert "plain text" in caplog.text
     with pytest.raises(InputError, match="mqtts"):
         Access("mqtt://127.0.0.1", MqttSettings(ca_file=Path("ca.crt")))
+
+
+def test_only_a_station_writes_control_and_a_box_reads_only_its_own(secured, desk):
+    url, logins = secured
+    with Listener(url, MqttSettings(**logins["7"])) as box:
+        box.publish("nicu/a/7/control", {"from": "box"})
+        desk.publish("nicu/a/8/control", {"from": "desk to 8"})
+        desk.publish("nicu/a/7/control", {"from": "desk"})
+        assert wait_for(lambda: box.of("control")) == [{"from": "desk"}]
+    assert {"from": "box"} not in desk.of("control")
