@@ -59,7 +59,7 @@ def compare(other: list[str]) -> str:
     same, rates = sum(map(_alike, ours, theirs)), sum(bool(each["heart_rate"]) for each in theirs)
     if grabs[0][1:] != grabs[1][1:] or not same == len(ours) == len(theirs) or not rates:
         sys.exit(f"They differ. Frames: {grabs}. Readings alike: {same} of {len(ours)}, with {rates} rates.")
-    return f"On {grabs[1][0]}, the emulator's frame and all {same} readings, {rates} with a rate, are as on {grabs[0][0]}."
+    return f"On {grabs[1][0]}, the emulator's frame and {same} readings ({rates} with a rate) are as on {grabs[0][0]}."
 
 
 if __name__ == "__main__":

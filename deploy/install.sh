@@ -140,6 +140,8 @@ configure() {
         echo "$config is kept as it is. Edit it to change a setting."
     fi
     "$release/bin/python3" -I -B -m edge.cli "$command" --check --config "$checked" || fail "The settings were refused, so nothing was switched over."
+    # A network camera's address may hold its password.
+    if grep -qi '^source.*rtsps\?://' "$checked" && [[ -z $root ]]; then chgrp nicu-edge "$checked" && chmod 640 "$checked"; fi
     [[ $checked == "$config" ]] || mv "$checked" "$config"
 }
 

@@ -9,15 +9,17 @@ from pathlib import Path
 from typing import Any
 
 from edge import __version__
-from edge.commandline import at_least, execute
+from edge.commandline import Parser, at_least, execute
 
 # Each option that is also a setting, by its key in the configuration.
 _SETTINGS: dict[str, tuple[str, str, str]] = {
     "source": (
         "--source",
         "SOURCE",
-        "basler[:SERIAL], basler-emulator:FOLDER, usb:INDEX, usb:DEVICE, sim[:SCENARIO] or a video",
+        "basler[:SERIAL], basler-emulator:FOLDER, usb:INDEX, usb:DEVICE, csi[:SENSOR], rtsp://HOST/PATH, "
+        "sim[:SCENARIO], a video or a folder of pictures",
     ),
+    "fps": ("--fps", "N", "for a file or a folder that has no times of its own"),
     "broker": ("--broker", "URL", "mqtt://HOST:PORT or mqtts://HOST:PORT"),
     "ward": ("--ward", "NAME", "the ward's name in topics"),
     "bed": ("--bed", "NAME", "the bed's name in topics"),
@@ -36,22 +38,25 @@ _SETTINGS: dict[str, tuple[str, str, str]] = {
     "station.listen": ("--listen", "HOST:PORT", "default: 127.0.0.1:8080"),
 }
 _CORE = ("roi", "extractor", "filter", "rate", "detector", "backend", "state_dir")
-_BOX = ("source", "broker", "ward", "bed", *_CORE)
+_BOX = ("source", "fps", "broker", "ward", "bed", *_CORE)
 _COMMANDS = {
     "run": ("Monitor a cot and publish its vitals.", (*_BOX, "record.folder")),
-    "analyse": ("Measure a video as fast as it goes: one vitals message a line.", ("ward", "bed", *_CORE)),
+    "analyse": (
+        "Measure a video as fast as it goes: one vitals message a line.",
+        ("fps", "ward", "bed", *_CORE),
+    ),
     "locate": ("Find infants and hands in pictures.", ("detector", "backend", "state_dir")),
     "demo": (
         "Simulated cots, a broker and the station, on loopback. With --source, that camera.",
-        ("station.listen", "source", "roi"),
+        ("station.listen", "source", "fps", "roi"),
     ),
     "station": ("Serve the nurse station.", ("broker", "station.listen", "state_dir")),
     "login": ("Give a person a login to the station. The password is asked for.", ()),
     "build-engines": ("Compile the networks for this GPU.", _CORE),
     "doctor": ("Check this box, and say how to mend it.", _BOX),
     "bench": ("Time each stage and network on this box.", _CORE),
-    "record": ("Save lossless video for a study.", ("source",)),
-    "pulsemap": ("Draw the map of pulse rates over a video's picture.", ("backend",)),
+    "record": ("Save lossless video for a study.", ("source", "fps")),
+    "pulsemap": ("Draw the map of pulse rates over a video's picture.", ("fps", "backend")),
 }
 
 
@@ -68,7 +73,7 @@ def main(words: Sequence[str] | None = None) -> int:
 
 def _parser() -> argparse.ArgumentParser:
     about = "Contact-free vital signs for newborns. A research tool, not a medical device."
-    parser = argparse.ArgumentParser("nicu-edge", description=about)
+    parser = Parser("nicu-edge", description=about)
     parser.add_argument("--version", action="version", version=__version__)
     parser.set_defaults(action=_dispatch)
     commands = parser.add_subparsers(required=True, metavar="COMMAND", dest="command")

@@ -6,8 +6,14 @@ import math
 import os
 import sys
 from collections.abc import Callable, Sequence
+from typing import NoReturn
 
-from edge.errors import InputError
+from edge.errors import InputError, without_logins
+
+
+class Parser(argparse.ArgumentParser):
+    def error(self, message: str) -> NoReturn:
+        super().error(without_logins(message))
 
 
 def execute(parser: argparse.ArgumentParser, words: Sequence[str] | None) -> int:
@@ -30,7 +36,10 @@ def execute(parser: argparse.ArgumentParser, words: Sequence[str] | None) -> int
     except InputError as error:
         print(f"{parser.prog}: {error}", file=sys.stderr)
     except OSError as error:
-        print(f"{parser.prog}: {error}. Check the path, its permissions and the free space.", file=sys.stderr)
+        print(
+            without_logins(f"{parser.prog}: {error}. Check the path, its permissions and the free space."),
+            file=sys.stderr,
+        )
     except KeyboardInterrupt:
         return 130
     return 2

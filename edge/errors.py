@@ -1,11 +1,20 @@
 """The errors that a user can mend."""
 
+import re
 from collections.abc import Iterable
 from difflib import get_close_matches
 
 
 class InputError(ValueError):
     """Bad input or configuration. The message names the cause and the remedy; commands exit with 2."""
+
+    def __str__(self) -> str:
+        return without_logins(super().__str__())
+
+
+def without_logins(text: str) -> str:
+    """An address given in the wrong place is still repeated without its password."""
+    return re.sub(r"\b(\w+:/+)[^\s/:]*:\S*@", r"\1", text)
 
 
 def did_you_mean(word: str, choices: Iterable[str]) -> str:

@@ -11,6 +11,7 @@ import pytest
 
 from benchmarks.rig import vitals, wait_for
 from edge.vitals.flags import MEANINGS
+from edge.ward.control import Control
 from edge.ward.messages import schemas
 
 PROJECT = Path(__file__).parent.parent
@@ -69,7 +70,7 @@ def test_the_docs_give_each_flag_in_the_nurses_words():
 def test_the_published_schemas_are_those_of_the_models():
     assert {
         path.stem: json.loads(path.read_text()) for path in PROJECT.glob("docs/schemas/*.json")
-    } == schemas()
+    } == schemas() | {"control": Control.model_json_schema()}
 
 
 @pytest.mark.parametrize(

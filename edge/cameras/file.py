@@ -1,13 +1,18 @@
-"""Frames of a video file, or of a folder that `record` wrote."""
+"""Frames of a video file, of a folder of pictures, or of one that `record` wrote. A time is never assumed."""
 
 import logging
+import re
+from collections import Counter
 from collections.abc import Iterator
+from contextlib import suppress
 from itertools import islice
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
+from edge.cameras.decoding import Player
+from edge.cameras.stills import pictures_in, play_pictures
 from edge.errors import InputError
 from edge.frame import Frame, check_rate, check_size
 
@@ -16,24 +21,34 @@ log = logging.getLogger(__name__)
 RECORDING_VERSION = 1
 SEGMENTS = "segment-*.mkv"
 _SHORT_BY_S = 0.75
+_NO_TIMESTAMPS = 0x80
+"""FFmpeg's flag for a bare stream."""
+_UNSTATED_FPS = 1009
+"""What FFmpeg is told to assume, so that it shows where it did."""
+_NO_TIMES = "{} does not say when its pictures were taken, and every rate depends on it. Give --fps."
 
 
-def read_video(path: Path | str) -> Iterator[Frame]:
-    """Frames with the file's own timestamps. A file that cannot be read is refused at once."""
+def read_video(path: Path | str, fps: float | None = None) -> Iterator[Frame]:
+    """Frames with the file's own timestamps, or at `fps` if it has none. What cannot be read is refused at once."""
     path = Path(path)
+    if fps is not None:
+        check_rate(fps, "--fps")
     if not path.is_dir():
-        _check(path)
-        return _decode(path)
-    if not (segments := sorted(path.glob(SEGMENTS))):
-        raise InputError(f"{path} is a folder with no recording in it. Give a video file.")
-    return _decode_segments(segments)
+        return _decode(path, _period_s(path, fps))
+    if segments := sorted(path.glob(SEGMENTS)):
+        return _decode_segments(segments)
+    if not (pictures := pictures_in(path)):
+        raise InputError(f"{path} is a folder with no recording and no pictures in it. Give a video file.")
+    if fps is None:
+        raise InputError(_NO_TIMES.format(path))
+    return play_pictures(pictures, fps)
 
 
 def duration_s(path: Path) -> float | None:
     """What the file claims, for progress bars."""
     try:
         with _open(max(path.glob(SEGMENTS), default=path) if path.is_dir() else path) as container:
-            return _claimed_s(container)
+            return None if _has_no_times(container) else _claimed_s(container, _stream(path, container))
     except InputError:
         return None
 
@@ -41,35 +56,64 @@ def duration_s(path: Path) -> float | None:
 def _open(path: Path) -> Any:
     import av
 
+    if not path.is_file() and re.match(r"\w+:/", str(path)):
+        raise InputError("This takes a file, not an address. Save the stream first, with `nicu-edge record`.")
     if not path.is_file():
         raise InputError(f"There is no video at {path}. Check the path.")
     if not path.stat().st_size:
         raise InputError(f"{path} is empty. Copy or record it again.")
     try:
         # A playlist posing as a video must not send us to the network.
-        options = {"protocol_whitelist": "file"}
+        options = {"protocol_whitelist": "file", "framerate": str(_UNSTATED_FPS)}
         container = av.open(f"file:{path}", options=options, metadata_errors="replace")
     except av.FFmpegError as error:
         raise InputError(f"{path} cannot be decoded as video ({error.strerror}). Copy it again.") from None
-    if not container.streams.video or container.streams.video[0].codec_context is None:
+    if all(each.codec_context is None for each in container.streams.video):
         container.close()
         raise InputError(f"{path} holds no video that can be decoded. Give a video file.")
     return container
 
 
-def _check(path: Path) -> None:
+def _stream(path: Path, container: Any) -> Any:
+    """The moving one, and not a cover picture."""
+    import av
+
+    streams = [each for each in container.streams.video if each.codec_context is not None]
+    packets = Counter[int]()
+    if len(streams) > 1:
+        with _open(path) as again, suppress(av.FFmpegError):
+            packets.update(each.stream.index for each in islice(again.demux(), 400) if each.size)
+    return max(streams, key=lambda each: (packets[each.index] > 2, bool(each.disposition.value & 1)))
+
+
+def _has_no_times(container: Any) -> bool:
+    name = container.format.name
+    return (
+        bool(container.format.flags & _NO_TIMESTAMPS) or name.endswith("pipe") or name in ("image2", "mpjpeg")
+    )
+
+
+def _period_s(path: Path, fps: float | None) -> float | None:
+    """Checks the file. None if its pictures have times of their own."""
     import av
 
     with _open(path) as container:
-        stream = container.streams.video[0]
+        stream = _stream(path, container)
         if stream.width:
             check_size(stream.width, stream.height)
-        try:
+        if _has_no_times(container):
+            if (rate := float(fps or stream.codec_context.framerate or _UNSTATED_FPS)) == _UNSTATED_FPS:
+                raise InputError(_NO_TIMES.format(path))
+            check_rate(rate, str(path))
+            return 1 / rate
+        stamps: list[int] = []
+        with suppress(av.FFmpegError):  # Decoding will say how far it got.
             stamps = sorted(each.pts for each in islice(container.demux(stream), 60) if each.pts is not None)
-        except av.FFmpegError:
-            return  # Decoding will say how far it got.
         if len(stamps) > 3 and (step := np.median(np.diff(stamps[::2])) / 2):
-            check_rate(1 / float(step * stream.time_base), str(path))
+            check_rate(own := 1 / float(step * stream.time_base), str(path))
+            if fps and abs(fps / own - 1) > 0.03:
+                log.warning("%s has times of its own, at %.4g a second, so --fps is not used.", path, own)
+    return None
 
 
 def _decode_segments(segments: list[Path]) -> Iterator[Frame]:
@@ -84,51 +128,44 @@ def _decode_segments(segments: list[Path]) -> Iterator[Frame]:
         raise failures[0]
 
 
-def _decode(path: Path) -> Iterator[Frame]:
+def _decode(path: Path, forced_s: float | None = None) -> Iterator[Frame]:
+    """`forced_s` is the time between the pictures of a file that has no times."""
     import av
 
     with _open(path) as container:
-        stream = container.streams.video[0]
+        stream = _stream(path, container)
         tags = {key.lower(): value for key, value in container.metadata.items()}
         if int(tags.get("nicu_edge_recording", 0)) > RECORDING_VERSION:
             raise InputError(f"{path} was recorded by a newer nicu-edge. Upgrade to read it.")
-        period_s = 1 / float(stream.average_rate or stream.guessed_rate or 25)
-        time_s, damaged, first_s = -period_s, 0, None
+        stated = stream.average_rate or stream.guessed_rate
+        period_s = forced_s or (1 / float(stated) if stated else 0)
+        time_s, damaged, first_s, player = -period_s, 0, None, Player(tags)
         try:
             for packet in container.demux(stream):
                 try:
                     pictures = packet.decode()
                 except av.FFmpegError:
                     damaged += 1
+                    time_s += forced_s or 0
                     continue
                 for picture in pictures:
-                    time_s = time_s + period_s if picture.time is None else picture.time
+                    if picture.time is None and not period_s:
+                        raise InputError(f"{path} has pictures with no time. Export it again.")
+                    time_s = time_s + period_s if forced_s or picture.time is None else picture.time
                     first_s = time_s if first_s is None else first_s
-                    yield _as_frame(picture, time_s, tags)
+                    yield player.frame(picture, time_s)
         except av.FFmpegError:
             damaged += 1
         if first_s is None:
             raise InputError(f"{path} has no frame that can be decoded. Copy or record it again.")
-        claimed_s = _claimed_s(container) or 0
+        claimed_s = 0 if forced_s else _claimed_s(container, stream) or 0
         if damaged or max(time_s, time_s - first_s) + period_s < claimed_s - _SHORT_BY_S:
             log.warning("%s is cut short or damaged: %.1f s of it could be read.", path, time_s - first_s)
 
 
-def _claimed_s(container: Any) -> float | None:
-    stream = container.streams.video[0]
+def _claimed_s(container: Any, stream: Any) -> float | None:
     if stream.frames and stream.average_rate and container.format.name == "avi":
         return stream.frames / float(stream.average_rate)
     if stream.duration:
         return float(stream.duration * stream.time_base)
     return container.duration / 1e6 if container.duration and len(container.streams) == 1 else None
-
-
-def _as_frame(picture: Any, time_s: float, tags: dict[str, Any]) -> Frame:
-    deep = picture.format.components[0].bits > 8
-    bits = int(tags["nicu_edge_bits"]) if "nicu_edge_bits" in tags else None
-    if (layout := tags.get("nicu_edge_layout", "rgb")) not in ("rgb", "bgr"):
-        return Frame(picture.to_ndarray(format="gray16le" if deep else "gray"), time_s, layout, bits)
-    pixels = picture.to_ndarray(format="rgb48le" if deep else "rgb24")
-    if turns := round(picture.rotation / 90) % 4:  # A phone stores its picture as the sensor saw it.
-        pixels = np.ascontiguousarray(np.rot90(pixels, turns))
-    return Frame(pixels, time_s, "rgb", bits)

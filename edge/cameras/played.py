@@ -22,9 +22,9 @@ _SIMULATED_SIDE = 256
 class Playback(Camera):
     live = reopen_when_frozen = False
 
-    def __init__(self, path: Path) -> None:
+    def __init__(self, path: Path, fps: float | None = None) -> None:
         super().__init__()
-        self._frames = read_video(path)
+        self._frames = read_video(path, fps)
 
     def frames(self) -> Iterator[Frame]:
         return _paced(self._frames)

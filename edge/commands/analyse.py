@@ -20,7 +20,7 @@ log = logging.getLogger(__name__)
 
 
 def main(settings: Settings, args: Namespace) -> None:
-    frames, chart = read_video(args.video), None
+    frames, chart = read_video(args.video, settings.fps), None
     if args.plot:
         from edge.drawing.chart import Chart
 

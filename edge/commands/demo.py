@@ -33,8 +33,9 @@ def main(settings: Settings, args: Namespace) -> None:
     cots = {bed: simulated_cot(name, CameraSettings()) for bed, name in names.items()}
     boxes = {bed: [f"--source=sim:{name}"] for bed, name in names.items()}
     if args.source:
-        camera_for(args.source, settings.camera)
-        cots, boxes = {}, {"1": [f"--source={args.source}", *[f"--roi={args.roi}"] * bool(args.roi)]}
+        camera_for(args.source, settings.camera, settings.fps)
+        given = {name: getattr(args, name) for name in ("source", "roi", "fps")}
+        cots, boxes = {}, {"1": [f"--{name}={value}" for name, value in given.items() if value]}
     stop_on_signals(stopping := threading.Event())
     logging.getLogger("edge").setLevel(logging.WARNING)
     with ExitStack() as stack:

@@ -5,11 +5,9 @@ from argparse import Namespace
 from contextlib import closing
 from pathlib import Path
 
-import cv2
-
+from edge.cameras.stills import read_picture
 from edge.config.settings import Settings
 from edge.errors import InputError
-from edge.frame import Frame
 from edge.inference.backends import open_backend
 from edge.inference.network import InferenceError
 from edge.scene.detector import Detector
@@ -22,7 +20,7 @@ def main(settings: Settings, args: Namespace) -> None:
         detector = Detector(backend.load(settings.options.detector_model))
         for image in args.images:
             try:
-                found = detector(_read(Path(image)))
+                found = detector(read_picture(Path(image)))
             except (InputError, InferenceError) as error:
                 mistakes.append(f"{image}: {error}")
                 continue
@@ -32,15 +30,3 @@ def main(settings: Settings, args: Namespace) -> None:
             print(json.dumps({"image": image, "detections": detections}))
     if mistakes:
         raise InputError("\n".join(mistakes))
-
-
-def _read(path: Path) -> Frame:
-    if not path.is_file():
-        raise InputError("there is no such file. Check the path.")
-    try:
-        pixels = cv2.imread(bytes(path))
-    except cv2.error:
-        pixels = None
-    if pixels is None:
-        raise InputError("it is empty, or cannot be decoded as a picture. Give a PNG or a JPEG.")
-    return Frame(pixels, 0, "bgr")

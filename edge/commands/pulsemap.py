@@ -22,7 +22,7 @@ def main(settings: Settings, args: Namespace) -> None:
     check_picture_path(args.picture)
     with closing(open_backend(settings)) as backend:
         monitor = Monitor(Options(roi="full"), backend)
-        for frame in read_video(args.video):
+        for frame in read_video(args.video, settings.fps):
             monitor.push(frame)
             if (observer := monitor.observer) and observer.watcher.history.full:
                 break

@@ -20,7 +20,7 @@ log = logging.getLogger(__name__)
 
 def main(settings: Settings, args: Namespace) -> None:
     settings.require("source")
-    camera = camera_for(str(settings.source), settings.camera)
+    camera = camera_for(str(settings.source), settings.camera, settings.fps)
     recorder = Recorder(args.folder, settings.record, lambda: camera.settings)
     capture, stopping, end_s = Capture(camera), threading.Event(), math.inf
     stop_on_signals(stopping)

@@ -12,7 +12,7 @@ from edge.ward.access import Access
 
 def main(settings: Settings, args: Namespace) -> None:
     settings.require("source", "broker", "ward", "bed")
-    camera = camera_for(str(settings.source), settings.camera)
+    camera = camera_for(str(settings.source), settings.camera, settings.fps)
     if args.check:
         Access(str(settings.broker), settings.mqtt)
         Monitor(settings.options)

@@ -32,7 +32,7 @@ KEYS = [name for name in Settings.model_fields if name not in _SECTIONS] + [
     f"{name}.{key}" for name, section in _SECTIONS.items() for key in section.model_fields
 ]
 _PATH = re.compile(r"(_file|_dir|folder|^detector)$")
-_DEVICE = re.compile(r"(basler|usb|sim)(:|$)", re.IGNORECASE)
+_DEVICE = re.compile(r"(basler|usb|csi|sim)(:|$)|\w+://|\d$", re.IGNORECASE)
 
 
 def load_settings(

@@ -170,7 +170,8 @@ class Settings(Section):
     version: int = Field(default=VERSION, ge=1, le=VERSION)
     ward: Name | None = None
     bed: Name | None = None
-    source: str | None = None
+    source: str | None = Field(default=None, repr=False)
+    fps: float | None = Field(default=None, ge=LOWEST_FPS, le=HIGHEST_FPS)
     broker: Annotated[str, _checked_by(parse_broker)] | None = None
     state_dir: Path | None = None
     roi: str | None = None

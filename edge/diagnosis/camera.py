@@ -29,7 +29,10 @@ def check_camera(settings: Settings, backend: Backend, snapshot: Path | None) ->
     if settings.source is None:
         yield Finding("camera", "failed", "No source is set.", "Set source, or give --source.")
         return
-    camera, monitor = camera_for(settings.source, settings.camera), Monitor(settings.options, backend)
+    camera, monitor = (
+        camera_for(settings.source, settings.camera, settings.fps),
+        Monitor(settings.options, backend),
+    )
     capture, reading, frame, times_s = Capture(camera), Reading(0), None, []
     capture.start()
     try:

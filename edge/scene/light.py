@@ -49,7 +49,9 @@ def light_in(picture: Array, place: Box) -> Light:
     """`picture` is red, green and blue, `[3, rows, columns]`."""
     planes = picture[(slice(None), *place.slices)]
     spare = max(0, _FEWEST_CELLS_FOR_FOCUS + 1 - min(place.width, place.height)) // 2
-    around = picture[:, max(0, place.y - spare) : place.bottom + spare, max(0, place.x - spare) : place.right + spare]
+    around = picture[
+        :, max(0, place.y - spare) : place.bottom + spare, max(0, place.x - spare) : place.right + spare
+    ]
     red, green, blue = planes
     brightest = planes.max(0).ravel()
     at = int(0.9 * (brightest.size - 1))

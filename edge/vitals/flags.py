@@ -12,6 +12,7 @@ class Flag(str, Enum):
     INFERENCE_FAULT = "inference_fault"
     OVERLOADED = "overloaded"
     FRAME_GAP = "frame_gap"
+    REPEATED_PICTURES = "repeated_pictures"
     DUPLICATE_BED = "duplicate_bed"
     TOO_DARK = "too_dark"
     CARE = "care"
@@ -45,6 +46,7 @@ MEANINGS = {
     Flag.INFERENCE_FAULT: Meaning("Processor fault", "If it stays, call clinical engineering.", True),
     Flag.OVERLOADED: Meaning("Box too slow", "Check that its fan is clear.", False),
     Flag.FRAME_GAP: Meaning("Pictures were lost", "If it stays, check the camera's cable.", True),
+    Flag.REPEATED_PICTURES: Meaning("Too few new pictures", "Call clinical engineering.", True),
     Flag.DUPLICATE_BED: Meaning("Two boxes use this bed's name", "Call clinical engineering.", False),
     Flag.TOO_DARK: Meaning("Too dark", "Let a little light reach the cot.", True, 1, 2),
     Flag.CARE: Meaning("Hands at the infant", "Readings return after care.", False),

@@ -3,6 +3,7 @@
 import math
 from dataclasses import dataclass
 
+from edge.scene.skin import CLEAR
 from edge.signals.window import HIGHEST_BPM, LOWEST_BPM
 from edge.vitals.calibration import Calibration
 from edge.vitals.estimate import Estimate
@@ -11,6 +12,8 @@ from edge.vitals.reading import Rate
 WIDEST_HALF_BPM = 14.0
 _WHOLE_BEATS_BPM = 2.5
 """Added to every interval. A contact sensor counts whole beats, and a real pulse's delay from the heart varies."""
+_LURCH = 0.22
+"""The unevenness at which a wave that is not clear has probably lost a beat, or gained one."""
 _RUN_SURVIVES_S, _RUN_STEP_BPM = 4, 10
 
 
@@ -51,6 +54,8 @@ class Judge:
             safe = risk < limits.to_go_on
         else:
             safe = risk < limits.to_start and estimate.evidence.loudness >= limits.least_loudness_to_start
+        evidence = estimate.evidence
+        safe &= evidence.unevenness < _LURCH or evidence.loudness > CLEAR
         if not (safe and half <= WIDEST_HALF_BPM and LOWEST_BPM - 2 <= value <= HIGHEST_BPM + 2):
             return None
         self._last_bpm, self._silent_s = value, 0

@@ -6,12 +6,14 @@ from dataclasses import replace
 
 from edge.arrays import Array
 from edge.box import Box
+from edge.errors import InputError
 from edge.frame import LOWEST_FPS, Frame
 from edge.inference.network import Backend, InferenceError
 from edge.scene.detector import Detector, Find, ImmediateLookout, Lookout
 from edge.scene.grid import Grid
+from edge.scene.repeats import Repeats
 from edge.scene.resampler import Resampler
-from edge.signals.window import SAMPLE_HZ
+from edge.signals.window import HIGHEST_BPM, SAMPLE_HZ
 from edge.vitals.alarms import Alarms, Signs
 from edge.vitals.flags import Flag, in_order
 from edge.vitals.listener import Networks
@@ -56,7 +58,8 @@ class Monitor:
         self._networks = Networks(backend, options.extractor, options.filter, options.rate)
         self.alarms, self._stopwatch = Alarms(options.limits), stopwatch
         self.observer: Observer | None = None
-        self._resampler = Resampler()
+        self._resampler, self._repeats = Resampler(), Repeats()
+        self._first_size: tuple[int, int] | None = None
         self._samples = 0
         self._origin_s: float | None = None
         self._last: tuple[float, Array] | None = None
@@ -76,7 +79,7 @@ class Monitor:
         if self._last and time_s <= self._last[0]:
             return []  # The same instant twice.
         if self.observer is None or not self.observer.grid.fits(frame):
-            grid = Grid(frame, self._region)
+            grid = Grid(frame, self._region_in(frame))
             self.observer = Observer(
                 grid, self._networks, self._lookout is None, self._faces, self._stopwatch
             )
@@ -85,12 +88,15 @@ class Monitor:
             cells = self.observer.grid.reduce(frame)
         spoiled_by = self._spoiled_by(time_s, cells, broken)
         readings = []
+        if spoiled_by is None and self._last and self._repeats.is_one(self._last[1], cells):
+            self._last = time_s, cells
+            return []
         if spoiled_by is Flag.FRAME_GAP:
             if self._last:
                 readings = self._advance(time_s - 1 / SAMPLE_HZ, spoiled_by)
             self._resampler = Resampler()
         elif self._resampler.period_s > _SLOWEST_PERIOD_S:
-            spoiled_by = Flag.FRAME_GAP
+            spoiled_by = Flag.REPEATED_PICTURES if self._repeats.frames_per_picture > 1 else Flag.FRAME_GAP
         self._resampler.add(time_s, cells)
         self._last, self._waited = (time_s, cells), False
         self._look(frame, time_s)
@@ -122,6 +128,19 @@ class Monitor:
         for frame in frames:
             yield from self.push(frame)
         yield from self.finish()
+
+    def _region_in(self, frame: Frame) -> Box | None:
+        """The user's region, on the same part of the scene as in the first frame."""
+        width, height = self._first_size = self._first_size or frame.size
+        if self._region is None or frame.size == self._first_size:
+            return self._region
+        scale = frame.size[0] / width
+        if abs(frame.size[1] / height / scale - 1) > 0.02:
+            raise InputError(
+                f"The picture changed from {width}×{height} to {frame.size[0]}×{frame.size[1]}, so the "
+                "region's place is lost. Cut the video there, or give no --roi."
+            )
+        return Box(*(round(scale * each) for each in self._region))
 
     def _stream_time(self, stamp_s: float) -> tuple[float, bool]:
         """Seconds since the first frame, and whether the stamps broke off and had to be joined up."""
@@ -172,4 +191,8 @@ class Monitor:
         return readings
 
     def _with_alarms(self, reading: Reading, signs: Signs) -> Reading:
+        if signs.heart_bpm and 60 / self._resampler.period_s - signs.heart_bpm < HIGHEST_BPM:
+            # At so few frames, a faster heart within the band would look just the same.
+            reading = replace(reading, heart_rate=None, flags=in_order({*reading.flags, Flag.FRAME_GAP}))
+            signs = replace(signs, heart_bpm=None)
         return replace(reading, alarms=self.alarms.update(reading.stream_time_s, signs))

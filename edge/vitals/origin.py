@@ -65,7 +65,9 @@ class Origins:
         if self._intrusion is None or estimate.rate_bpm > FASTEST_CARER_BPM:
             self._cleared_for_s = 0
             return Origin.INFANT
-        if view.hands.may_be_at_work:  # The pulse of an arm that moves cannot be traced to the picture's edge.
+        if (
+            view.hands.may_be_at_work
+        ):  # The pulse of an arm that moves cannot be traced to the picture's edge.
             self._cleared_for_s = 0
             return Origin.UNKNOWN
         self._cleared_for_s -= 1

@@ -94,6 +94,8 @@ def test_install_upgrade_and_uninstall_in_a_scratch_root(bundle, tmp_path, cot_v
         "sim",
     )
     assert first.returncode == 0, first.stderr
+    baked = [each for each in root.rglob("*") if each.is_symlink() and str(root) in str(each.readlink())]
+    assert (baked, run("grep", "-rlF", root, root).stdout) == ([], "")
     assert (load_settings(config, {}).ward, load_settings(config, {}).bed) == ('Süd "$(x)"', "07")
     assert lines_of(run(command, "analyse", cot_video, cwd=tmp_path))[-1]["heart_rate"]
     assert_refused(
@@ -102,9 +104,6 @@ def test_install_upgrade_and_uninstall_in_a_scratch_root(bundle, tmp_path, cot_v
     assert (root / "etc/systemd/system/multi-user.target.wants/nicu-edge.service").is_file()
     assert "2676" in (root / "etc/udev/rules.d/70-nicu-edge.rules").read_text()
     assert "usbfs_memory_mb" in (root / "etc/tmpfiles.d/nicu-edge.conf").read_text()
-
-    baked = [each for each in root.rglob("*") if each.is_symlink() and str(root) in str(each.readlink())]
-    assert (baked, run("grep", "-rlF", root, root).stdout) == ([], "")
 
     edited, release = config.read_text() + "[alarms]\napnoea_s = 15\n", command.resolve()
     config.write_text(edited + "typo = 1\n")

@@ -173,9 +173,14 @@ def test_a_ward_is_upgraded_in_turn_past_a_bed_in_alarm_and_no_further_than_a_fa
     assert boxes[0].install(good) == 0
     wait_for(lambda: ward.of("alarm"))
     before = boxes[0].release
+    for at, each in enumerate(boxes, 1):
+        (tmp_path / f"python{at}").write_text(
+            f'#!/bin/sh\nMACHINE={each.folder} exec {sys.executable} "$@"\n'
+        )
+        (tmp_path / f"python{at}").chmod(0o755)
     hosts = [
         f"bed{at} ansible_connection=local ansible_become=false prefix={each.folder} "
-        f"ansible_python_interpreter='/usr/bin/env MACHINE={each.folder} {sys.executable}'"
+        f"ansible_python_interpreter={tmp_path}/python{at}"
         for at, each in enumerate(boxes, 1)
     ]
     (tmp_path / "boxes.ini").write_text("\n".join(hosts))

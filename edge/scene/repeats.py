@@ -1,0 +1,50 @@
+"""Pictures that only repeat the last one, as when 5 a second are stored as 30."""
+
+from collections import deque
+
+import numpy as np
+
+from edge.arrays import Array, mean, middle
+
+_FRAMES = 64
+_JUDGED_EVERY = 8
+_NEW = 0.35
+"""Of a new picture's usual change. A codec goes on mending a repeated picture, but by less."""
+_APART = 0.12
+"""The repeats' usual change, over the new pictures'. A codec's own rhythm of frames is more even."""
+_FEWEST_NEW = 5
+
+
+class Repeats:
+    """A still scene changes little too, so repeats count only when new pictures come at a steady pace."""
+
+    def __init__(self) -> None:
+        self._changes: deque[float] = deque(maxlen=_FRAMES)
+        self._count = self._in_a_row = 0
+        self._least_change = 0.0
+        self.frames_per_picture = 1.0
+
+    def is_one(self, last: Array, cells: Array) -> bool:
+        self._changes.append(change := mean(np.abs(cells[::3] - last[::3])))
+        self._count += 1
+        if self._count % _JUDGED_EVERY == 0:
+            self._least_change, self.frames_per_picture = _cadence(np.array(self._changes))
+        repeats = change < self._least_change and self._in_a_row < self.frames_per_picture
+        self._in_a_row = self._in_a_row + 1 if repeats else 0
+        return repeats
+
+
+def _cadence(changes: Array) -> tuple[float, float]:
+    """The least change of a new picture, and the frames from one to the next. `(0, 1)` if all are new."""
+    ordered = np.sort(changes)
+    if len(changes) < 3 * _FEWEST_NEW or ordered[_FEWEST_NEW - 1] >= _APART * ordered[-_FEWEST_NEW]:
+        return 0, 1
+    # A repeat is small beside its neighbours, however the scene's own movement comes and goes.
+    least = _NEW * middle(ordered[ordered > _APART * ordered[-_FEWEST_NEW]][-len(changes) // 4 :])
+    new = changes > least
+    apart = np.diff(np.flatnonzero(new))
+    if new.sum() < _FEWEST_NEW or middle(changes[~new]) > _APART * middle(changes[new]):
+        return 0, 1
+    usual = mean(apart)
+    steady = mean(np.abs(apart - usual) < 1) > 0.85 and apart.sum() > len(changes) - 2 * usual - 2
+    return (least, usual) if steady and usual > 1.1 else (0, 1)
