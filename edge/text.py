@@ -1,6 +1,8 @@
 """Text files as people save them."""
 
 import codecs
+import io
+from collections.abc import Iterator
 from pathlib import Path
 
 from edge.errors import InputError
@@ -22,13 +24,31 @@ def read_text(path: Path, limit_bytes: int = 1 << 20) -> str:
         with path.open("rb") as file:
             data = file.read(limit_bytes + 1)
     except OSError as error:
-        raise InputError(
-            f"Cannot read {path}: {error.strerror}. Check the path and its permissions."
-        ) from None
-    if len(data) > limit_bytes:
-        raise InputError(f"{path} is larger than the limit of {limit_bytes >> 20} MB. Is it the right file?")
+        raise _unreadable(path, error) from None
+    _check_size(path, len(data), limit_bytes)
     text = data.decode(_encoding(data), errors="replace")
     return text.replace("\r\n", "\n").replace("\r", "\n").lstrip("\ufeff").rstrip("\x1a\0")
+
+
+def read_blocks(path: Path, limit_bytes: int, characters: int) -> Iterator[str]:
+    """As `read_text`, in whole lines of about so many characters, without holding the file."""
+    try:
+        _check_size(path, path.stat().st_size, limit_bytes)
+        with path.open("rb") as raw:
+            file = io.TextIOWrapper(raw, _encoding(raw.peek()), "replace")
+            while block := file.read(characters):
+                yield (block + file.readline(1 << 20)).lstrip("\ufeff").rstrip("\x1a\0")
+    except OSError as error:
+        raise _unreadable(path, error) from None
+
+
+def _unreadable(path: Path, error: OSError) -> InputError:
+    return InputError(f"Cannot read {path}: {error.strerror}. Check the path and its permissions.")
+
+
+def _check_size(path: Path, size_bytes: int, limit_bytes: int) -> None:
+    if size_bytes > limit_bytes:
+        raise InputError(f"{path} is larger than the limit of {limit_bytes >> 20} MB. Is it the right file?")
 
 
 def _encoding(data: bytes) -> str:

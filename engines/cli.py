@@ -191,7 +191,9 @@ def _recording_arguments(parser: argparse.ArgumentParser) -> None:
     add("--kind", choices=("rate", "wave"), help="what that column holds")
     add("--time-unit", choices=("s", "ms"))
     add("--date-order", choices=("dmy", "mdy"))
-    add("--video-start", metavar="TIME", help="the reference's clock time at the first frame")
+    add(
+        "--video-start", metavar="TIME", help="the reference's time or count at the first frame, or first-row"
+    )
     add("--sample-hz", type=at_least(0.01, float), help="for a reference with no times")
     add("--delay", default="0", metavar="SECONDS", help="by how much the reference lags, or `auto`")
 

@@ -43,8 +43,9 @@ def _cadence(changes: Array) -> tuple[float, float]:
     least = _NEW * middle(ordered[ordered > _APART * ordered[-_FEWEST_NEW]][-len(changes) // 4 :])
     new = changes > least
     apart = np.diff(np.flatnonzero(new))
-    if new.sum() < _FEWEST_NEW or middle(changes[~new]) > _APART * middle(changes[new]):
+    if not _FEWEST_NEW <= new.sum() < len(new) or middle(changes[~new]) > _APART * middle(changes[new]):
         return 0, 1
-    usual = mean(apart)
-    steady = mean(np.abs(apart - usual) < 1) > 0.85 and apart.sum() > len(changes) - 2 * usual - 2
-    return (least, usual) if steady and usual > 1.1 else (0, 1)
+    usual = np.abs(apart - middle(apart)) <= 1  # A key frame looks new, and splits one interval.
+    pace = mean(apart[usual])
+    steady = apart[usual].sum() > 0.7 * (len(changes) - pace)
+    return (least, pace) if steady and pace > 1.1 else (0, 1)

@@ -191,7 +191,7 @@ class Monitor:
         return readings
 
     def _with_alarms(self, reading: Reading, signs: Signs) -> Reading:
-        if signs.heart_bpm and 60 / self._resampler.period_s - signs.heart_bpm < HIGHEST_BPM:
+        if signs.heart_bpm and 60 / self._resampler.period_s - signs.heart_bpm < 1.04 * HIGHEST_BPM:
             # At so few frames, a faster heart within the band would look just the same.
             reading = replace(reading, heart_rate=None, flags=in_order({*reading.flags, Flag.FRAME_GAP}))
             signs = replace(signs, heart_bpm=None)

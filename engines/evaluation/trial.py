@@ -1,5 +1,6 @@
 """One recording through the daemon's own core, set against its reference."""
 
+import logging
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
 
@@ -20,10 +21,14 @@ from engines.evaluation.metrics import Scores, Seconds
 from engines.recordings.layouts import Recording
 from engines.recordings.reference import Reference
 
+log = logging.getLogger(__name__)
+
 FROM_S = 10
 """Scoring starts here, once the first window has filled."""
 UNREADABLE_RECORDING = (ValueError, OSError, LookupError, TypeError)
 _DELAYS_S = np.arange(-5, 20.1, 0.5)
+_PLAUSIBLE_DELAY_S, _MISTAKES_S = (-3, 15), np.arange(-120, 121)
+"""Monitors lag by their averaging. A reference that fits at another shift was given the wrong start."""
 
 
 @dataclass(frozen=True)
@@ -94,6 +99,7 @@ def score(
         "reference": metrics.variability(contact_s[covered]),
     }
     found_s = _delay_s(times, seconds.value, reference)
+    _warn_if_out_of_step(recording.name, times, seconds.value, reference, delay_s)
     return Trial(recording.name, recording.subject, times, seconds, flags, found_s, delay_s, varies)
 
 
@@ -106,6 +112,26 @@ def _sped_up(reference: Reference, speed: float) -> Reference:
         rate and replace(rate, time_s=(rate.time_s + shift_s) / speed, values=rate.values * speed),
         wave and replace(wave, time_s=wave.time_s / speed),
     )
+
+
+def _warn_if_out_of_step(
+    name: str, time_s: Array, values: Array, reference: Reference, applied_s: float
+) -> None:
+    at, values = time_s[np.isfinite(values)][:600].astype(int), values[np.isfinite(values)][:600]
+    if len(at) < 20:
+        return
+    truths = reference.rate_bpm(np.arange(at[0] + _MISTAKES_S[0], at[-1] + _MISTAKES_S[-1] + 1) + applied_s)
+    errors = np.abs(truths[np.arange(len(_MISTAKES_S))[:, None] + at - at[0]] - values)
+    known = np.isfinite(errors).sum(1)
+    means = np.where(known >= max(20, 0.4 * len(at)), np.nansum(errors, 1) / np.maximum(known, 1), np.inf)
+    shift_s, as_given = _MISTAKES_S[means.argmin()], means[-_MISTAKES_S[0]]
+    if not _PLAUSIBLE_DELAY_S[0] <= shift_s <= _PLAUSIBLE_DELAY_S[1] and as_given > max(3, 2.5 * means.min()):
+        log.warning(
+            "%s: its reference fits best %+d s from where it lies, which no monitor's delay explains. "
+            "Check --video-start. Nothing was shifted for it.",
+            name,
+            shift_s,
+        )
 
 
 def _delay_s(time_s: Array, values: Array, reference: Reference) -> float | None:

@@ -1,5 +1,6 @@
 """A reference's times, as seconds since the video's first frame."""
 
+import logging
 import re
 from collections.abc import Sequence
 from datetime import date, datetime, timedelta
@@ -10,10 +11,14 @@ import numpy as np
 from edge.arrays import Array
 from edge.errors import InputError
 
+log = logging.getLogger(__name__)
+
 FIRST_ROW = "first-row"
 _DAY_S = 86400
 _CLOCK = re.compile(
-    r"(.*?)[\sT,]*(\d{1,2}):(\d\d)(?::(\d\d))?([.,]\d+)?\s*(?:([ap])\.?m\.?)?\s*(z|utc|[-+]\d\d:?\d\d)?", re.I
+    r"(.*?)[\sT,]*(\d{1,2}):(\d\d)(?::(\d\d))?([.,]\d+)?\s*(?:([ap])\.?m\b\.?)?\s*(z|utc|[-+]\d\d:?\d\d)?"
+    r"(?:[\s,]+(\w[\w\s,./-]*\d))?",
+    re.I,
 )
 _MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
 _NO_START = (
@@ -28,28 +33,68 @@ def from_numbers(values: Array, unit: str | None, video_start: str | None) -> Ar
         seconds = values / (1000 if values[0] > 1e11 else 1)
         if video_start is None:
             raise InputError(_NO_START)
+        if _is_a_number(video_start):
+            return seconds - float(video_start) / (1000 if float(video_start) > 1e11 else 1)
         return seconds - (seconds[0] if video_start == FIRST_ROW else _instant(video_start))
     if 20000 < values[0] < 80000 and np.ptp(values) < 3:
         raise InputError(
             "its times are a spreadsheet's day numbers. Format them as times, and save it again."
         )
-    if unit is None and len(values) > 1 and np.median(np.diff(values)) >= 4:
+    if unit is None and len(values) > 1 and np.median(np.diff(values[:200])) >= 4:
         raise InputError("its times may be seconds or milliseconds. Give --time-unit s or ms.")
-    return values / {"ms": 1000, "min": 1 / 60}.get(unit or "s", 1)
+    return from_elapsed(values / {"ms": 1000, "min": 1 / 60}.get(unit or "s", 1), video_start)
 
 
-def from_clock(cells: Sequence[str], video_start: str | None, date_order: str | None) -> Array:
-    """Times of day, with or without dates, or elapsed times such as 00:01:05."""
+def from_elapsed(seconds: Array, video_start: str | None) -> Array:
+    """Seconds on a count of the file's own, on which the video starts at 0 unless that is given."""
+    if video_start is None:
+        return seconds
+    if video_start == FIRST_ROW:
+        return seconds - min(seconds[0], seconds[-1])
+    if _is_a_number(video_start):
+        return seconds - float(video_start)
+    day, start_s, *_ = _parts(video_start)
+    counts_from_midnight = seconds[0] > 3600 and abs(seconds[0] - start_s) < 3600
+    if counts_from_midnight or (not day and start_s <= seconds.max()):
+        return seconds - start_s
+    log.warning(
+        "A reference counts seconds and has no clock, so its 0 is taken as the video's first frame. If it is "
+        "not, give --video-start with the count at that frame."
+    )
+    return seconds
+
+
+def second_of_day(cell: str) -> float:
+    _, seconds, offset_s, _ = _parts(cell)
+    return (seconds - (offset_s or 0)) % _DAY_S
+
+
+def dated(time: str, day: str) -> str:
+    return time if day in time else f"{day} {time}"
+
+
+def _is_a_number(written: str) -> bool:
+    return bool(re.fullmatch(r"-?\d+(\.\d+)?", written))
+
+
+def from_clock(
+    cells: Sequence[str], video_start: str | None, date_order: str | None, elapsed: bool = False
+) -> Array:
+    """Times of day, with or without dates, or times such as 00:01:05 whose heading says that they are `elapsed`."""
     days, seconds, zones, whole = zip(*map(_parts, cells), strict=True)
     if not all(whole):
         if any(days) or seconds[0] >= 3600 or "." not in cells[-1].replace(",", "."):
             raise InputError(f"a time such as {cells[0]} has no seconds. Export the times as HH:MM:SS.")
-        return np.array([(each // 3600) * 60 + each % 3600 // 60 + each % 1 for each in seconds])  # MM:SS.s
+        minutes_and_seconds = [(each // 3600) * 60 + each % 3600 // 60 + each % 1 for each in seconds]
+        return from_elapsed(np.array(minutes_and_seconds), video_start)
     times = np.array(seconds)
-    if not any(days) and times[0] < 600 and video_start is None:
-        return times
+    if not any(days) and (elapsed or (times[0] <= 1 and video_start is None)):
+        return from_elapsed(times, video_start)
     if video_start is None:
-        raise InputError(_NO_START)
+        maybe = " If they count from the video's start, give --video-start 00:00:00."
+        raise InputError(_NO_START + maybe * (not any(days) and bool(times[0] < 3600)))
+    if video_start != FIRST_ROW and not _parts(video_start)[3] and not _parts(video_start)[0]:
+        log.warning("--video-start %s has no seconds, and is taken as on the minute.", video_start)
     start_day, start_s, start_zone, _ = _parts(cells[0] if video_start == FIRST_ROW else video_start)
     if None not in zones:
         times -= np.array(zones) - (zones[0] if start_zone is None else start_zone)
@@ -76,13 +121,13 @@ def _parts(cell: str) -> tuple[str, float, float | None, bool]:
     """The date as written, the seconds of the day, the zone's offset, and whether seconds were given."""
     if (match := _CLOCK.fullmatch(cell.strip())) is None:
         raise InputError(f"{cell!r} is not a time. Write it as 14:05:09 or 2026-12-31 14:05:09.")
-    day, hour, minute, second, fraction, half, zone = match.groups()
+    day, hour, minute, second, fraction, half, zone, day_after = match.groups()
     hours = int(hour) % 12 + 12 * (half.lower() == "p") if half else int(hour)
     seconds = 3600 * hours + 60 * int(minute) + float((second or "0") + (fraction or "").replace(",", "."))
     offset_s = None if zone is None else 0
     if zone and zone[0] in "+-":
         offset_s = int(zone[0] + "1") * (3600 * int(zone[1:3]) + 60 * int(zone[-2:]))
-    return day.strip(), seconds, offset_s, second is not None
+    return day.strip() or day_after or "", seconds, offset_s, second is not None
 
 
 @lru_cache(maxsize=64)

@@ -12,16 +12,17 @@ from typing import Any
 import cv2
 import numpy as np
 
-from edge.cameras.file import SEGMENTS, read_video
+from edge.cameras.file import SEGMENTS, duration_s, read_video
 from edge.errors import InputError
 from edge.frame import Frame
 from edge.text import read_text
+from engines.recordings.columns import kind_of
 from engines.recordings.reference import Reference, ReferenceOptions, Series
-from engines.recordings.reference_csv import kind_of, rate_series, read_reference
+from engines.recordings.reference_csv import rate_series, read_reference
 
 log = logging.getLogger(__name__)
 
-_VIDEOS = {".mkv", ".mp4", ".avi", ".mov", ".webm", ".m4v", ".mpg", ".wmv"}
+_VIDEOS = {".mkv", ".mp4", ".avi", ".mov", ".webm", ".m4v", ".mpg", ".wmv", ".ts", ".mts"}
 _HDF5_FPS = 20
 
 
@@ -63,7 +64,8 @@ def _recordings_in(folder: Path, root: Path, options: ReferenceOptions) -> Itera
     videos = [path for path in files.values() if path.suffix.lower() in _VIDEOS]
     frames = partial(_video_in, folder, videos)
     if "reference.csv" in files or ("ppg.csv" in files and videos):
-        yield Recording(name, subject, frames, partial(_our_reference, files, options))
+        video = videos[0] if len(videos) == 1 else folder
+        yield Recording(name, subject, frames, partial(_our_reference, files, options, video))
     elif ubfc := files.get("ground_truth.txt") or files.get("gtdump.xmp"):
         yield Recording(name, subject, frames, partial(_ubfc_reference, ubfc))
     elif videos:
@@ -88,13 +90,14 @@ def _video_in(folder: Path, videos: list[Path]) -> Iterator[Frame]:
     return read_video(videos[0])
 
 
-def _our_reference(files: dict[str, Path], options: ReferenceOptions) -> Reference:
+def _our_reference(files: dict[str, Path], options: ReferenceOptions, video: Path) -> Reference:
+    video_s = duration_s(video)
     if options.video_start is None and "recording.json" in files:
         options = replace(options, video_start=json.loads(read_text(files["recording.json"]))["started"])
-    reference = read_reference(files.get("reference.csv") or files["ppg.csv"], options)
+    reference = read_reference(files.get("reference.csv") or files["ppg.csv"], options, video_s)
     if reference.wave is None and "ppg.csv" in files:
         try:
-            wave = read_reference(files["ppg.csv"], replace(options, column=None, kind="wave")).wave
+            wave = read_reference(files["ppg.csv"], replace(options, column=None, kind="wave"), video_s).wave
             return replace(reference, wave=wave)
         except InputError as error:
             log.warning("%s The rate is scored without it.", error)

@@ -2,158 +2,118 @@
 
 import re
 from array import array
-from dataclasses import dataclass
-from itertools import islice
+from collections.abc import Container
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 
 from edge.arrays import Array
-from edge.errors import InputError, did_you_mean
+from edge.errors import InputError
 from engines.recordings import clock
+from engines.recordings.columns import Columns, find_columns, is_word
 from engines.recordings.reference import Reference, ReferenceOptions, Series
-from engines.recordings.table import Table, number, plain, read_table
+from engines.recordings.table import Table, number, read_table
 
-_RATE = re.compile(
-    r"\b(hr|pr|hf|fc|bpm|heart ?rate\w*|pulse ?rate|pulse? (1 )?min|pulse ?numerical|herzfrequenz|pouls"
-    r"|frequence cardiaque|frecuencia cardiaca)\b|^(pulse?|rate)$"
-)
-_WAVE = re.compile(r"\b(ppg\w*|pleth\w*|bvp|wave ?(form)?|pulse (signal|wave))\b")
-_OTHER = re.compile(r"\b(resp\w*|rr|breath\w*|alarm|limit|quality|low|high)\b")
-_TIME = re.compile(r"\b(time\w*|datetime|zeit\w*|uhrzeit|temps|heure|hora|elapsed|sec\w*)\b|^(t|t m?s|m?s)$")
-_DATE = re.compile(r"^(date|datum|fecha)$")
 _UNITS = {
     "ms": r"\b(ms|msec|millis\w*)\b|timems",
     "min": r"\bmin(ute)?s?\b",
     "s": r"\b(s|secs?|seconds?)\b|^times$",
 }
+_ELAPSED = re.compile(r"\b(elapsed|relative|duration|offset|since)\b")
 _PLAUSIBLE_BPM = (20, 350)
+_LONG_BYTES = 2 << 20
+_SPARE_S = 300
+"""Kept either side of the video, for a delay or a length that the file understates."""
 
 
-@dataclass(frozen=True)
-class _Columns:
-    line: int  # Of the headings; 0 without any.
-    headings: list[str]
-    value: int
-    kind: str | None
-    time: int | None
-    date: int | None = None
+class _Rows(NamedTuple):
+    times: Array
+    values: Array
+    blocks: Array  # The part of the file that each is from.
 
 
-def read_reference(path: Path, options: ReferenceOptions) -> Reference:
+def read_reference(path: Path, options: ReferenceOptions, video_s: float | None = None) -> Reference:
+    """Given the video's length, only that part of a long file is read."""
     table = read_table(path)
     try:
-        columns = _find_columns(table, options)
-        times, values = _read_rows(table, columns, options)
-        return _as_reference(times, values, options.kind or columns.kind)
+        columns = find_columns(table, options)
+        if video_s is None or path.stat().st_size < _LONG_BYTES:
+            rows = _read_rows(table, columns, options)
+        else:
+            spare_s = _SPARE_S + (0 if options.delay == "auto" else abs(float(options.delay)))
+            rows = _rows_between(table, columns, options, -spare_s, 1.1 * video_s + spare_s)
+        return _as_reference(rows.times, rows.values, options.kind or columns.kind)
     except InputError as error:
         raise InputError(f"{path}: {error}") from None
 
 
-def kind_of(heading: str) -> str | None:
-    words = plain(heading)
-    if _OTHER.search(words):
-        return None
-    return "rate" if _RATE.search(words) else "wave" if _WAVE.search(words) else None
+def _rows_between(
+    table: Table, columns: Columns, options: ReferenceOptions, from_s: float, to_s: float
+) -> _Rows:
+    """The first and the last line of each block say which blocks are worth reading."""
+    if columns.time is None:
+        return _read_rows(table, columns, options, most=round(to_s * (options.sample_hz or 1)))
+    times, _, blocks = _read_rows(table, columns, options, {0})
+    touching = (np.minimum(times[:-1], times[1:]) <= to_s) & (np.maximum(times[:-1], times[1:]) >= from_s)
+    spans = zip(blocks[:-1][touching], blocks[1:][touching], strict=True)
+    wanted = {each for first, last in spans for each in range(first, last + 1)}
+    rows = _read_rows(table, columns, options, {0, *wanted})
+    kept = np.isin(rows.blocks, list(wanted) or [0])
+    return _Rows(*(each[kept] for each in rows))
 
 
-def _find_columns(table: Table, options: ReferenceOptions) -> _Columns:
-    top = list(islice(table.rows(), 100))
-    if not top:
-        raise InputError("it is empty. Export it again.")
-    worded = [(line, cells) for line, cells in top if all(map(_is_word, cells))]
-    timed = [row for row in worded if len(row[1]) > 1 and any(_TIME.search(plain(each)) for each in row[1])]
-    named = [
-        (line, cells)
-        for line, cells in timed + worded
-        if (plain(options.column) in map(plain, cells) if options.column else any(map(kind_of, cells)))
-    ]
-    if not named:
-        if worded and (options.column or len(worded[0][1]) > 1):
-            headings = (timed or worded)[0][1]
-            wanted = (
-                f"is named {options.column}" if options.column else "is known as a heart rate or a pulse wave"
-            )
-            raise InputError(
-                f"no column {wanted}. Give --column. {did_you_mean(options.column or '', headings)}"
-            )
-        if len(top[-1][1]) > 2:
-            raise InputError("its columns have no headings. Add a first line such as time_s,heart_rate_bpm.")
-        return _Columns(0, [], len(top[-1][1]) - 1, None, 0 if len(top[-1][1]) == 2 else None)
-    line, headings = named[0]
-    words = [plain(each) for each in headings]
-    if options.column:
-        values = [words.index(plain(options.column))]
-    else:
-        kinds = [kind_of(each) for each in headings]
-        kind = (
-            options.kind if options.kind in kinds and options.kind else "rate" if "rate" in kinds else "wave"
-        )
-        values = [at for at, each in enumerate(kinds) if each == kind]
-    dates = [at for at, each in enumerate(words) if _DATE.search(each)]
-    times = [at for at, each in enumerate(words) if _TIME.search(each) and at not in values] or dates
-    if options.time_column:
-        times = [at for at, each in enumerate(words) if each == plain(options.time_column)]
-        if not times:
-            raise InputError(
-                f"no column is named {options.time_column}. {did_you_mean(options.time_column, headings)}"
-            )
-    for found, option in ((values, "--column"), (times, "--time-column")):
-        if len(found) > 1:
-            raise InputError(
-                f"{' and '.join(headings[at] for at in found)} could each be meant. Give {option}."
-            )
-    date = dates[0] if dates and dates != times else None
-    return _Columns(
-        line, headings, values[0], kind_of(headings[values[0]]), times[0] if times else None, date
-    )
-
-
-def _is_word(cell: str) -> bool:
-    return not re.match(r"[-+.,]?\d", cell)
-
-
-def _read_rows(table: Table, columns: _Columns, options: ReferenceOptions) -> tuple[Array, Array]:
-    values, stamps, grouped = array("d"), array("d"), array("d")
+def _read_rows(
+    table: Table,
+    columns: Columns,
+    options: ReferenceOptions,
+    whole_blocks: Container[int] | None = None,
+    most: int | None = None,
+) -> _Rows:
+    values, stamps, grouped, blocks = array("d"), array("d"), array("d"), array("i")
     clocks: list[str] = []
-    for line, cells in table.rows():
+    for block, line, cells in table.rows_by_block(whole_blocks):
+        if len(values) == most:
+            break
         if line <= columns.line or cells == columns.headings:
             continue
-        if columns.headings and any(cells[len(columns.headings) :]) and not _is_word(cells[0]):
+        if columns.headings and any(cells[len(columns.headings) :]) and not is_word(cells[0]):
             raise InputError(
                 f"line {line} has more cells than there are headings. If its commas are decimal marks, "
                 "save it with semicolons between the columns."
             )
         cells += [""] * max(2, len(columns.headings))
         stamp = "0" if columns.time is None else cells[columns.time]
-        if _is_word(stamp) and not re.search(r"\d:\d\d", stamp):
+        if is_word(stamp) and not re.search(r"\d:\d\d", stamp):
             continue  # A title, a row of units, a note or a total.
         try:
             values.append(number(cells[columns.value]))
             if ":" in stamp:
-                clocks.append(stamp if columns.date is None else f"{cells[columns.date]} {stamp}")
+                clocks.append(stamp if columns.date is None else clock.dated(stamp, cells[columns.date]))
             else:
                 stamps.append(number(stamp))
-                grouped.append(number(stamp, grouped=True))
+                grouped.append(number(stamp, grouped=True) if len(stamp) > 4 else stamps[-1])
         except ValueError as error:
             raise InputError(f"line {line}: {error} is not a number. Mend or empty that cell.") from None
+        blocks.append(block)
     if not values or (clocks and stamps):
         raise InputError("it mixes seconds and clock times." if values else "it has no rows of readings.")
+    # 1,000 after 999 is a thousand.
+    thousands = (np.diff(stamps) < 0).any() and (np.diff(grouped) >= 0).all()
+    times = _times(np.array(grouped if thousands else stamps), clocks, columns, options)
+    return _Rows(times, np.array(values), np.array(blocks))
+
+
+def _times(numbers: Array, clocks: list[str], columns: Columns, options: ReferenceOptions) -> Array:
+    if clocks:
+        elapsed = bool(_ELAPSED.search(columns.time_words))
+        return clock.from_clock(clocks, options.video_start, options.date_order, elapsed)
     if columns.time is None:
         if not options.sample_hz:
             raise InputError("no column is known as the time. Give --time-column, or --sample-hz.")
-        return np.arange(len(values)) / options.sample_hz, np.array(values)
-    if clocks:
-        return clock.from_clock(clocks, options.video_start, options.date_order), np.array(values)
-    heading = plain(columns.headings[columns.time]) if columns.headings else ""
-    unit = options.time_unit or next(
-        (name for name, says in _UNITS.items() if re.search(says, heading)), None
-    )
-    # 1,000 after 999 is a thousand.
-    thousands = (np.diff(stamps) < 0).any() and (np.diff(grouped) >= 0).all()
-    return clock.from_numbers(
-        np.array(grouped if thousands else stamps), unit, options.video_start
-    ), np.array(values)
+        return clock.from_elapsed(np.arange(len(numbers)) / options.sample_hz, options.video_start)
+    said = (name for name, says in _UNITS.items() if re.search(says, columns.time_words))
+    return clock.from_numbers(numbers, options.time_unit or next(said, None), options.video_start)
 
 
 def _as_reference(times: Array, values: Array, kind: str | None) -> Reference:
@@ -167,7 +127,8 @@ def _as_reference(times: Array, values: Array, kind: str | None) -> Reference:
     if kind == "wave":
         if rows_hz < 10:
             raise InputError(
-                f"a waveform needs 10 rows a second, and it has {rows_hz:.2g}. Check --time-unit."
+                f"a waveform needs 10 rows a second, and it has {rows_hz:.2g}. "
+                + ("If it is a rate, give --kind rate." if 0.1 < rows_hz < 4 else "Check --time-unit.")
             )
         if (np.diff(times) == 0).mean() > 0.5:  # Stamped to the second: the rows share it evenly.
             firsts = np.flatnonzero(np.diff(times, prepend=-np.inf))

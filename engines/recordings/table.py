@@ -4,54 +4,77 @@ import csv
 import re
 import unicodedata
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Container, Iterator
 from dataclasses import dataclass
 from itertools import islice
 from math import isfinite, nan
 from pathlib import Path
 
 from edge.errors import InputError
-from edge.text import read_text
+from edge.text import read_blocks
 
 LARGEST_MB = 256
 _SEPARATORS = "\t;|, "  # A comma may be a decimal mark, and a space part of a date, so they come last.
 _SAMPLE_LINES = 200
+_BLOCK = 1 << 16
+_DECLARED = re.compile(r'"?sep=(.)"?\n', re.IGNORECASE)
 _NUMBER = re.compile(r"([-+]?[\d.,]*\d[.,]?(?:e[-+]?\d+)?)(?:bpm|/min|1/min|s|ms|sec|%)?")
 
 
 @dataclass(frozen=True)
 class Table:
     path: Path
-    text: str
     separator: str
 
-    def rows(self) -> Iterator[tuple[int, list[str]]]:
-        """Line numbers and trimmed cells, without empty rows and comments."""
-        lines = (match.group() for match in re.finditer(r"[^\n]*\n?", self.text))
-        if self.separator == " ":
-            lines = (line.strip() for line in lines)
-        reader = csv.reader(lines, delimiter=self.separator, skipinitialspace=self.separator != "\t")
+    def rows(self, whole_blocks: Container[int] | None = None) -> Iterator[tuple[int, list[str]]]:
+        """Line numbers and trimmed cells, without empty rows and comments.
+
+        Given `whole_blocks`, the others yield only their first and last lines.
+        """
+        return ((line, cells) for _, line, cells in self.rows_by_block(whole_blocks))
+
+    def rows_by_block(self, whole_blocks: Container[int] | None) -> Iterator[tuple[int, int, list[str]]]:
+        block = line = 0
+
+        def lines() -> Iterator[str]:
+            nonlocal block, line
+            before = 0
+            for block, text in enumerate(read_blocks(self.path, LARGEST_MB << 20, _BLOCK)):
+                text = text.removesuffix("\n")
+                count = text.count("\n") + 1
+                if whole_blocks is None or block in whole_blocks:
+                    numbered = list(enumerate(text.split("\n"), before + 1))
+                else:
+                    numbered = [
+                        (before + 1, text.partition("\n")[0]),
+                        (before + count, text.rpartition("\n")[2]),
+                    ]
+                for line, each in numbered:
+                    if line > 1 or not _DECLARED.match(f"{each}\n"):
+                        yield each.strip() if self.separator == " " else f"{each}\n"
+                before += count
+
         try:
-            for row in reader:
+            for row in csv.reader(lines(), delimiter=self.separator, skipinitialspace=self.separator != "\t"):
                 cells = [cell.strip().removeprefix("=").strip("'\"") for cell in row]
-                if any(cells) and not (cells[0].startswith("#") and reader.line_num > _SAMPLE_LINES):
-                    yield reader.line_num, cells
+                if any(cells) and not (cells[0].startswith("#") and line > _SAMPLE_LINES):
+                    yield block, line, cells
         except csv.Error as error:
-            raise InputError(f"{self.path}, line {reader.line_num}: {error}. Is it a CSV file?") from None
+            raise InputError(f"{self.path}, line {line}: {error}. Is it a CSV file?") from None
 
 
 def read_table(path: Path) -> Table:
-    text = read_text(path, LARGEST_MB << 20)
+    text = next(read_blocks(path, LARGEST_MB << 20, _BLOCK), "")
     if text.startswith(("PK\3\4", "\ufffd\ufffd\x11")):
         raise InputError(f"{path} is a spreadsheet, not text. Save it as CSV.")
-    if declared := re.match(r'"?sep=(.)"?\n', text, re.IGNORECASE):
-        return Table(path, "\n" + text[declared.end() :], declared[1])
+    if declared := _DECLARED.match(text):
+        return Table(path, declared[1])
     for separator in _SEPARATORS:
-        table = Table(path, text, separator)
+        table = Table(path, separator)
         widths = Counter(len(cells) for _, cells in islice(table.rows(), _SAMPLE_LINES))
         if widths[1] < widths.total() / 2:
             return table
-    return Table(path, text, "\t")
+    return Table(path, "\t")
 
 
 def plain(heading: str) -> str:

@@ -1,4 +1,5 @@
 import json
+from datetime import datetime, timedelta
 
 import cv2
 import h5py
@@ -7,9 +8,10 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from edge import InputError, Options
+from edge import InputError, Options, Rate, Reading
 from engines.evaluation.study import run_study
-from engines.recordings.layouts import find_recordings
+from engines.evaluation.trial import score
+from engines.recordings.layouts import Recording, find_recordings
 from engines.recordings.reference import Reference, ReferenceOptions, Series
 from engines.recordings.reference_csv import read_reference
 from engines.recordings.table import number
@@ -53,8 +55,27 @@ def read(tmp_path):
             {"video_start": "2026-03-04T23:59:58+01:00"},
         ),
         ("when,ECG,Masimo\n1,99,140.5\n2,99,\n3,99,142\n", {"column": "masimo", "time_column": "When"}),
+        ("Time,Solar8000/HR\n20,1\n21,140.5\n22,\n23,142\n", {"video_start": "first-row"}),
+        ("Time,HR\n21,140.5\n22,\n23,142\n", {"video_start": "20"}),
+        ("Time (s),HR\n80101,140.5\n80102,\n80103,142\n", {"video_start": "22:15:00"}),
+        ("Time,HR\n00:00:21,140.5\n00:00:22,\n00:00:23,142\n", {"video_start": "00:00:20"}),
+        ("Elapsed,HR\n00:00:01,140.5\n00:00:02,\n00:00:03,142\n", START),
+        (
+            'Time,Pulse Rate(bpm),PR Reminder,\n"11:59:59PM Mar 4, 2026",140.5,0,\n'
+            '"12:00:00AM Mar 5, 2026",--,0,\n"12:00:01AM Mar 5, 2026",142,0,\n',
+            START,
+        ),
+        ("Time,HR\n23:59:59 04.03.2026,140.5\n00:00:00 05.03.2026,\n00:00:01 05.03.2026,142\n", START),
+        ("time,NOM_PLETH_PULS_RATE\n1,140.5\n2,-\n3,142\n", {}),
+        ("time,PR,HR\n1,99,140.5\n2,99,\n3,99,142\n", {}),
+        ("time_s,time_ms,Pleth HR,ECG HR\n1,1000,99,140.5\n2,2000,99,\n3,3000,99,142\n", {}),
+        (
+            "Time,RelativeTime,LocalTime,HR\n23:59:59,8000,23:59:59,140.5\n00:00:00,16000,00:00:00,\n"
+            "00:00:01,24000,00:00:01,142\n",
+            START,
+        ),
     ],
-    ids=range(11),
+    ids=range(22),
 )
 def test_a_monitors_export_reads_like_a_clean_file(read, text, options):
     assert read(text, **options).rate_bpm(np.arange(1.0, 4)) == pytest.approx(
@@ -65,7 +86,7 @@ def test_a_monitors_export_reads_like_a_clean_file(read, text, options):
 @pytest.mark.parametrize(
     ("text", "remedy"),
     [
-        ("time,HR,PR\n1,140,141\n", "--column"),
+        ("time,PR left,PR right\n1,140,141\n", "--column"),
         ("time,HR\n14:05:01,140\n", "--video-start"),
         ("time,HR\n0,140\n1000,141\n2000,141\n", "--time-unit"),
         ("HR\n140\n141\n", "--sample-hz"),
@@ -75,12 +96,39 @@ def test_a_monitors_export_reads_like_a_clean_file(read, text, options):
         ("time,HR\n1,0\n", "no heart rate"),
         ("".join(f"{at / 50},{at % 9}\n" for at in range(99)), "--kind"),
         ("", "empty"),
+        ("Time,HR\n00:00:27,140\n00:00:28,141\n", "--video-start"),
+        ("Time,Other time,HR\n1,7,140\n2,8,141\n", "--time-column"),
+        ("time,Pleth\n1,140\n2,141\n", "--kind rate"),
     ],
-    ids=range(10),
+    ids=range(13),
 )
 def test_what_is_ambiguous_is_refused_with_the_option_that_settles_it(read, text, remedy):
     with pytest.raises(InputError, match=remedy):
         read(text)
+
+
+@pytest.mark.parametrize("clock", [False, True])
+def test_only_the_videos_part_of_a_long_file_is_held(tmp_path, clock):
+    first = datetime(2026, 3, 1)
+    with (path := tmp_path / "reference.csv").open("w") as file:
+        file.write("Time,HR\n")
+        file.writelines(
+            f"{first + timedelta(seconds=at) if clock else at},{100 + at % 97}\n" for at in range(300_000)
+        )
+    start = str(first + timedelta(seconds=200_000)) if clock else "200000"
+    reference = read_reference(path, ReferenceOptions(video_start=start), video_s=60)
+    assert reference.rate_bpm(np.arange(60.0)).tolist() == [100 + at % 97 for at in range(200_000, 200_060)]
+    assert len(reference.rate.values) < 20_000
+
+
+def test_a_reference_that_fits_elsewhere_is_warned_of_and_not_shifted(caplog):
+    truth = 140 + np.random.default_rng(0).normal(0, 3, 120).cumsum()
+    readings = [Reading(float(at), Rate(truth[at], 0, 300)) for at in range(60)]
+    trial = score(
+        Recording("cot", "cot", None, None), readings, Reference(Series(np.arange(120.0) + 20, truth))
+    )
+    assert "+20 s" in caplog.text and "--video-start" in caplog.text
+    assert trial.applied_delay_s == 0
 
 
 def test_an_ambiguous_date_asks_for_its_order(read):
