@@ -21,6 +21,7 @@ _FAINTEST_SLOPE = 0.001
 """Of full scale, for each cell. Texture below this is noise, and its shift is drawn towards none."""
 _STILL_CELLS = 0.04
 """For each sample. A block that seems to move less is left as it is: its fit is noise, and some of it is the pulse."""
+_NEGLIGIBLE = 0.15
 _BLACK = 0.004
 _FURTHEST_CELLS = 1.5
 """A sample's shift beyond this is something that appeared or vanished, which no shift explains."""
@@ -43,12 +44,14 @@ def split_light_from_movement(grids: Array) -> Split:
     rows, columns = grids.shape[2:]
     speed = over_time(shift * shift).sum(0)
     sure = speed * speed / (speed * speed + _STILL_CELLS**4)
+    light = grids[1:] - grids[:-1]
+    if sure.max() < _NEGLIGIBLE:
+        return Split(light, shift, texture)
     # A quarter, because the pictures below are sums of two and their differences span two cells.
     across, down = (
         _spread(rows, shift.shape[2]) @ (0.25 * sure * shift) @ _spread(columns, shift.shape[3]).T
     ).transpose(1, 0, 2, 3)
     across[..., [0, -1]] = down[:, [0, -1]] = 0
-    light = grids[1:] - grids[:-1]
     both, scratch = (grids[1:] + grids[:-1]).ravel(), np.zeros_like(light)
     for apart, part in ((1, across), (columns, down)):
         np.subtract(both[2 * apart :], both[: -2 * apart], out=scratch.ravel()[apart:-apart])

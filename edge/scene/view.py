@@ -1,6 +1,6 @@
 """One second of the cot, as the stages that measure it see it. Boxes are in cells."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 
 import cv2
@@ -47,6 +47,8 @@ class View:
     others: tuple[Box, ...]  # Other infants.
     hands: Hands
     settled: bool  # The window holds one kind of light: colour, or grey.
+    _cells: dict[tuple[Box, int, int, bool], Array] = field(default_factory=dict, init=False)
+    _swings: dict[Box, Nuisance] = field(default_factory=dict, init=False)
 
     @property
     def is_grey(self) -> bool:
@@ -54,20 +56,27 @@ class View:
 
     def cells(self, region: Box, rows: int, columns: int, faint_too: bool = False) -> Array:
         """RGB `[128, rows, columns, 3]`: the region's own light, without the lamp's changes and without movement."""
+        if (key := (region, rows, columns, faint_too)) not in self._cells:
+            self._cells[key] = self._cleaned(*key)
+        return self._cells[key]
+
+    def _cleaned(self, region: Box, rows: int, columns: int, faint_too: bool) -> Array:
         cut = self.history.cut(region, rows, columns)
-        slopes = averaged(self._slopes[(slice(None), *region.slices)], rows, columns).reshape(-1, 3)
-        traces = cut.reshape(-1, 3)
-        if (mix := self.light.grey_mix) is not None:
-            traces, slopes = traces @ mix, slopes @ mix
+        traces = cut if (mix := self.light.grey_mix) is None else cut.reshape(-1, 3) @ mix
         traces = self.lighting.removed_from(traces.reshape(SAMPLES, -1), faint_too)
-        reach = _MISFIT * slopes.ravel() + (_SHADING if self.is_grey else _FINE_DETAIL) * traces[-1]
-        traces = self.swing(region).removed_from(traces, reach)
+        if len((swing := self.swing(region)).sizes):
+            slopes = averaged(self._slopes[(slice(None), *region.slices)], rows, columns).reshape(-1, 3)
+            slopes = slopes.ravel() if mix is None else slopes @ mix
+            reach = _MISFIT * slopes + (_SHADING if self.is_grey else _FINE_DETAIL) * traces[-1]
+            traces = swing.removed_from(traces, reach)
         return np.maximum(traces if mix is None else traces.repeat(3, 1), 0).reshape(cut.shape)
 
     def swing(self, region: Box) -> Nuisance:
         """The region's regular movement, in cells. Only that can pass for a pulse, and fitting the rest costs beats."""
-        moved = Nuisance.of(with_squares(self.movement.path(region, SAMPLES)), detrender())
-        return moved.only(power(moved.shapes.T).max(1, initial=0) * SAMPLES > _REGULAR)
+        if region not in self._swings:
+            moved = Nuisance.of(with_squares(self.movement.path(region, SAMPLES)), detrender())
+            self._swings[region] = moved.only(power(moved.shapes.T).max(1, initial=0) * SAMPLES > _REGULAR)
+        return self._swings[region]
 
     @cached_property
     def _slopes(self) -> Array:

@@ -77,6 +77,7 @@ class PulseLoss:
     def __init__(self) -> None:
         self._signature: Signature | None = None
         self._cells: Array | None = None  # This second's, if the signature's skin is in plain view.
+        self._trace = np.zeros(SAMPLES, np.float32)
         self._strong_s = self._weak_s = self._unheard_s = self._lost_s = 0
         self.is_going = False  # The last seconds lack the beat that the rest of the window still holds.
 
@@ -99,7 +100,7 @@ class PulseLoss:
         if known is None or known.is_grey != view.is_grey:
             return 0
         if known.is_in_plain_view(cells := view.cells(known.region, SIDE, SIDE), view):
-            self._cells, trace = cells, known.trace(_change(cells))
+            self._cells, self._trace = cells, (trace := known.trace(_change(cells)))
             strong = self._strong_s >= _STRONG_FOR_S
             unit = (beat / (np.abs(beat) + 1e-9))[-2 * SAMPLE_HZ :]
             self.is_going = strong and 2 * abs(complex(unit @ trace[-len(unit) :])) / len(unit) < _GONE
@@ -115,7 +116,7 @@ class PulseLoss:
             self._signature = _signature_of(region, view.cells(region, SIDE, SIDE), beat, view.is_grey)
             self._strong_s = self._weak_s = 0
             return
-        trace = known.trace(_change(cells))
+        trace = self._trace
         if self._strong_s >= _STRONG_FOR_S and _size(trace, 2 * SAMPLE_HZ) < _GOING:
             return
         clear = _STRONG_OVER_NOISE * spread(_unexplained(band_pass() @ trace, beat)) < 0.5**0.5

@@ -27,6 +27,8 @@ _STEADY_LAMP = 0.7
 """The share of a lamp's change that is one tone."""
 _ONE_SIGN = 0.75
 _STILL_HEARD = 0.45
+_A_GLOWS_PART = 0.2
+"""Of a beat's depth. A glow that holds less of it than this cannot be its source."""
 _HEARTS_NOD_CELLS, _STILL_COT_CELLS = 0.03, 0.01
 """The most that a heartbeat moves the skin; and the most that noise seems to move the bedding."""
 _PLAINLY_AN_INFANT = 0.6
@@ -95,7 +97,13 @@ def _is_the_lamps(estimate: Estimate, view: View) -> bool:
 
 def _goes_with_a_faint_glow(search: Search, patch: Patch, estimate: Estimate) -> bool:
     """A change of light that was too faint to take out must not be all that there is to hear."""
+    changes = search.view.lighting.changes
     if not search.view.lighting.is_in_doubt:
+        return False
+    if (
+        changes.sizes[0] * (changes.share_of(estimate.beat) / SAMPLES) ** 0.5
+        < _A_GLOWS_PART * estimate.evidence.depth_percent
+    ):
         return False
     without = search.listen(search.view.cells(patch.region, SIDE, SIDE, faint_too=True))
     return spread(without) < _STILL_HEARD or not holds(without, estimate.rate_bpm)
@@ -103,6 +111,8 @@ def _goes_with_a_faint_glow(search: Search, patch: Patch, estimate: Estimate) ->
 
 def _is_a_movements(patch: Patch, beat: Array, view: View, has_bedding: bool) -> bool:
     def keeps_time_with(path: Array, least_cells: float) -> bool:
+        if np.ptp(path, axis=0).max() < 2 * least_cells:
+            return False
         return Nuisance.of(with_squares(path), detrender(), least_cells).share_of(beat) > _IN_STEP_SHARE
 
     if has_bedding and keeps_time_with(view.movement.camera[-SAMPLES:].cumsum(0), _STILL_COT_CELLS):

@@ -16,6 +16,8 @@ _TAPS = 21
 DELAY_S = (_TAPS - 1) / 2 / SAMPLE_HZ
 _CAMERA_REACH, _BLUR_REACH = 2.0, 0.1
 """A block can misjudge the camera's shift by the first factor, and be misled by its square up to the second."""
+_FIRM_CELLS = 0.004
+"""A camera that moves less is firm, and there is nothing to take out."""
 _TRUNK_RADIUS = 0.42
 """Of half the box. Limbs and head lie further out."""
 
@@ -68,13 +70,14 @@ def paths_of(movement: Movement, blocks: Box, samples: int) -> Paths:
     texture = movement.texture[part].reshape(3, -1)
     camera = np.diff(with_squares(movement.camera[-steps:].cumsum(0)), axis=0, prepend=np.float32(0))
     camera[0] = 0
-    for causes, reach in ((camera[:, :2], _CAMERA_REACH), (camera[:, 2:], _BLUR_REACH)):
-        shifts = shifts - causes @ np.clip(_fitted(causes, shifts, texture), -reach, reach)
+    swayed = float(np.linalg.norm(_integrator(steps) @ camera[:, :2])) / samples**0.5
+    if swayed > _FIRM_CELLS or np.abs(camera).max() > 3 * _FIRM_CELLS:
+        for causes, reach in ((camera[:, :2], _CAMERA_REACH), (camera[:, 2:], _BLUR_REACH)):
+            shifts = shifts - causes @ np.clip(_fitted(causes, shifts, texture), -reach, reach)
     paths = _integrator(steps) @ shifts
     # From 5 Hz up, a path's fourth difference is 4 to 16 times the path.
     quick = np.diff(shifts[-2 * SAMPLE_HZ :], 3, axis=0) / 10
     shaking = over_time(quick * quick).reshape(2, -1).sum(0)
-    swayed = float(np.linalg.norm(_integrator(steps) @ camera[:, :2])) / samples**0.5
     return Paths(blocks, paths.reshape(samples, 2, -1), texture, shaking, swayed)
 
 
