@@ -1,6 +1,7 @@
 """Spells caught, false alarms, and what is read in an infant who moves. All simulated, but for `moved`."""
 
 import csv
+import sys
 from collections import Counter
 from collections.abc import Callable, Iterator
 from dataclasses import replace
@@ -80,6 +81,7 @@ def restless() -> str:
         cot = restless_cot(seed, 60 * _MINUTES)
         readings = watch(cot, 60 * _MINUTES, side=SIDE)
         trials.append(trial_of(cot, readings))
+        print(f"Cot {seed} is done.", file=sys.stderr, flush=True)
         for name, at_s in false_alarms_in(readings):
             raised[f"`{name}` after `{[each.kind for each in cot.spells if each.start_s < at_s][-1]}`"] += 1
             print(f"Cot {seed}: {name} at {at_s:.0f} s", flush=True)

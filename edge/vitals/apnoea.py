@@ -42,6 +42,8 @@ class Chest:
     pattern: Array  # `[2, blocks]`, in cells, for a waveform of unit variance.
     depth_cells: float
     look: Array  # The brightness of their cells.
+    was_detected: bool  # The detector saw the infant, so it was not under a blanket.
+    under_hands: float  # The share of the movement that was.
 
     def is_filled_by(self, travel_cells: float) -> bool:
         return travel_cells > _BREATH * _USUAL_TRAVEL * self.depth_cells

@@ -7,6 +7,7 @@ import numpy as np
 
 from edge.arrays import Array, mean, middle, spread
 from edge.box import Box
+from edge.scene.blocks import BLOCK
 from edge.scene.movement import KEPT_SAMPLES
 from edge.scene.view import View
 from edge.signals.spectrum import crossings
@@ -35,6 +36,10 @@ _LEAST_CELLS = 0.008
 """The pulse's colour at the skin's edge, and a flickering lamp, seem to shift a block by less."""
 _SHALLOW = 0.6
 """Of the usual depth. A heartbeat that nobody hears can move the chest by nearly this."""
+_UPHEAVAL = 2
+"""Times the usual depth: no breath is so deep."""
+_COVERED = 0.4
+_SKIPPED = 1.5
 _LEARNING = 0.1
 _NO_RATE_AFTER_S = 4
 
@@ -51,12 +56,12 @@ class Breathing:
         self._chest: Chest | None = None
         self._clock = PauseClock()
         self._beat = np.zeros(KEPT_SAMPLES, np.complex64)
-        self._visible_s = self._counted_s = 0
+        self._visible_s = self._counted_s = self._still_s = 0
 
     def skip(self) -> Breath:
         """A second passes in which the chest cannot be seen."""
         self._remember(None)
-        self._visible_s = 0
+        self._visible_s = self._still_s = 0
         self._clock.update([State.HIDDEN] * BREATH_HZ)
         return Breath()
 
@@ -71,12 +76,21 @@ class Breathing:
         samples = min(self._visible_s - 1, BREATHING_WINDOW_S) * BREATH_HZ
         with_heart, paths = self._paths(view, blocks, samples)
         mode = shared_mode(paths, self._trunk(paths))
+        if (
+            self._chest
+            and mode.depth_cells > _UPHEAVAL * self._chest.depth_cells
+            and self._still_s >= _SHORTEST_S
+        ):
+            # A squirm fills the window, and may have moved the chest from where it is watched. Look at the calm alone.
+            samples = min(samples, self._still_s * BREATH_HZ)
+            with_heart, paths = self._paths(view, blocks, samples)
+            mode = shared_mode(paths, paths.centrality)
         breathes = samples >= _SHORTEST_S * BREATH_HZ and _is_a_breath(mode, paths.camera_cells)
         rate = _rate(mode) if breathes else None
         shallow = self._chest is not None and mode.depth_cells < _SHALLOW * self._chest.depth_cells
         self._counted_s = self._counted_s + 1 if rate else 0
         if rate and (self._chest or self._counted_s >= _KNOWN_AFTER_S):
-            self._learn(mode, blocks, brightness)
+            self._learn(mode, blocks, view, brightness)
         states = [State.HIDDEN] * BREATH_HZ
         if (
             rate
@@ -84,14 +98,24 @@ class Breathing:
             and self._chest.is_filled_by(np.ptp(mode.wave[-BREATH_HZ:]) * mode.depth_cells)
         ):
             states = [State.BREATHING]
-        elif self._chest and (found := self._chest.found_in(brightness)):
+        elif (
+            self._chest
+            and self._is_in_view(self._chest, view)
+            and (found := self._chest.found_in(brightness))
+        ):
             if found != blocks:
                 with_heart, paths = self._paths(view, found, samples)
             states = self._chest.states(paths, with_heart)
         breathless_s = self._clock.update(states)
+        self._still_s = self._still_s + 1 if states.count(State.STILL) > BREATH_HZ // 2 else 0
         if (breathless_s or 0) > _NO_RATE_AFTER_S or (shallow and not self._beat[-samples:].all()):
             rate = None
         return Breath(rate, breathless_s, seen=rate is not None or breathless_s == 0)
+
+    def _is_in_view(self, chest: Chest, view: View) -> bool:
+        """Bedding and a resting hand are still too, and can look much as the chest did."""
+        has_left = chest.was_detected and view.infant is None and not self._beat[-SAMPLE_HZ:].any()
+        return not has_left and _under_hands(chest.blocks, chest.pattern, view) < chest.under_hands + _COVERED
 
     def _remember(self, beat: Array | None) -> None:
         self._beat = np.concatenate([self._beat[SAMPLE_HZ:], np.zeros(SAMPLE_HZ, np.complex64)])
@@ -112,15 +136,26 @@ class Breathing:
         sizes = np.hypot(*_moved(self._chest, paths.blocks))
         return paths.centrality * (0.1 + np.minimum(1, sizes / self._chest.depth_cells))
 
-    def _learn(self, mode: Mode, blocks: Box, brightness: Array) -> None:
+    def _learn(self, mode: Mode, blocks: Box, view: View, brightness: Array) -> None:
         depth = mode.depth_cells
         if self._chest is not None:
             depth = self._chest.depth_cells + _LEARNING * (
                 min(depth, 2 * self._chest.depth_cells) - self._chest.depth_cells
             )
         self._chest = Chest(
-            blocks, mode.pattern * (depth / mode.depth_cells), depth, look_of(brightness, blocks)
+            blocks,
+            mode.pattern * (depth / mode.depth_cells),
+            depth,
+            look_of(brightness, blocks),
+            was_detected=view.infant is not None,
+            under_hands=_under_hands(blocks, mode.pattern, view),
         )
+
+
+def _under_hands(blocks: Box, pattern: Array, view: View) -> float:
+    """The share of a chest's movement."""
+    sizes = (pattern * pattern).sum(0)
+    return float(sizes @ view.hands.cells[::BLOCK, ::BLOCK][blocks.slices].ravel() / (sizes.sum() + 1e-20))
 
 
 def _is_a_breath(mode: Mode, camera_cells: float) -> bool:
@@ -147,12 +182,22 @@ def _moved(chest: Chest, blocks: Box) -> Array:
     return whole[(..., *blocks.slices)].reshape(2, -1)
 
 
+def _breaths_in(wave: Array) -> tuple[list[list[float]], Array]:
+    """When it rises and when it falls, and the length of each whole breath, in seconds."""
+    margin = 0.3 * max(middle(np.abs(wave)), 0.7)
+    starts = [(crossings(side, margin) / BREATH_HZ).tolist() for side in (wave, -wave)]
+    return starts, np.array([after - before for each in starts for before, after in pairwise(each)])
+
+
 def _rate(mode: Mode) -> Rate | None:
     """Counts breaths: an infant's pace changes too quickly for a spectral peak to give its mean."""
     wave = mode.wave
-    margin = 0.3 * max(middle(np.abs(wave)), 0.7)
-    starts = [(crossings(side, margin) / BREATH_HZ).tolist() for side in (wave, -wave)]
-    lengths = np.array([after - before for each in starts for before, after in pairwise(each)])
+    starts, lengths = _breaths_in(wave)
+    if len(lengths) >= 3 and lengths.max() > _SKIPPED * middle(lengths):
+        # A slow drift can lift a whole breath clear of the line. Its mean over each breath is that drift.
+        span = np.ones(max(3, round(middle(lengths) * BREATH_HZ)))
+        level = wave - np.convolve(wave, span, "same") / np.convolve(np.ones(len(wave)), span, "same")
+        starts, lengths = _breaths_in(level / (spread(level) + 1e-9))
     if len(lengths) < 3:
         return None
     usual_s, spread_s = mean(lengths), spread(lengths)

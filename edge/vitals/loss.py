@@ -14,7 +14,7 @@ from edge.signals.window import LOWEST_BPM, SAMPLE_HZ, SAMPLES, band_pass, detre
 
 _STRONG_PERCENT = {False: 0.09, True: 0.05}
 """The pulse's depth in green, and in grey. A fainter one can fade for harmless reasons."""
-_STRONG_OVER_NOISE = 3.3
+_STRONG_OVER_NOISE = 2.7
 _STRONG_FOR_S = 4
 _GONE = 0.38
 """Of the usual size. Movement and noise count too, so only a quiet trace is ever under it."""

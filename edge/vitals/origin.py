@@ -60,8 +60,10 @@ class Origins:
     def of(self, search: Search, patch: Patch, estimate: Estimate, has_lived: bool) -> Origin:
         """`has_lived`: the place has already shown a breath, or a pulse that was the infant's."""
         view = search.view
-        if _is_the_lamps(estimate, view) or _goes_with_a_faint_glow(search, patch, estimate):
+        if _is_the_lamps(estimate, view):
             return Origin.LAMP
+        if _goes_with_a_faint_glow(search, patch, estimate):
+            return Origin.UNKNOWN
         if _is_a_movements(patch, estimate.beat, view, has_bedding=self._intrusion is not None):
             return Origin.MOVEMENT
         if self._intrusion is None or estimate.rate_bpm > FASTEST_CARER_BPM:

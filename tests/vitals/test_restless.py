@@ -74,3 +74,15 @@ def test_a_resting_arms_pulse_is_never_the_infants(seed, infant):
     readings = watch(Cot(seed, infant=infant, carer_bpm=70, spells=(arm,)), 45, side=SIDE)
     assert not false_alarms_in(readings)
     assert all(infant and each.heart_rate.value > 120 for each in readings if each.heart_rate)
+
+
+@pytest.mark.parametrize(
+    ("seed", "spells"),
+    [
+        (31_004, (Spell("squirm", 16, 24), Spell("resting_hand", 34, 99, 1, 1.5))),
+        (31_005, (Spell("away", 16, 99),)),
+    ],
+    ids=["a squirm moves the chest and a hand covers it", "bedding looks like the chest"],
+)
+def test_what_lies_still_where_the_chest_was_is_no_apnoea(seed, spells):
+    assert not false_alarms_in(watch(replace(varied_cot(seed), spells=spells), 50, side=SIDE))
