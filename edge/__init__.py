@@ -17,7 +17,7 @@ if TYPE_CHECKING:
     from edge.vitals.options import Options
     from edge.vitals.reading import Alarm, Rate, Reading
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 __all__ = [
     "Alarm",
     "AlarmLimits",

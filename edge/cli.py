@@ -63,7 +63,7 @@ _COMMANDS = {
 def main(words: Sequence[str] | None = None) -> int:
     status = execute(_parser(), words)
     if words is None and any(
-        thread.name in ("capture", "measuring", "detector") for thread in threading.enumerate()
+        thread.name in ("capture", "measuring", "detector", "compile") for thread in threading.enumerate()
     ):
         from edge.daemon.signals import exit_now
 

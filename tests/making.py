@@ -85,6 +85,6 @@ def lines_of(result):
 
 def assert_refused(result, *causes):
     assert result.returncode == 2, result.stderr
-    assert "Traceback" not in result.stderr
+    assert "Traceback" not in result.stderr, result.stderr
     for cause in causes:
         assert cause in result.stderr

@@ -87,7 +87,7 @@ class Serving:
                     self._networks[model].compiled = network if isinstance(network, GpuNetwork) else None
                 log.info("Now on %s.", self.name)
                 changed()
-        except InputError as error:
+        except Exception as error:  # Also of a worker that `close` ended while it was starting.
             if not self._closed:
                 log.warning("FALLING BACK to ONNX Runtime on the processor. %s", error)
 

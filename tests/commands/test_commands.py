@@ -50,7 +50,7 @@ RUN = "run --source sim --broker mqtt://127.0.0.1:1 --ward a --check --bed"
         (f"{RUN} #7", "'#'"),
         (f"{RUN} 7 --source sim:apnea", "Did you mean apnoea?"),
         (f"{RUN} 7 --broker 127.0.0.1", "mqtt://HOST:PORT"),
-        (f"{RUN} 7 --source rtsp://127.0.0.1/cot", "not a kind of source"),
+        (f"{RUN} 7 --source ftp://127.0.0.1/cot", "not a kind of source"),
         ("station --broker mqtt://127.0.0.1:1 --listen 8080", "HOST:PORT"),
     ],
 )

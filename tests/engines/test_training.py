@@ -35,6 +35,7 @@ TIME_S = torch.arange(128) / 20
 def clips(tmp_path_factory):
     folder = tmp_path_factory.mktemp("clips")
     assert main(["simulate", str(folder), "--clips", "40", "--compressed", "4"]) == 0
+    assert main(["simulate", str(folder), "--clips", "40", "--compressed", "0", "--grey"]) == 0
     return folder
 
 

@@ -23,7 +23,7 @@ function summary(bed) {
   const { heart, breathing, spells } = bed, real = spells.filter((each) => !each.false).length;
   return tableRow([
     nameOf(bed),
-    `${real}${real < spells.length ? ` (and ${spells.length - real} false)` : ""}${bed.waiting ? `; ${bed.waiting} alarms wait` : ""}`,
+    `${real}${real < spells.length ? ` (and ${spells.length - real} false)` : ""}${bed.waiting ? `; unacknowledged alarms: ${bed.waiting}` : ""}`,
     percent(bed.monitored_share),
     spellFreeWords(bed),
     heart ? `${heart.value.toFixed(0)} (${heart.min.toFixed(0)}–${heart.max.toFixed(0)})` : "–",
