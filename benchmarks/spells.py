@@ -77,7 +77,7 @@ def false_alarms_in(readings: list[Reading]) -> list[tuple[str, float]]:
 
 def restless() -> str:
     trials, raised = [], Counter[str]()
-    for seed in range(31_000, 31_000 + _COTS):
+    for seed in range(31_100, 31_100 + _COTS):
         cot = restless_cot(seed, 60 * _MINUTES)
         readings = watch(cot, 60 * _MINUTES, side=SIDE)
         trials.append(trial_of(cot, readings))

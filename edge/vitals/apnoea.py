@@ -23,6 +23,7 @@ _PLAINLY, _ROUGHLY = 0.82, 0.55
 """The share of the movement that has a breath's shape: in the whole box, and in its middle."""
 _STIRRING_FOR_S = 4
 """Longer than any twitch."""
+_STILL_RUN = 6
 _LIKENESS = 0.75
 _FURTHEST_CELLS = 8
 
@@ -122,11 +123,13 @@ class PauseClock:
                 self._still.append(state is State.STILL)
         if State.BREATHING in states:
             return 0.0
-        if not self._still[-1]:
-            return None
         still = np.array(self._still)[::-1]
+        # A shallow breath is still for a moment as it turns, so a pause begins and ends with more than that.
+        lasts = np.convolve(still, np.ones(_STILL_RUN))[: len(still)] == _STILL_RUN
+        if not lasts[_STILL_RUN - 1 : _STILL_RUN].any():
+            return None
         hidden_s, length_s = np.cumsum(~still) / BREATH_HZ, np.arange(1, len(still) + 1) / BREATH_HZ
-        credible = still & (hidden_s <= np.minimum(_LONGEST_HIDDEN_S, _MOST_HIDDEN * length_s))
+        credible = lasts & (hidden_s <= np.minimum(_LONGEST_HIDDEN_S, _MOST_HIDDEN * length_s))
         pause_s = float(length_s[credible][-1]) + DELAY_S + _LAGS[1] / BREATH_HZ
         if pause_s < self._pause_s:
             return None  # The count has started again, and only a breath may end an apnoea.

@@ -41,6 +41,8 @@ _UPHEAVAL = 2
 _COVERED = 0.4
 _SKIPPED = 1.5
 _LEARNING = 0.1
+_WORTH_LEARNING = 0.33
+"""The unevenness past which a window holds a twitch or a pause, and no longer shows the usual breath."""
 _NO_RATE_AFTER_S = 4
 
 
@@ -89,7 +91,9 @@ class Breathing:
         rate = _rate(mode) if breathes else None
         shallow = self._chest is not None and mode.depth_cells < _SHALLOW * self._chest.depth_cells
         self._counted_s = self._counted_s + 1 if rate else 0
-        if rate and (self._chest or self._counted_s >= _KNOWN_AFTER_S):
+        if rate and (
+            _unevenness(mode.wave) < _WORTH_LEARNING if self._chest else self._counted_s >= _KNOWN_AFTER_S
+        ):
             self._learn(mode, blocks, view, brightness)
         states = [State.HIDDEN] * BREATH_HZ
         if (
@@ -107,7 +111,7 @@ class Breathing:
                 with_heart, paths = self._paths(view, found, samples)
             states = self._chest.states(paths, with_heart)
         breathless_s = self._clock.update(states)
-        self._still_s = self._still_s + 1 if states.count(State.STILL) > BREATH_HZ // 2 else 0
+        self._still_s = self._still_s + 1 if State.STILL in states and State.BREATHING not in states else 0
         if (breathless_s or 0) > _NO_RATE_AFTER_S or (shallow and not self._beat[-samples:].all()):
             rate = None
         return Breath(rate, breathless_s, seen=rate is not None or breathless_s == 0)

@@ -53,6 +53,7 @@ class Origins:
     def __init__(self, intrusion: Intrusion | None) -> None:
         self._intrusion = intrusion
         self._cleared_for_s = 0
+        self._fast_at = -SAMPLES  # The sample at which a fast pulse was last heard.
 
     def skip(self) -> None:
         self._cleared_for_s = 0
@@ -67,7 +68,7 @@ class Origins:
         if _is_a_movements(patch, estimate.beat, view, has_bedding=self._intrusion is not None):
             return Origin.MOVEMENT
         if self._intrusion is None or estimate.rate_bpm > FASTEST_CARER_BPM:
-            self._cleared_for_s = 0
+            self._cleared_for_s, self._fast_at = 0, view.history.count
             return Origin.INFANT
         if (
             view.hands.may_be_at_work
@@ -77,7 +78,9 @@ class Origins:
         self._cleared_for_s -= 1
         if self._cleared_for_s <= 0 or view.hands.cells.any():
             if (cells := _carers_cells(search, patch, estimate, has_lived)) is not None:
-                if patch.loudness <= FAINT:
+                # While a heart falls, one region still hears its old rate beside another's new one.
+                is_falling = view.history.count - self._fast_at < SAMPLES and not view.hands.cells.any()
+                if patch.loudness <= FAINT or is_falling:
                     return Origin.UNKNOWN
                 self._intrusion.mark(cells, view.history.picture)
                 return Origin.CARER
