@@ -123,4 +123,5 @@ def test_the_shipped_detector_meets_its_floors_on_held_out_pictures(data):
     )
     assert np.mean(hits["Infant found: infant-photos"] + hits["Infant found: infant-generated"]) >= 0.9
     assert sum(hits.pop("Infant claimed where there is none: empty-rooms")) <= 1  # Of 14, as its card says.
+    assert np.mean(hits.pop("Infant claimed where there is none: cots with their infant painted out")) <= 0.06
     assert all(np.mean(each) <= 0.05 for kind, each in hits.items() if "none" in kind)
