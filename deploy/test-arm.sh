@@ -19,6 +19,13 @@ if [[ ! -f $arm/ready ]]; then
     cp -L "$arm"/python/lib/{libstdc++.so.6,libgcc_s.so.1,libz.so.1} "$sysroot/lib64"
     touch "$arm/ready"
 fi
+# QEMU shows the host's processors unless the root has its own, and ONNX Runtime cannot read those as Arm.
+mkdir -p "$sysroot/proc" "$sysroot/sys/devices/system/cpu"
+for core in 0 1 2 3; do
+    printf 'processor\t: %s\nFeatures\t: fp asimd evtstrm aes pmull sha1 sha2 crc32\nCPU implementer\t: 0x41\n' "$core"
+    printf 'CPU architecture: 8\nCPU variant\t: 0x1\nCPU part\t: 0xd07\nCPU revision\t: 1\n\n'
+done >"$sysroot/proc/cpuinfo"
+for each in possible present online; do echo 0-3 >"$sysroot/sys/devices/system/cpu/$each"; done
 if ! cmp -s deploy/pins/jetpack-4.txt "$arm/pins"; then
     rm -rf "$arm/site"
     "$python" -m pip install --quiet --disable-pip-version-check --target "$arm/site" --no-deps --no-compile "${WHEELS[@]}" \

@@ -117,6 +117,7 @@ def _value_column(table: Table, headings: list[str], options: ReferenceOptions) 
 
 def _time_column(found: list[int], headings: list[str], rows: list[list[str]]) -> int:
     """A clock says more than a counter. Several of a kind must tell the same time."""
+    rows = [each for each in rows if ":" in each[found[0]] or not is_word(each[found[0]])]  # No totals.
     if len(found) == 1 or not rows:
         return found[0]
     clocks = [at for at in found if ":" in rows[0][at]]
