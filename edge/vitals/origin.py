@@ -23,6 +23,8 @@ _IN_STEP = 0.45
 """The correlation with the beat at which a block pulses with it."""
 _IN_STEP_SHARE = 0.5
 """Of a beat's power, that keeps time with the lamp or with the skin's movement."""
+_FAINTEST_BREATH_CELLS, _SAME_SKIN = 0.004, 0.3
+"""In grey, a slow beat in a new place must not move at all: a chest's shading beats with each breath."""
 _STEADY_LAMP = 0.7
 """The share of a lamp's change that is one tone."""
 _ONE_SIGN = 0.75
@@ -53,6 +55,7 @@ class Origins:
     def __init__(self, intrusion: Intrusion | None) -> None:
         self._intrusion = intrusion
         self._cleared_for_s = 0
+        self._skin: Box | None = None  # Where a beat was last heard that no movement explained.
         self._fast_at = -SAMPLES  # The sample at which a fast pulse was last heard.
 
     def skip(self) -> None:
@@ -65,8 +68,12 @@ class Origins:
             return Origin.LAMP
         if _goes_with_a_faint_glow(search, patch, estimate):
             return Origin.UNKNOWN
-        if _is_a_movements(patch, estimate.beat, view, has_bedding=self._intrusion is not None):
+        is_known = self._skin is not None and self._skin.overlap(patch.region) > _SAME_SKIN
+        may_be_breath = estimate.rate_bpm <= FASTEST_CARER_BPM and not is_known
+        nod_cells = _FAINTEST_BREATH_CELLS if may_be_breath else _HEARTS_NOD_CELLS
+        if _is_a_movements(patch, estimate.beat, view, self._intrusion is not None, nod_cells):
             return Origin.MOVEMENT
+        self._skin = patch.region if patch.loudness > FAINT else self._skin
         if self._intrusion is None or estimate.rate_bpm > FASTEST_CARER_BPM:
             self._cleared_for_s, self._fast_at = 0, view.history.count
             return Origin.INFANT
@@ -114,7 +121,7 @@ def _goes_with_a_faint_glow(search: Search, patch: Patch, estimate: Estimate) ->
     return spread(without) < _STILL_HEARD or not holds(without, estimate.rate_bpm)
 
 
-def _is_a_movements(patch: Patch, beat: Array, view: View, has_bedding: bool) -> bool:
+def _is_a_movements(patch: Patch, beat: Array, view: View, has_bedding: bool, nod_cells: float) -> bool:
     def keeps_time_with(path: Array, least_cells: float) -> bool:
         if np.ptp(path, axis=0).max() < 2 * least_cells:
             return False
@@ -122,7 +129,7 @@ def _is_a_movements(patch: Patch, beat: Array, view: View, has_bedding: bool) ->
 
     if has_bedding and keeps_time_with(view.movement.camera[-SAMPLES:].cumsum(0), _STILL_COT_CELLS):
         return True  # No heart shakes the cot.
-    if view.is_grey and keeps_time_with(view.movement.path(patch.region, SAMPLES), _HEARTS_NOD_CELLS):
+    if view.is_grey and keeps_time_with(view.movement.path(patch.region, SAMPLES), nod_cells):
         return True  # Without colour, shading that moves looks just like blood.
     return view.swing(patch.region).share_of(beat) > _IN_STEP_SHARE and not _is_blood(patch, beat)
 

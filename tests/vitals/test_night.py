@@ -45,3 +45,8 @@ def test_an_apnoea_is_caught_in_the_dark():
 @pytest.mark.parametrize("kind", LIFELESS)
 def test_a_grey_doll_has_no_heart_rate(kind):
     assert not any(each.heart_rate for each in watch(replace(LIFELESS[kind](3), seed=4), 25, side=SIDE))
+
+
+def test_the_shading_of_a_breathing_chest_is_no_slow_heart():
+    readings = watch(Cot(33_010, heart_bpm=144.2105, monochrome=True), 30)
+    assert all(each.heart_rate.value > 120 for each in readings if each.heart_rate)
