@@ -65,7 +65,7 @@ SCENARIOS = {
             Spell("squirm", 26, SPELL_START_S),
             Spell("apnoea", SPELL_START_S, 60),
             Spell("heart", 37, 58, 68, 6),
-            Spell("limbs", 44, 52, 3),
+            Spell("limbs", 50, 53, 3),
         ),
         repeat_s=120,
     ),
