@@ -10,10 +10,10 @@ from scipy import signal
 
 from benchmarks.cots import across_the_band, scores, trials, watch
 from benchmarks.page import data_folder
+from edge.reporting.table import markdown
 from edge.signals.window import BREATHING_WINDOW_S as WINDOW_S
 from edge.simulator.cot import Cot
 from edge.simulator.materials import skin_coloured
-from edge.table import markdown
 from edge.vitals.options import Options
 from engines.data.pictures import read_pictures, split
 from engines.evaluation.tables import rows_of

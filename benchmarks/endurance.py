@@ -15,9 +15,9 @@ from edge.config.settings import MqttSettings, RecordSettings
 from edge.daemon import board
 from edge.daemon.memory import Memory
 from edge.daemon.reporter import Reporter
+from edge.reporting.table import markdown
 from edge.simulator.cot import Cot
 from edge.simulator.film import film
-from edge.table import markdown
 from edge.vitals.monitor import Monitor
 from edge.ward.access import Access
 from edge.ward.messages import Message, Status

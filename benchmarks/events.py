@@ -8,9 +8,9 @@ from matplotlib.figure import Figure
 
 from benchmarks.cots import scores, trial_of, watch
 from benchmarks.page import DOCS, data_folder
+from edge.reporting.table import markdown
 from edge.simulator.cot import Cot, Spell
 from edge.simulator.scenarios import SCENARIOS, SPELL_START_S
-from edge.table import markdown
 from edge.vitals.flags import Flag
 from edge.vitals.reading import Reading
 from engines.data.pictures import read_pictures

@@ -9,7 +9,7 @@ from tempfile import TemporaryDirectory
 
 from benchmarks.page import run_sections
 from benchmarks.rig import Link, Listener, Mosquitto, Process, nicu_edge, wait_for
-from edge.table import markdown
+from edge.reporting.table import markdown
 from edge.ward.messages import parse_time
 
 _FAULTS = 200

@@ -10,11 +10,11 @@ import numpy as np
 
 from benchmarks.cots import scores
 from benchmarks.page import run_sections
-from edge.frame import Frame
 from edge.inference.network import shipped
+from edge.pictures.frame import Frame
+from edge.reporting.table import markdown
 from edge.simulator.cot import Cot, Spell
 from edge.simulator.film import film
-from edge.table import markdown
 from edge.vitals.monitor import Monitor
 from edge.vitals.options import Options
 from engines.evaluation.study import run_study

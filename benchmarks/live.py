@@ -18,9 +18,9 @@ from edge.diagnosis.speed import time_calls, time_daemon
 from edge.inference.engine_store import Engine
 from edge.inference.reference import probe
 from edge.inference.worker_link import Worker
+from edge.reporting.table import markdown
 from edge.simulator.cot import Cot
 from edge.simulator.film import film
-from edge.table import markdown
 
 _EMULATED_S = 300
 

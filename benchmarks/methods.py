@@ -10,7 +10,7 @@ from benchmarks.cots import across_the_band, backend, scores, trials
 from benchmarks.page import run_sections
 from benchmarks.real_video import adult_trials, rates_on_walls
 from edge.diagnosis.speed import time_calls
-from edge.table import markdown
+from edge.reporting.table import markdown
 from edge.vitals import extractor, filters
 from edge.vitals.estimators import ESTIMATORS
 from edge.vitals.options import Options

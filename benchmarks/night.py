@@ -9,10 +9,10 @@ from benchmarks.cots import backend, scores, trials, watch
 from benchmarks.page import data_folder
 from benchmarks.spells import delays_s
 from edge.cameras.file import read_video
-from edge.frame import Frame
+from edge.pictures.frame import Frame
+from edge.reporting.table import markdown
 from edge.simulator.cot import Cot, Spell
 from edge.simulator.trials import PX, SPELLS
-from edge.table import markdown
 from edge.vitals.monitor import Monitor
 from edge.vitals.options import Options
 from engines.evaluation.tables import rows_of

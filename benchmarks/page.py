@@ -6,7 +6,7 @@ import re
 from collections.abc import Callable, Mapping
 from pathlib import Path
 
-from edge.errors import InputError
+from edge.reporting.errors import InputError
 
 DOCS = Path(__file__).parent.parent / "docs"
 

@@ -11,14 +11,14 @@ import numpy as np
 import torch
 
 from benchmarks.cots import backend
-from edge.frame import Frame
 from edge.inference.network import shipped
 from edge.inference.reference import probe
+from edge.pictures.frame import Frame
+from edge.reporting.table import markdown
 from edge.scene.detector import Detection, Find, ImmediateLookout
 from edge.scene.grid import Grid
 from edge.simulator.cot import Cot
 from edge.simulator.film import film
-from edge.table import markdown
 from edge.vitals.monitor import Monitor
 from engines.networks.encoder_decoders import PhysNet, Rtrppg
 from engines.networks.rateprobest import RateProbEst

@@ -8,7 +8,7 @@ import numpy as np
 from benchmarks.cots import backend
 from benchmarks.page import data_folder
 from edge.cameras.file import read_video
-from edge.table import markdown
+from edge.reporting.table import markdown
 from edge.vitals.monitor import Monitor
 from edge.vitals.options import Options
 from engines.evaluation.study import run_study, summarise

@@ -12,13 +12,13 @@ import numpy as np
 
 from benchmarks.cots import backend, trial_of, watch
 from benchmarks.page import data_folder
-from edge.box import Box
 from edge.cameras.file import read_video
-from edge.frame import Frame
+from edge.pictures.box import Box
+from edge.pictures.frame import Frame
+from edge.reporting.table import markdown
 from edge.simulator.cot import Cot, Kind, Spell
 from edge.simulator.fidgets import Fidgets
 from edge.simulator.trials import HARMLESS, PX, SPELLS, restless_cot, spell_story, varied_cot
-from edge.table import markdown
 from edge.vitals.alarms import TECHNICAL
 from edge.vitals.monitor import Monitor
 from edge.vitals.options import Options

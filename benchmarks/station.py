@@ -14,9 +14,9 @@ import numpy as np
 from benchmarks.rig import Mosquitto, vitals, wait_for
 from benchmarks.station_rig import Station
 from edge.config.settings import MqttSettings
+from edge.reporting.table import markdown
 from edge.station.episodes import Episode
 from edge.station.history import History
-from edge.table import markdown
 from edge.ward.access import Access
 from edge.ward.messages import Vitals
 from edge.ward.subscriber import Subscriber

@@ -8,7 +8,7 @@ import sys
 from importlib import import_module
 
 if __name__ == "__main__":
-    for name in ("edge.commands.run", "edge.commands.station", "edge.inference.serving"):
+    for name in ("edge.commands.run", "edge.commands.station", "edge.daemon.serving"):
         if not str(import_module(name).__file__).startswith(sys.prefix):
             sys.exit(f"{name} was not installed: the bundle's wheel is empty. Make the bundle again.")
     import_module("edge").Monitor()

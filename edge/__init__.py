@@ -6,18 +6,20 @@ The names below are the whole public interface; every module inside the package 
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
+from edge.reporting import former_names
+from edge.reporting.version import __version__ as __version__
+
 if TYPE_CHECKING:
-    from edge.box import Box
     from edge.cameras.file import read_video
-    from edge.errors import InputError
-    from edge.frame import Frame
+    from edge.pictures.box import Box
+    from edge.pictures.frame import Frame
+    from edge.reporting.errors import InputError
     from edge.vitals.alarms import AlarmLimits
     from edge.vitals.flags import Flag
     from edge.vitals.monitor import Monitor
     from edge.vitals.options import Options
     from edge.vitals.reading import Alarm, Rate, Reading
 
-__version__ = "0.2.0"
 __all__ = [
     "Alarm",
     "AlarmLimits",
@@ -36,16 +38,17 @@ __all__ = [
 _HOMES = {
     "Alarm": "vitals.reading",
     "AlarmLimits": "vitals.alarms",
-    "Box": "box",
+    "Box": "pictures.box",
     "Flag": "vitals.flags",
-    "Frame": "frame",
-    "InputError": "errors",
+    "Frame": "pictures.frame",
+    "InputError": "reporting.errors",
     "Monitor": "vitals.monitor",
     "Options": "vitals.options",
     "Rate": "vitals.reading",
     "Reading": "vitals.reading",
     "read_video": "cameras.file",
 }
+former_names.keep()
 
 
 def __getattr__(name: str) -> Any:

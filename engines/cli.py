@@ -10,9 +10,9 @@ from importlib.util import find_spec
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from edge import __version__
-from edge.commandline import at_least, execute
-from edge.errors import InputError
+from edge.commands.commandline import at_least, execute
+from edge.reporting.errors import InputError
+from edge.reporting.version import __version__
 
 if TYPE_CHECKING:
     from engines.recordings.layouts import Recording

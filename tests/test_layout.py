@@ -5,22 +5,23 @@ import json
 import re
 import subprocess
 import sys
+from importlib import import_module
 from pathlib import Path
 
 import pytest
 
 from benchmarks.rig import vitals, wait_for
+from edge.reporting.former_names import MOVED
 from edge.vitals.flags import MEANINGS
 from edge.ward.control import Control
 from edge.ward.messages import schemas
 
 PROJECT = Path(__file__).parent.parent
-# Each may import only from those before it. The bare modules at the top of `edge` come before them all.
+# Each may import only from those before it. The root of `edge` gathers the public names, and comes after them.
 LAYERS = [
-    "edge.signals", "edge.inference.network", "edge.inference.onnx_runtime", "edge.scene", "edge.vitals",
-    "edge.simulator",
-    "edge.config", "edge.inference", "edge.cameras", "edge.ward", "edge.daemon", "edge.station", "edge.drawing",
-    "edge.diagnosis", "edge.commands", "edge.cli",
+    "edge.reporting", "edge.files", "edge.signals", "edge.pictures", "edge.inference", "edge.scene", "edge.vitals",
+    "edge.simulator", "edge.config", "edge.cameras", "edge.ward", "edge.daemon", "edge.station", "edge.drawing",
+    "edge.diagnosis", "edge.commands", "edge.cli", "edge",
     "engines.data", "engines.recordings", "engines.evaluation", "engines.networks", "engines.labelling",
     "engines.training",
     "engines.export", "engines.tuning", "engines.cli", "benchmarks",
@@ -49,6 +50,11 @@ def test_imports_run_one_way():
             if needs_torch or layer_of(name) > layer_of(module):
                 wrong.append(f"{module} imports {name}")
     assert wrong == []
+
+
+@pytest.mark.parametrize("name", MOVED)
+def test_a_module_that_has_moved_answers_to_its_old_name(name):
+    assert import_module(name) is import_module(MOVED[name])
 
 
 def test_the_core_has_no_thread_socket_or_clock():

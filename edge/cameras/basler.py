@@ -14,8 +14,8 @@ from edge.cameras.basler_setup import Nodes, configure, lock_exposure
 from edge.cameras.camera import Camera, CameraError
 from edge.cameras.clock import CameraClock
 from edge.config.settings import CameraSettings
-from edge.errors import InputError
-from edge.frame import Frame
+from edge.pictures.frame import Frame
+from edge.reporting.errors import InputError
 
 _STALL_MS = 2000
 _NO_BLOCK_ID = 2**64 - 1

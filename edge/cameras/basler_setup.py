@@ -10,8 +10,8 @@ from pypylon import genicam, pylon
 
 from edge.cameras.camera import half_cycles_ms
 from edge.config.settings import CameraSettings
-from edge.errors import InputError
-from edge.frame import Layout
+from edge.pictures.frame import Layout
+from edge.reporting.errors import InputError
 
 _SIDE = 500
 _MOSAICS: dict[str, Layout] = {"RG": "rggb", "BG": "bggr", "GR": "grbg", "GB": "gbrg"}

@@ -4,7 +4,7 @@ import math
 from abc import ABC, abstractmethod
 from collections.abc import Iterator
 
-from edge.frame import Frame
+from edge.pictures.frame import Frame
 
 
 class CameraError(RuntimeError):

@@ -12,8 +12,8 @@ import av
 from edge.cameras.camera import Camera, CameraError, half_cycles_ms
 from edge.cameras.decoding import Player
 from edge.config.settings import CameraSettings
-from edge.errors import InputError
-from edge.frame import Frame
+from edge.pictures.frame import Frame
+from edge.reporting.errors import InputError
 
 _WIDTH, _HEIGHT, _EXPOSURE_MS = 960, 540, 20
 _DAYLIGHT = 5

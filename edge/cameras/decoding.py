@@ -4,8 +4,8 @@ from typing import Any
 
 import numpy as np
 
-from edge.arrays import Array
-from edge.frame import Frame, check_size
+from edge.pictures.frame import Frame, check_size
+from edge.signals.arrays import Array
 
 _DEPTHS = (10, 12, 14, 16)
 _SAME_SHAPE = 0.02

@@ -13,8 +13,8 @@ import numpy as np
 
 from edge.cameras.decoding import Player
 from edge.cameras.stills import pictures_in, play_pictures
-from edge.errors import InputError
-from edge.frame import Frame, check_rate, check_size
+from edge.pictures.frame import Frame, check_rate, check_size
+from edge.reporting.errors import InputError
 
 log = logging.getLogger(__name__)
 

@@ -9,8 +9,8 @@ from typing import TYPE_CHECKING
 from edge.cameras.camera import Camera
 from edge.cameras.file import read_video
 from edge.config.settings import CameraSettings
-from edge.errors import InputError
-from edge.frame import Frame
+from edge.pictures.frame import Frame
+from edge.reporting.errors import InputError
 
 if TYPE_CHECKING:
     from edge.simulator.cot import Cot

@@ -14,11 +14,11 @@ from typing import Any
 
 import av
 
-from edge import __version__
 from edge.cameras.file import RECORDING_VERSION, SEGMENTS
 from edge.config.settings import RecordSettings
-from edge.errors import InputError
-from edge.frame import Frame
+from edge.pictures.frame import Frame
+from edge.reporting.errors import InputError
+from edge.reporting.version import __version__
 
 log = logging.getLogger(__name__)
 

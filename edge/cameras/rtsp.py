@@ -7,8 +7,8 @@ import av
 
 from edge.cameras.camera import Camera, CameraError
 from edge.cameras.decoding import Player
-from edge.errors import InputError
-from edge.frame import Frame
+from edge.pictures.frame import Frame
+from edge.reporting.errors import InputError
 
 _OPENING_S, _SILENT_S = 8.0, 3.0
 _OPTIONS = {

@@ -5,7 +5,7 @@ from pathlib import Path
 
 from edge.cameras.camera import Camera
 from edge.config.settings import CameraSettings
-from edge.errors import InputError
+from edge.reporting.errors import InputError
 
 
 def camera_for(source: str, settings: CameraSettings, fps: float | None = None) -> Camera:

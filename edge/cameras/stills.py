@@ -10,8 +10,8 @@ import cv2
 import numpy as np
 
 from edge.cameras.decoding import bits_used
-from edge.errors import InputError
-from edge.frame import LARGEST_SIDE, Frame, check_size
+from edge.pictures.frame import LARGEST_SIDE, Frame, check_size
+from edge.reporting.errors import InputError
 
 _SUFFIXES = {".png", ".jpg", ".jpeg", ".tif", ".tiff", ".bmp", ".pgm", ".ppm", ".webp"}
 

@@ -11,8 +11,8 @@ import cv2
 from edge.cameras.camera import Camera, CameraError, half_cycles_ms
 from edge.cameras.clock import CameraClock
 from edge.config.settings import CameraSettings
-from edge.errors import InputError
-from edge.frame import Frame
+from edge.pictures.frame import Frame
+from edge.reporting.errors import InputError
 
 STABLE_FOLDERS = (Path("/dev/v4l/by-id"), Path("/dev/v4l/by-path"))
 _WIDTH, _HEIGHT = 640, 480

@@ -10,8 +10,8 @@ from contextlib import closing
 from tqdm import tqdm
 
 from edge.cameras.file import duration_s, read_video
+from edge.config.backends import open_backend
 from edge.config.settings import Settings
-from edge.inference.backends import open_backend
 from edge.vitals.monitor import Monitor
 from edge.ward.episodes import Episodes
 from edge.ward.messages import Message

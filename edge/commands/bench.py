@@ -9,12 +9,12 @@ from pathlib import Path
 from typing import Any
 
 from edge.commands.build_engines import chosen_models
+from edge.config.backends import engine_folder, open_backend
 from edge.config.settings import Settings
 from edge.daemon import board
 from edge.diagnosis.speed import time_daemon, time_network
-from edge.inference.backends import engine_folder, open_backend
 from edge.inference.gpu import GpuNetwork
-from edge.table import aligned
+from edge.reporting.table import aligned
 from edge.ward.embedded import embedded_broker
 
 log = logging.getLogger(__name__)

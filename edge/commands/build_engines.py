@@ -6,12 +6,12 @@ from pathlib import Path
 
 from tqdm import tqdm
 
+from edge.config.backends import engine_folder, open_gpu
 from edge.config.settings import Settings
-from edge.errors import InputError
-from edge.inference.backends import engine_folder, open_gpu
 from edge.inference.engine_store import forget_failures
 from edge.inference.gpu import GpuNetwork
 from edge.inference.network import MODELS
+from edge.reporting.errors import InputError
 
 
 def main(settings: Settings, args: Namespace) -> None:

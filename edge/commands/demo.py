@@ -15,7 +15,7 @@ from edge.cameras.sources import camera_for
 from edge.config.address import parse_listen
 from edge.config.settings import CameraSettings, MqttSettings, Settings
 from edge.daemon.signals import stop_on_signals
-from edge.errors import InputError
+from edge.reporting.errors import InputError
 from edge.simulator.cot import Cot
 from edge.station.server import serving
 from edge.ward.access import Access

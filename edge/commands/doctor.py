@@ -8,15 +8,15 @@ from contextlib import closing
 from dataclasses import asdict
 from typing import Any
 
+from edge.config.backends import open_backend
 from edge.config.settings import Settings
 from edge.diagnosis import checks
 from edge.diagnosis.camera import check_camera
 from edge.diagnosis.checks import Finding
 from edge.diagnosis.report import report_of
 from edge.drawing.snapshot import check_picture_path
-from edge.errors import InputError
-from edge.inference.backends import open_backend
 from edge.inference.onnx_runtime import OnnxRuntime
+from edge.reporting.errors import InputError
 
 
 def main(settings: Settings, args: Namespace) -> int:

@@ -6,10 +6,10 @@ from contextlib import closing
 from pathlib import Path
 
 from edge.cameras.stills import read_picture
+from edge.config.backends import open_backend
 from edge.config.settings import Settings
-from edge.errors import InputError
-from edge.inference.backends import open_backend
 from edge.inference.network import InferenceError
+from edge.reporting.errors import InputError
 from edge.scene.detector import Detector
 
 

@@ -5,7 +5,7 @@ import sys
 from argparse import Namespace
 
 from edge.config.settings import Settings
-from edge.errors import InputError
+from edge.reporting.errors import InputError
 from edge.station.logins import write_login
 
 

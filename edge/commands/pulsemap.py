@@ -7,11 +7,11 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from edge.cameras.file import read_video
+from edge.config.backends import open_backend
 from edge.config.settings import Settings
 from edge.drawing.snapshot import check_picture_path
-from edge.errors import InputError
-from edge.inference.backends import open_backend
 from edge.inference.network import shipped
+from edge.reporting.errors import InputError
 from edge.signals.window import HIGHEST_BPM, LOWEST_BPM
 from edge.vitals.methods.pulsemap import PATCH_SIDE, PATCH_STEP, rate_map
 from edge.vitals.monitor import Monitor

@@ -13,7 +13,7 @@ from edge.cameras.sources import camera_for
 from edge.config.settings import Settings
 from edge.daemon.capture import Capture
 from edge.daemon.signals import stop_on_signals
-from edge.errors import InputError
+from edge.reporting.errors import InputError
 
 log = logging.getLogger(__name__)
 

@@ -4,7 +4,7 @@ import ipaddress
 from dataclasses import dataclass
 from urllib.parse import urlsplit
 
-from edge.errors import InputError
+from edge.reporting.errors import InputError
 
 
 @dataclass(frozen=True)

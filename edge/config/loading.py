@@ -11,8 +11,8 @@ from typing import Any
 from pydantic import ValidationError
 
 from edge.config.settings import Section, Settings
-from edge.errors import InputError, did_you_mean
-from edge.text import UNREADABLE, read_text
+from edge.files.text import UNREADABLE, read_text
+from edge.reporting.errors import InputError, did_you_mean
 
 if sys.version_info >= (3, 11):
     import tomllib

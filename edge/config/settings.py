@@ -17,8 +17,8 @@ from pydantic import (
 )
 
 from edge.config.address import parse_broker, parse_listen
-from edge.errors import InputError
-from edge.frame import HIGHEST_FPS, LARGEST_SIDE, LOWEST_FPS, SMALLEST_SIDE
+from edge.pictures.frame import HIGHEST_FPS, LARGEST_SIDE, LOWEST_FPS, SMALLEST_SIDE
+from edge.reporting.errors import InputError
 from edge.vitals.alarms import AlarmLimits
 
 if TYPE_CHECKING:

@@ -8,9 +8,9 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 from edge.cameras.camera import Camera, CameraError
-from edge.changes import Changes
-from edge.errors import InputError
-from edge.frame import Frame
+from edge.pictures.frame import Frame
+from edge.reporting.changes import Changes
+from edge.reporting.errors import InputError
 
 log = logging.getLogger(__name__)
 

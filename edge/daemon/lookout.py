@@ -5,8 +5,8 @@ import threading
 from concurrent.futures import Future
 from contextlib import suppress
 
-from edge.frame import Frame
 from edge.inference.network import InferenceError
+from edge.pictures.frame import Frame
 from edge.scene.detector import PLAUSIBLE, Detection, Find
 from edge.vitals.observer import Stopwatch
 

@@ -4,12 +4,12 @@ import logging
 import time
 from collections.abc import Callable
 
-from edge.changes import Changes
 from edge.daemon.capture import Arrival, Capture
 from edge.daemon.reopening import Reopening
 from edge.daemon.reporter import Reporter
 from edge.daemon.steering import Steering
-from edge.errors import InputError
+from edge.reporting.changes import Changes
+from edge.reporting.errors import InputError
 from edge.vitals.flags import Flag
 from edge.vitals.monitor import Monitor
 from edge.vitals.reading import Reading

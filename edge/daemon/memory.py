@@ -9,7 +9,7 @@ from typing import Literal
 
 from pydantic import BaseModel
 
-from edge.changes import Changes
+from edge.reporting.changes import Changes
 from edge.ward.control import Control
 from edge.ward.episodes import Standing
 

@@ -5,8 +5,8 @@ import threading
 import time
 from dataclasses import replace
 
-from edge.changes import Changes
 from edge.daemon.memory import Memory
+from edge.reporting.changes import Changes
 from edge.signals.window import SAMPLE_HZ
 from edge.vitals.alarms import TECHNICAL
 from edge.vitals.flags import MEANINGS, Flag, in_order

@@ -8,7 +8,6 @@ import time
 from datetime import datetime
 from functools import partial
 
-from edge import __version__
 from edge.cameras.camera import Camera
 from edge.config.settings import Settings
 from edge.daemon import board
@@ -20,8 +19,9 @@ from edge.daemon.reporter import Reporter, describe
 from edge.daemon.steering import Steering
 from edge.daemon.systemd import notify
 from edge.daemon.timings import Timings
-from edge.errors import InputError
 from edge.inference.network import Backend
+from edge.reporting.errors import InputError
+from edge.reporting.version import __version__
 from edge.vitals.alarms import Alarms, Signs
 from edge.vitals.flags import Flag
 from edge.vitals.monitor import Monitor
@@ -108,7 +108,7 @@ class Service:
             raise failure
 
     def _measure(self) -> None:
-        from edge.inference.serving import Serving
+        from edge.daemon.serving import Serving
 
         try:
             self._backend = backend = Serving(self._settings)

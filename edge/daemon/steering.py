@@ -8,7 +8,7 @@ from collections.abc import Callable
 from pydantic import ValidationError
 
 from edge.daemon.memory import Memory, Pause
-from edge.errors import InputError
+from edge.reporting.errors import InputError
 from edge.vitals.alarms import AlarmLimits
 from edge.vitals.flags import Flag
 from edge.vitals.monitor import Monitor

@@ -10,15 +10,15 @@ from typing import Any
 
 import numpy as np
 
-from edge import __version__
+from edge.config.backends import engine_folder
 from edge.config.settings import Settings
 from edge.daemon import board
-from edge.errors import InputError
-from edge.inference.backends import engine_folder
 from edge.inference.gpu import GpuNetwork, TensorRt
 from edge.inference.network import Backend, InferenceError, Network
 from edge.inference.onnx_runtime import OnnxNetwork
 from edge.inference.reference import disagreement, probe
+from edge.reporting.errors import InputError
+from edge.reporting.version import __version__
 from edge.ward.messages import format_time
 
 _PACKAGES = ("numpy", "onnxruntime", "opencv-python-headless", "av", "pypylon", "paho-mqtt", "pydantic")

@@ -14,9 +14,9 @@ from edge.cameras.camera import Camera
 from edge.config.settings import MqttSettings, Settings
 from edge.daemon.service import Service
 from edge.daemon.timings import latency_of
-from edge.frame import Frame
 from edge.inference.network import Network
 from edge.inference.reference import probe
+from edge.pictures.frame import Frame
 from edge.signals.window import SAMPLE_HZ
 from edge.simulator.cot import Cot
 from edge.simulator.film import film

@@ -5,8 +5,8 @@ from pathlib import Path
 import cv2
 import numpy as np
 
-from edge.errors import InputError
-from edge.frame import Frame
+from edge.pictures.frame import Frame
+from edge.reporting.errors import InputError
 from edge.vitals.reading import Reading
 
 

@@ -10,10 +10,10 @@ from pathlib import Path
 
 import numpy as np
 
-from edge.arrays import Array
 from edge.inference.network import InferenceError
 from edge.inference.reference import disagreement
 from edge.inference.worker_link import Worker, WorkerLostError
+from edge.signals.arrays import Array
 
 log = logging.getLogger(__name__)
 

@@ -5,14 +5,14 @@ import threading
 import time
 from pathlib import Path
 
-from edge.arrays import Array
-from edge.changes import Changes
-from edge.errors import InputError
 from edge.inference.engine_store import Engine, EngineStore
 from edge.inference.network import InferenceError, Network
 from edge.inference.onnx_runtime import OnnxNetwork
 from edge.inference.reference import probe, stored_reference
 from edge.inference.worker_link import Worker, WorkerLostError
+from edge.reporting.changes import Changes
+from edge.reporting.errors import InputError
+from edge.signals.arrays import Array
 
 log = logging.getLogger(__name__)
 

@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Protocol
 
-from edge.arrays import Array
+from edge.signals.arrays import Array
 
 MODELS = Path(__file__).parent.parent / "models"
 LARGEST_MODEL_MB = 512

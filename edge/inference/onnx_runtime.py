@@ -5,9 +5,9 @@ from pathlib import Path
 import numpy as np
 import onnxruntime
 
-from edge.arrays import Array
-from edge.errors import InputError
 from edge.inference.network import LARGEST_MODEL_MB, InferenceError
+from edge.reporting.errors import InputError
+from edge.signals.arrays import Array
 
 _TYPES = {"tensor(float)": np.float32, "tensor(float16)": np.float16}
 _USUAL_YOLO_SIDE = 640

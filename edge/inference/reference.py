@@ -4,7 +4,7 @@ from pathlib import Path
 
 import numpy as np
 
-from edge.arrays import Array
+from edge.signals.arrays import Array
 
 
 def probe(shape: tuple[int, ...]) -> Array:

@@ -9,7 +9,7 @@ from functools import lru_cache
 import cv2
 import numpy as np
 
-from edge.arrays import Array, over_time
+from edge.signals.arrays import Array, over_time
 
 BLOCK = 4
 """Cells a side."""

@@ -7,13 +7,13 @@ from typing import Protocol
 import cv2
 import numpy as np
 
-from edge.arrays import Array
-from edge.box import Box
-from edge.errors import InputError
-from edge.frame import Frame
 from edge.inference.network import InferenceError, Network
+from edge.pictures.box import Box
+from edge.pictures.frame import Frame
+from edge.reporting.errors import InputError
 from edge.scene.exposure import brightened
 from edge.scene.yolo_layouts import class_names, decoded, layout_of
+from edge.signals.arrays import Array
 
 SURE = 0.55
 """The score at which a detection is believed without other evidence."""

@@ -3,11 +3,11 @@
 import cv2
 import numpy as np
 
-from edge.arrays import Array
-from edge.box import Box
-from edge.errors import InputError
-from edge.frame import Frame
+from edge.pictures.box import Box
+from edge.pictures.frame import Frame
+from edge.reporting.errors import InputError
 from edge.scene.detector import Detection
+from edge.signals.arrays import Array
 
 _WIDTH = 320
 

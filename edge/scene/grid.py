@@ -4,10 +4,10 @@ import math
 
 import numpy as np
 
-from edge.arrays import Array
-from edge.box import Box
-from edge.errors import InputError
-from edge.frame import SMALLEST_SIDE, Frame, Layout
+from edge.pictures.box import Box
+from edge.pictures.frame import SMALLEST_SIDE, Frame, Layout
+from edge.reporting.errors import InputError
+from edge.signals.arrays import Array
 
 _MOST_CELLS = 5200
 

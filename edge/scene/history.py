@@ -4,8 +4,8 @@ from functools import lru_cache
 
 import numpy as np
 
-from edge.arrays import Array
-from edge.box import Box
+from edge.pictures.box import Box
+from edge.signals.arrays import Array
 from edge.signals.window import SAMPLE_HZ, SAMPLES
 
 _RING = SAMPLE_HZ * -(-SAMPLES // SAMPLE_HZ)

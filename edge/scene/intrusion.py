@@ -3,8 +3,8 @@
 import cv2
 import numpy as np
 
-from edge.arrays import Array, middle, share
-from edge.box import Box
+from edge.pictures.box import Box
+from edge.signals.arrays import Array, middle, share
 
 _CHANGED = 0.1
 """Of log brightness, in any colour."""

@@ -5,10 +5,10 @@ from functools import cached_property
 
 import numpy as np
 
-from edge.arrays import Array, over_time
-from edge.box import Box
+from edge.pictures.box import Box
 from edge.scene.history import History
 from edge.signals import spectrum
+from edge.signals.arrays import Array, over_time
 from edge.signals.nuisance import Nuisance
 from edge.signals.window import SAMPLES, detrender
 

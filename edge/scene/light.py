@@ -5,8 +5,8 @@ from dataclasses import dataclass
 import cv2
 import numpy as np
 
-from edge.arrays import Array, mean, share
-from edge.box import Box
+from edge.pictures.box import Box
+from edge.signals.arrays import Array, mean, share
 
 DARK = 0.085
 """Of full scale. Below it a pulse is a tenth of one level of an 8-bit picture."""

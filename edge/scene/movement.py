@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from edge.arrays import Array, middle
-from edge.box import Box
+from edge.pictures.box import Box
 from edge.scene.blocks import BLOCK, Split
+from edge.signals.arrays import Array, middle
 from edge.signals.window import SAMPLE_HZ
 
 KEPT_SAMPLES = 14 * SAMPLE_HZ

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from edge.box import Box
+from edge.pictures.box import Box
 from edge.scene.detector import Detection
 
 _SAME = 0.3

@@ -9,9 +9,9 @@ from functools import cache
 import cv2
 import numpy as np
 
-from edge.arrays import Array
-from edge.box import Box
+from edge.pictures.box import Box
 from edge.scene.view import View
+from edge.signals.arrays import Array
 from edge.signals.window import SAMPLE_HZ, SAMPLES, detrender
 
 _COARSE_CELLS = 400

@@ -5,7 +5,7 @@ from collections import deque
 import cv2
 import numpy as np
 
-from edge.arrays import Array, mean, middle
+from edge.signals.arrays import Array, mean, middle
 
 _FRAMES = 64
 _JUDGED_EVERY = 8

@@ -4,7 +4,7 @@ from collections import deque
 
 import numpy as np
 
-from edge.arrays import Array
+from edge.signals.arrays import Array
 from edge.signals.window import SAMPLE_HZ
 
 _SAME_INSTANT_S = 1e-3

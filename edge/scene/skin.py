@@ -7,11 +7,11 @@ from functools import cached_property
 import cv2
 import numpy as np
 
-from edge.arrays import Array, share, spread
-from edge.box import Box
+from edge.pictures.box import Box
 from edge.scene.proposals import prominence, proposals
 from edge.scene.view import View
 from edge.signals import spectrum
+from edge.signals.arrays import Array, share, spread
 from edge.signals.window import COLOUR_AXES, SAMPLE_HZ, WINDOW_S, relative_change
 
 SIDE = 8

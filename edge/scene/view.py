@@ -6,12 +6,12 @@ from functools import cached_property
 import cv2
 import numpy as np
 
-from edge.arrays import Array
-from edge.box import Box
+from edge.pictures.box import Box
 from edge.scene.history import History, averaged
 from edge.scene.lamp import Lighting
 from edge.scene.light import Light
 from edge.scene.movement import Movement
+from edge.signals.arrays import Array
 from edge.signals.nuisance import Nuisance, with_squares
 from edge.signals.spectrum import power
 from edge.signals.window import SAMPLES, detrender

@@ -2,8 +2,7 @@
 
 import numpy as np
 
-from edge.arrays import Array, share
-from edge.box import Box
+from edge.pictures.box import Box
 from edge.scene.blocks import split_light_from_movement
 from edge.scene.detector import Detection
 from edge.scene.grid import Grid
@@ -14,6 +13,7 @@ from edge.scene.light import light_in
 from edge.scene.movement import Movement
 from edge.scene.presence import Interval, Presence
 from edge.scene.view import Hands, View
+from edge.signals.arrays import Array, share
 from edge.signals.window import SAMPLE_HZ, WINDOW_S
 
 _FEWEST_CELLS = 3

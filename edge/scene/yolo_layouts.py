@@ -6,9 +6,9 @@ from enum import Enum
 
 import numpy as np
 
-from edge.arrays import Array
-from edge.errors import InputError
 from edge.inference.network import InferenceError, Network
+from edge.reporting.errors import InputError
+from edge.signals.arrays import Array
 
 _UNIT_BOXES_UNDER = 2.5
 """No box in pixels is this small and this near the corner, so such numbers are shares of the picture."""

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from edge.arrays import Array, over_time
+from edge.signals.arrays import Array, over_time
 
 
 @dataclass(frozen=True)

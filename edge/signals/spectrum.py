@@ -5,7 +5,7 @@ from itertools import pairwise
 
 import numpy as np
 
-from edge.arrays import Array, middle, spread
+from edge.signals.arrays import Array, middle, spread
 from edge.signals.window import HIGHEST_BPM, LOWEST_BPM, SAMPLE_HZ, SAMPLES
 
 RATES_BPM = np.arange(LOWEST_BPM - 4, HIGHEST_BPM + 5)

@@ -4,7 +4,7 @@ from functools import cache
 
 import numpy as np
 
-from edge.arrays import Array, over_time
+from edge.signals.arrays import Array, over_time
 
 SAMPLE_HZ = 20
 SAMPLES = 128

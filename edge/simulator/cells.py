@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import cv2
 import numpy as np
 
-from edge.arrays import Array
+from edge.signals.arrays import Array
 from edge.signals.window import SAMPLE_HZ
 from edge.simulator.materials import PULSE_COLOUR, cloth_colour, skin_colour, smooth_field
 from edge.simulator.rhythm import PretermHeart, Wander, breath_wave, pulse_wave

@@ -7,7 +7,7 @@ from typing import Literal
 
 import numpy as np
 
-from edge.arrays import Array
+from edge.signals.arrays import Array
 from edge.signals.window import BREATHING_WINDOW_S, WINDOW_S
 from edge.simulator.figures import Dress
 from edge.simulator.rhythm import PretermHeart, Wander

@@ -6,7 +6,7 @@ from typing import Literal
 import cv2
 import numpy as np
 
-from edge.arrays import Array
+from edge.signals.arrays import Array
 from edge.simulator.materials import cloth, cloth_colour, skin_colour, smooth_field
 
 Dress = Literal["nappy", "vest", "suit", "swaddle"]

@@ -8,8 +8,8 @@ from itertools import count
 import cv2
 import numpy as np
 
-from edge.arrays import Array
-from edge.frame import Frame
+from edge.pictures.frame import Frame
+from edge.signals.arrays import Array
 from edge.simulator.cot import Cot, Kind
 from edge.simulator.fidgets import Fidgets
 from edge.simulator.rhythm import Wander, breath_wave, pulse_wave

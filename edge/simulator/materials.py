@@ -5,7 +5,7 @@ import colorsys
 import cv2
 import numpy as np
 
-from edge.arrays import Array
+from edge.signals.arrays import Array
 
 _SKIN = np.array(
     [[244, 208, 190], [231, 180, 155], [205, 150, 120], [165, 112, 82], [118, 76, 54], [70, 46, 36]]

@@ -7,7 +7,7 @@ Breathing changes its pace by about 15% and its depth by about 20%.
 
 import numpy as np
 
-from edge.arrays import Array
+from edge.signals.arrays import Array
 
 
 class Wander:

@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from edge.errors import InputError, did_you_mean
+from edge.reporting.errors import InputError, did_you_mean
 from edge.simulator.cot import Cot, Kind, Spell
 
 SPELL_START_S, SPELL_END_S = 30, 55

@@ -3,7 +3,7 @@
 import cv2
 import numpy as np
 
-from edge.arrays import Array
+from edge.signals.arrays import Array
 from edge.simulator import figures
 from edge.simulator.cot import Cot
 from edge.simulator.materials import PULSE_COLOUR, cloth, pulse_share, skin_coloured, smooth_field

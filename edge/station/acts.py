@@ -8,7 +8,7 @@ from typing import Annotated, Literal
 from fastapi import Depends, FastAPI, HTTPException, Query, Request
 from starlette.concurrency import run_in_threadpool
 
-from edge.errors import InputError
+from edge.reporting.errors import InputError
 from edge.station.beds import Beds
 from edge.station.board import OWN
 from edge.station.desk import Desk

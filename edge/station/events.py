@@ -7,7 +7,7 @@ from collections.abc import AsyncIterator
 from contextlib import suppress
 from typing import Any
 
-from edge.changes import Changes
+from edge.reporting.changes import Changes
 from edge.station.bed import STALE_S, TREND_S
 from edge.station.beds import Beds
 from edge.station.feed import Feed

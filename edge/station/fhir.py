@@ -11,8 +11,8 @@ from typing import Annotated, Any
 from fastapi import FastAPI, Query, Request
 from fastapi.responses import JSONResponse, Response
 
-from edge import __version__
-from edge.errors import InputError
+from edge.reporting.errors import InputError
+from edge.reporting.version import __version__
 from edge.station.bed import Bed
 from edge.station.beds import Beds
 from edge.station.history import History

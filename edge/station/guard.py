@@ -16,7 +16,7 @@ from starlette.types import ASGIApp, Message, Receive, Scope, Send
 from edge.config.address import parse_listen
 from edge.config.loading import read_secret
 from edge.config.settings import StationSettings
-from edge.errors import InputError
+from edge.reporting.errors import InputError
 from edge.station.logins import NOBODY, Login, Person, folded, read_logins
 
 _HEADERS = {

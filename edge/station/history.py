@@ -10,7 +10,7 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
-from edge.changes import Changes
+from edge.reporting.changes import Changes
 from edge.station.hours import Hours
 from edge.station.inbox import Key
 from edge.station.logbook import Logbook, log_entry

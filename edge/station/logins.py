@@ -6,8 +6,8 @@ import unicodedata
 from pathlib import Path
 from typing import NamedTuple
 
-from edge.errors import InputError
-from edge.text import read_text
+from edge.files.text import read_text
+from edge.reporting.errors import InputError
 
 _HEADING = "# nicu-edge logins, version 1"
 _ROLES = {"nurse": True, "read-only": False}

@@ -9,8 +9,8 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from urllib.parse import urlsplit
 
-from edge.changes import Changes
 from edge.config.settings import StationSettings
+from edge.reporting.changes import Changes
 from edge.station.beds import Beds
 from edge.station.episodes import Episode
 from edge.station.inbox import Key

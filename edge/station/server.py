@@ -13,7 +13,7 @@ from fastapi.responses import JSONResponse, Response
 
 from edge.config.address import Address
 from edge.config.settings import Settings
-from edge.errors import InputError
+from edge.reporting.errors import InputError
 from edge.station import routes
 from edge.station.acts import add_act_routes
 from edge.station.beds import Beds

@@ -7,8 +7,8 @@ from contextlib import closing, contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
-from edge.database import is_damage, open_database, set_aside
-from edge.errors import InputError
+from edge.files.database import is_damage, open_database, set_aside
+from edge.reporting.errors import InputError
 from edge.station.schema import SCHEMA, UPGRADES, VERSION
 
 

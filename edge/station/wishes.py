@@ -5,7 +5,7 @@ from typing import Any
 
 from pydantic import BaseModel
 
-from edge.errors import InputError
+from edge.reporting.errors import InputError
 from edge.station.inbox import Key
 from edge.vitals.alarms import AlarmLimits
 from edge.ward.control import BOUNDS, LONGEST_STANDBY_S, Control, Standby, limits_with

@@ -3,7 +3,7 @@
 from collections.abc import Iterable
 from dataclasses import dataclass, fields
 
-from edge.errors import InputError
+from edge.reporting.errors import InputError
 from edge.vitals.reading import Alarm, Priority
 
 

@@ -7,9 +7,9 @@ from enum import Enum, auto
 import cv2
 import numpy as np
 
-from edge.arrays import Array, middle
-from edge.box import Box
+from edge.pictures.box import Box
 from edge.scene.blocks import BLOCK
+from edge.signals.arrays import Array, middle
 from edge.vitals.trunk import BREATH_HZ, DELAY_S, Paths
 
 _LAGS = (3, 6, 11)

@@ -5,11 +5,11 @@ from itertools import pairwise
 
 import numpy as np
 
-from edge.arrays import Array, mean, middle, spread
-from edge.box import Box
+from edge.pictures.box import Box
 from edge.scene.blocks import BLOCK
 from edge.scene.movement import KEPT_SAMPLES
 from edge.scene.view import View
+from edge.signals.arrays import Array, mean, middle, spread
 from edge.signals.spectrum import crossings
 from edge.signals.window import BREATHING_WINDOW_S, SAMPLE_HZ, SAMPLES
 from edge.vitals.apnoea import Chest, PauseClock, State, look_of

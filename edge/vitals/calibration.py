@@ -6,9 +6,9 @@ from pathlib import Path
 
 import numpy as np
 
-from edge.arrays import Array
-from edge.errors import InputError
 from edge.inference.network import MODELS
+from edge.reporting.errors import InputError
+from edge.signals.arrays import Array
 from edge.vitals.evidence import FIRST_FIELDS, PulseEvidence
 
 VERSION = 2

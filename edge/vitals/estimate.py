@@ -6,9 +6,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from edge.arrays import Array, mean, spread
 from edge.inference.network import InferenceError, Network
 from edge.signals import spectrum
+from edge.signals.arrays import Array, mean, spread
 from edge.signals.spectrum import RATES_BPM
 from edge.signals.window import SAMPLE_HZ, SAMPLES
 from edge.vitals.evidence import PulseEvidence, skin_evidence

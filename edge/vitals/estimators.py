@@ -4,8 +4,8 @@ from collections.abc import Callable
 
 import numpy as np
 
-from edge.arrays import Array
 from edge.signals import spectrum
+from edge.signals.arrays import Array
 from edge.signals.window import SAMPLE_HZ, band_pass
 
 

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from edge.arrays import Array, middle
+from edge.signals.arrays import Array, middle
 from edge.signals.window import COLOUR_AXES, relative_change, standardised
 from edge.vitals.methods.traces import skin_weights
 

@@ -5,9 +5,9 @@ from dataclasses import dataclass
 from importlib import import_module
 from pathlib import Path
 
-from edge.arrays import Array
-from edge.errors import InputError, did_you_mean
 from edge.inference.network import Backend, shipped
+from edge.reporting.errors import InputError, did_you_mean
+from edge.signals.arrays import Array
 
 DEFAULT, GREY = "cellnet", "cellnet-grey"
 LEARNED = ("cellnet", "rtrppg", "physnet", "deepphys", "mtts-can")

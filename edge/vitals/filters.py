@@ -5,8 +5,8 @@ from pathlib import Path
 
 import numpy as np
 
-from edge.arrays import Array
 from edge.inference.network import Backend, shipped
+from edge.signals.arrays import Array
 from edge.signals.window import SAMPLES, band_pass, standardised
 
 NAMES = ("none", "band-pass", "wavelet", "savitzky-golay", "lstm-mtm", "lstm-mto")

@@ -6,9 +6,9 @@ from pathlib import Path
 
 import numpy as np
 
-from edge.arrays import Array
 from edge.inference.network import Backend, InferenceError, shipped
 from edge.signals import spectrum
+from edge.signals.arrays import Array
 from edge.signals.window import standardised
 from edge.vitals import extractor, filters
 from edge.vitals.calibration import Calibration, load_calibration

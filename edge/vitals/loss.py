@@ -5,10 +5,10 @@ from functools import cache, cached_property
 
 import numpy as np
 
-from edge.arrays import Array, mean, middle, over_time, share, spread
-from edge.box import Box
+from edge.pictures.box import Box
 from edge.scene.skin import SIDE, Patch, tightened
 from edge.scene.view import View
+from edge.signals.arrays import Array, mean, middle, over_time, share, spread
 from edge.signals.spectrum import TIME_S
 from edge.signals.window import LOWEST_BPM, SAMPLE_HZ, SAMPLES, band_pass, detrender
 

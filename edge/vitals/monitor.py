@@ -4,15 +4,15 @@ from collections.abc import Callable, Iterable, Iterator
 from contextlib import nullcontext
 from dataclasses import replace
 
-from edge.arrays import Array
-from edge.box import Box
-from edge.errors import InputError
-from edge.frame import LOWEST_FPS, Frame
 from edge.inference.network import Backend, InferenceError
+from edge.pictures.box import Box
+from edge.pictures.frame import LOWEST_FPS, Frame
+from edge.reporting.errors import InputError
 from edge.scene.detector import Detector, Find, ImmediateLookout, Lookout
 from edge.scene.grid import Grid
 from edge.scene.repeats import Repeats
 from edge.scene.resampler import Resampler
+from edge.signals.arrays import Array
 from edge.signals.window import HIGHEST_BPM, SAMPLE_HZ
 from edge.vitals.alarms import Alarms, Signs
 from edge.vitals.flags import Flag, in_order

@@ -3,12 +3,12 @@
 from collections.abc import Callable
 from contextlib import AbstractContextManager
 
-from edge.arrays import Array, share
-from edge.box import Box
 from edge.inference.network import InferenceError
+from edge.pictures.box import Box
 from edge.scene.grid import Grid
 from edge.scene.view import View
 from edge.scene.watcher import Watcher
+from edge.signals.arrays import Array, share
 from edge.signals.window import WINDOW_S
 from edge.vitals.alarms import Signs
 from edge.vitals.breathing import Breathing

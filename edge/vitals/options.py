@@ -4,10 +4,10 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Literal
 
-from edge.box import Box
-from edge.errors import InputError, did_you_mean
-from edge.frame import SMALLEST_SIDE
 from edge.inference.network import shipped
+from edge.pictures.box import Box
+from edge.pictures.frame import SMALLEST_SIDE
+from edge.reporting.errors import InputError, did_you_mean
 from edge.vitals import extractor as extractors
 from edge.vitals import filters
 from edge.vitals.alarms import AlarmLimits

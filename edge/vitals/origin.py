@@ -6,12 +6,12 @@ from enum import Enum, auto
 import cv2
 import numpy as np
 
-from edge.arrays import Array, middle, share, spread
-from edge.box import Box
+from edge.pictures.box import Box
 from edge.scene.blocks import BLOCK
 from edge.scene.intrusion import Intrusion, outer_edge
 from edge.scene.skin import CLEAR, FAINT, SIDE, Patch, Search
 from edge.scene.view import View
+from edge.signals.arrays import Array, middle, share, spread
 from edge.signals.nuisance import Nuisance, with_squares
 from edge.signals.spectrum import RATES_BPM, holds, power
 from edge.signals.window import COLOUR_AXES, SAMPLES, detrender, relative_change

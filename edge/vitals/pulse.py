@@ -4,12 +4,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from edge.arrays import Array, share
-from edge.box import Box
+from edge.pictures.box import Box
 from edge.scene.intrusion import Intrusion
 from edge.scene.skin import FAINT, Patch, Search, Skin, tightened
 from edge.scene.view import View
 from edge.signals import spectrum
+from edge.signals.arrays import Array, share
 from edge.vitals.estimate import Estimate, Estimator
 from edge.vitals.judge import Judge
 from edge.vitals.listener import Listener, Networks

@@ -3,8 +3,8 @@
 from dataclasses import dataclass, field
 from typing import Literal
 
-from edge.arrays import Array
-from edge.box import Box
+from edge.pictures.box import Box
+from edge.signals.arrays import Array
 from edge.vitals.flags import Flag
 
 Priority = Literal["low", "medium", "high"]

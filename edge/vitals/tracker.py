@@ -4,7 +4,7 @@ from functools import cache
 
 import numpy as np
 
-from edge.arrays import Array
+from edge.signals.arrays import Array
 from edge.signals.spectrum import RATES_BPM
 
 _STEP_BPM = 4.0

@@ -5,9 +5,9 @@ from functools import cache, lru_cache
 
 import numpy as np
 
-from edge.arrays import Array, middle, over_time
-from edge.box import Box
+from edge.pictures.box import Box
 from edge.scene.movement import KEPT_SAMPLES, Movement
+from edge.signals.arrays import Array, middle, over_time
 from edge.signals.nuisance import with_squares
 from edge.signals.window import SAMPLE_HZ, detrender
 

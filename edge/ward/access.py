@@ -11,7 +11,7 @@ from paho.mqtt.enums import CallbackAPIVersion
 from edge.config.address import parse_broker
 from edge.config.loading import read_secret
 from edge.config.settings import MqttSettings
-from edge.errors import InputError
+from edge.reporting.errors import InputError
 
 log = logging.getLogger(__name__)
 

@@ -5,7 +5,7 @@ from typing import Literal
 
 from pydantic import Field
 
-from edge.errors import InputError, did_you_mean
+from edge.reporting.errors import InputError, did_you_mean
 from edge.vitals.alarms import AlarmLimits
 from edge.ward.messages import Count, Part, Time, Word
 

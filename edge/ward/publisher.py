@@ -13,7 +13,7 @@ from functools import partial
 from itertools import takewhile
 from typing import Any
 
-from edge.changes import Changes
+from edge.reporting.changes import Changes
 from edge.ward.access import Access
 from edge.ward.connection import Connection, Event
 from edge.ward.messages import AlarmEvent, Health, Status, Vitals, Waveform, topic

@@ -10,8 +10,8 @@ from itertools import islice
 from pathlib import Path
 from typing import IO, NamedTuple
 
-from edge.database import is_damage, open_database, set_aside
-from edge.errors import InputError
+from edge.files.database import is_damage, open_database, set_aside
+from edge.reporting.errors import InputError
 
 log = logging.getLogger(__name__)
 

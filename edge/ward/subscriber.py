@@ -5,7 +5,7 @@ import threading
 from collections.abc import Callable, Sequence
 from typing import Any
 
-from edge.changes import Changes
+from edge.reporting.changes import Changes
 from edge.ward.access import Access
 from edge.ward.connection import Connection, Event
 

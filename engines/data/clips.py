@@ -9,14 +9,16 @@ from tempfile import TemporaryDirectory
 import numpy as np
 from tqdm import tqdm
 
-from edge.arrays import Array
-from edge.errors import InputError
+from edge.reporting.errors import InputError
+from edge.signals.arrays import Array
 from edge.signals.window import HIGHEST_BPM, LOWEST_BPM, SAMPLE_HZ, SAMPLES
 from edge.simulator.cells import CLIP_SAMPLES, SIDE, Clip, log_uniform, simulate_clip
 from engines.data.compressed import VIEWS, compressed_clips
 from engines.data.pictures import Picture
 
 SHARD_CLIPS = 150
+_SPOILED_SHARE = 0.4
+"""Of the windows. Films are costly to make, and a network learns a few thousand by heart unless they are mixed."""
 _LUMA = np.array([[0.299], [0.587], [0.114]], np.float32)
 # Half precision holds a change from the mean well, though not the level itself.
 _RECORD = np.dtype(
@@ -102,10 +104,23 @@ class ClipPool:
         rate_bpm = 60 * SAMPLE_HZ * float(beats[-1] - beats[0]) / (len(beats) - 1)
         at = stretched_positions(rng, len(beats), rate_bpm)
         cells = record["level"] + resampled(record["change"], at) / np.float32(100)
+        if self._compressed and rng.random() < _SPOILED_SHARE:
+            cells = cells * (1 + self._noise(rng, self._compressed))
         beats = np.interp(at, np.arange(len(beats)), beats)
         wave = np.cos(2 * np.pi * beats) * (rate_bpm > 0)
         rate_bpm = 60 * SAMPLE_HZ * float(beats[-1] - beats[0]) / (SAMPLES - 1)
         return Example(self._coloured(augmented_picture(rng, cells)), wave.astype(np.float32), rate_bpm)
+
+    def _noise(self, rng: np.random.Generator, shards: list[Array]) -> Array | float:
+        """What a codec and movement did to a film with no pulse, as a share of its level, and less of it."""
+        shard = shards[rng.integers(len(shards))]
+        for record in (shard[at] for at in rng.integers(len(shard), size=12)):
+            if not record["beats"].any():
+                start = rng.integers(CLIP_SAMPLES - SAMPLES + 1)
+                change = record["change"][start : start + SAMPLES].astype(np.float32)
+                share = np.float32(rng.choice([-1, 1]) * log_uniform(rng, 0.15, 0.9) / 100)
+                return change * (share / (record["level"] + np.float32(0.05)))
+        return 0.0
 
     def _coloured(self, cells: Array) -> Array:
         return np.repeat(cells @ _LUMA, 3, -1) if self._grey else cells

@@ -3,8 +3,8 @@
 import cv2
 import numpy as np
 
-from edge.arrays import Array
 from edge.scene.exposure import brightened
+from edge.signals.arrays import Array
 from edge.simulator import figures
 from edge.simulator.materials import cloth, darkened, skin_colour, skin_coloured
 from engines.data import ward

@@ -11,8 +11,8 @@ import av
 import cv2
 import numpy as np
 
-from edge.arrays import Array
 from edge.scene.blocks import split_light_from_movement
+from edge.signals.arrays import Array
 from edge.signals.window import SAMPLE_HZ
 from edge.simulator import cells, figures
 from edge.simulator.cells import Clip, log_uniform
@@ -24,17 +24,20 @@ VIEWS = 4
 """Regions cut from each video: encoding costs far more than cutting."""
 _UNCOMPRESSED_SHARE = 0.7
 """Of the smallest videos. A Basler's frames have no codec."""
+_STARVED_SHARE = 0.2
+"""Of the videos: 15 frames a second, few bits, and mostly dark skin, as from a camera for parents."""
 
 
 def compressed_clips(rng: np.random.Generator, photos: list[Picture]) -> list[Clip]:
-    fps = int(rng.choice([15, 20, 20, 25, 30, 30, 30]))
+    starved = rng.random() < _STARVED_SHARE
+    fps = 15 if starved else int(rng.choice([15, 20, 20, 25, 30, 30, 30, 30]))
     side = int(rng.choice([64, 64, 96, 96, 128]))
     time_s = np.arange(int(cells.CLIP_SAMPLES * fps / SAMPLE_HZ) + 2) / fps
     alive = rng.random() < 0.72
     # On a still, dim picture, frequent key frames make a steady beat of their own, often at 120 or 150.
     still = rng.random() < (0.2 if alive else 0.6)
     beats = cells.random_beats(rng, time_s) * alive
-    picture, skin = _close_up(rng, photos, side, 0.3 if alive else 0)
+    picture, skin = _close_up(rng, photos, side, 0.3 if alive else 0, 0.75 if starved else 0.3)
     if rng.random() < (0.6 if still else 0.1):
         picture = (
             picture
@@ -43,10 +46,11 @@ def compressed_clips(rng: np.random.Generator, photos: list[Picture]) -> list[Cl
         )
     key_every = rng.choice([8, 10, 12, 12, 15, 25, 30, 250] if still else [250, 250, 250, 250, 60, 30, 12])
     frames = _film(rng, picture, skin, time_s, beats, still)
-    if rng.random() < _UNCOMPRESSED_SHARE and side == 64:
+    if rng.random() < _UNCOMPRESSED_SHARE and side == 64 and not starved:
         video = np.stack([_reduced(each) for each in frames])
     else:
-        video = _through_h264(rng, frames, fps, int(key_every))
+        quality = rng.integers(21, 32) if starved else rng.integers(14, 29)
+        video = _through_h264(rng, frames, fps, int(key_every), int(quality))
 
     sample_at = np.arange(cells.CLIP_SAMPLES) * fps / SAMPLE_HZ + 0.5
     nearness = np.maximum(0, max(1, fps / SAMPLE_HZ) - np.abs(sample_at[:, None] - np.arange(len(video))))
@@ -74,13 +78,13 @@ def _reduced(pixels: Array) -> Array:
 
 
 def _close_up(
-    rng: np.random.Generator, photos: list[Picture], side: int, least_skin: float
+    rng: np.random.Generator, photos: list[Picture], side: int, least_skin: float, dark_share: float
 ) -> tuple[Array, Array]:
     """A square from a photo or a drawing, and where its skin is."""
     if photos and rng.random() < 0.85:
         pixels = photos[rng.integers(len(photos))].pixels
         picture, skin = pixels.astype(np.float32) / 255, skin_coloured(pixels)
-        if rng.random() < 0.3:
+        if rng.random() < dark_share:
             picture = darkened(picture, skin, rng.uniform(0.3, 1))
     else:
         picture = cloth(rng, 256, 256)
@@ -90,7 +94,7 @@ def _close_up(
     corners = rng.integers(0, np.array(skin.shape) - size, (25 if least_skin else 2, 2))
     part = max((np.s_[y : y + size, x : x + size] for y, x in corners), key=lambda part: skin[part].sum())
     if skin[part].mean() < least_skin:
-        return _close_up(rng, photos, side, least_skin)
+        return _close_up(rng, photos, side, least_skin, dark_share)
     picture, skin = (cv2.resize(layer[part], (side, side)) for layer in (picture, skin))
     pores = 1 + rng.uniform(0, 0.025) * smooth_field(rng, side, side, side / 3)
     return picture * (rng.uniform(0.55, 1) * pores)[..., None], skin
@@ -159,13 +163,13 @@ def _kick(rng: np.random.Generator, side: int, time_s: Array) -> Callable[[int],
     return lambda index: (plain + part * path[index]).astype(np.float32)
 
 
-def _through_h264(rng: np.random.Generator, frames: list[Array], fps: int, key_every: int) -> Array:
+def _through_h264(rng: np.random.Generator, frames: list[Array], fps: int, key_every: int, crf: int) -> Array:
     """The frames after encoding and decoding, averaged down to 32×32, from 0 to 1."""
     encoder = av.CodecContext.create("libx264", "w")
     encoder.height, encoder.width = frames[0].shape[:2]
     encoder.pix_fmt, encoder.time_base, encoder.thread_count = "yuv420p", Fraction(1, fps), 1
     encoder.options = {
-        "crf": str(rng.integers(14, 29)),
+        "crf": str(crf),
         "preset": str(rng.choice(["veryfast", "veryfast", "fast"])),
         "g": str(key_every),
     }

@@ -8,9 +8,9 @@ import cv2
 import numpy as np
 from scipy.sparse.csgraph import connected_components
 
-from edge.arrays import Array
-from edge.errors import InputError
-from edge.text import read_text
+from edge.files.text import read_text
+from edge.reporting.errors import InputError
+from edge.signals.arrays import Array
 
 INFANT, HAND = 0, 1
 HELD_OUT_LIST = "held-out.txt"

@@ -3,7 +3,7 @@
 import cv2
 import numpy as np
 
-from edge.arrays import Array
+from edge.signals.arrays import Array
 from edge.simulator.materials import cloth, cloth_colour, smooth_field
 
 GLOVES = np.array(

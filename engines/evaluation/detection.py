@@ -5,10 +5,10 @@ from collections import defaultdict
 import cv2
 import numpy as np
 
-from edge.arrays import Array
-from edge.box import Box
-from edge.frame import Frame
+from edge.pictures.box import Box
+from edge.pictures.frame import Frame
 from edge.scene.detector import Detector
+from edge.signals.arrays import Array
 from engines.data import ward
 from engines.data.collage import Collage
 from engines.data.pictures import HAND, INFANT, Picture, Shape

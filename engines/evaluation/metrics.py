@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from edge.arrays import Array
+from edge.signals.arrays import Array
 
 GROSS_BPM = 10
 LF_HZ, HF_HZ = (0.04, 0.15), (0.15, 0.4)

@@ -7,7 +7,7 @@ from html import escape
 import numpy as np
 from matplotlib.figure import Figure
 
-from edge.table import Rows
+from edge.reporting.table import Rows
 from engines.evaluation.study import Study, pooled
 from engines.evaluation.tables import sections
 from engines.evaluation.trial import Trial

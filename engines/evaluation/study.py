@@ -9,9 +9,9 @@ from typing import Any
 import numpy as np
 from tqdm import tqdm
 
-from edge import __version__
-from edge.errors import InputError
 from edge.inference.onnx_runtime import OnnxRuntime
+from edge.reporting.errors import InputError
+from edge.reporting.version import __version__
 from edge.vitals.flags import Flag
 from edge.vitals.monitor import Monitor
 from edge.vitals.options import Options

@@ -3,7 +3,7 @@
 from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
-from edge.table import Rows, aligned
+from edge.reporting.table import Rows, aligned
 from engines.evaluation.study import Study
 
 COLUMNS = {

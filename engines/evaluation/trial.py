@@ -7,10 +7,10 @@ from dataclasses import dataclass, replace
 import numpy as np
 from tqdm import tqdm
 
-from edge.arrays import Array
-from edge.errors import InputError
 from edge.inference.network import Backend
+from edge.reporting.errors import InputError
 from edge.signals import spectrum
+from edge.signals.arrays import Array
 from edge.signals.window import SAMPLE_HZ, WINDOW_S
 from edge.vitals.flags import Flag
 from edge.vitals.monitor import Monitor

@@ -9,12 +9,12 @@ from typing import Any
 
 import numpy as np
 
-from edge import __version__
-from edge.errors import InputError
 from edge.inference.network import shipped
 from edge.inference.onnx_runtime import OnnxRuntime
+from edge.reporting.errors import InputError
+from edge.reporting.table import Rows
+from edge.reporting.version import __version__
 from edge.scene.detector import Detector
-from edge.table import Rows
 from edge.vitals import extractor
 from edge.vitals.calibration import CLASSICAL, calibration_path, load_calibration
 from edge.vitals.evidence import FIRST_FIELDS, GREY_FIELDS, PulseEvidence

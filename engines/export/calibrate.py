@@ -8,9 +8,9 @@ import torch
 from torch import nn
 from tqdm import tqdm
 
-from edge.arrays import Array
 from edge.inference.network import Network
 from edge.scene.skin import blended
+from edge.signals.arrays import Array
 from edge.signals.window import SAMPLE_HZ, SAMPLES
 from edge.simulator.cells import CLIP_SAMPLES
 from edge.vitals.calibration import Calibration

@@ -3,7 +3,7 @@
 from pathlib import Path
 from typing import Any
 
-from edge.table import Rows, markdown
+from edge.reporting.table import Rows, markdown
 
 _CLIPS = (
     "Simulated clips of 8×8 cells from `nicu-engines simulate`. Their rhythms are modelled on one preterm infant "

@@ -12,10 +12,10 @@ import onnxruntime
 import torch
 from torch import nn
 
-from edge.arrays import Array
-from edge.errors import InputError
 from edge.inference.onnx_runtime import OnnxNetwork
 from edge.inference.reference import disagreement, probe, save_reference
+from edge.reporting.errors import InputError
+from edge.signals.arrays import Array
 from engines.networks.folding import fold_norms, lower_convolutions
 from engines.networks.weights import TRANSPOSED
 

@@ -3,9 +3,9 @@
 import numpy as np
 
 from edge.inference.network import Network
+from edge.reporting.table import Rows
 from edge.signals import spectrum
 from edge.signals.window import band_pass
-from edge.table import Rows
 from edge.vitals.filters import stretches
 from engines.training.pulse import noisy_wave
 

@@ -10,8 +10,8 @@ import cv2
 import numpy as np
 from tqdm import tqdm
 
-from edge.arrays import Array
-from edge.errors import InputError
+from edge.reporting.errors import InputError
+from edge.signals.arrays import Array
 from engines.data.pictures import HAND, HELD_OUT_LIST, INFANT, label_rows
 from engines.labelling.outlines import body_likelihoods, outline
 from engines.labelling.sheets import write_sheets

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import cv2
 import numpy as np
 
-from edge.arrays import Array
+from edge.signals.arrays import Array
 
 _SIDE = 112
 _RIDGE = 30.0

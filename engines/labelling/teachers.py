@@ -4,7 +4,7 @@ import cv2
 import numpy as np
 import torch
 
-from edge.arrays import Array
+from edge.signals.arrays import Array
 
 BOXES_FROM, PATCHES_FROM = "google/owlvit-base-patch32", "facebook/dinov2-small"
 QUERIES = ("a photo of a baby", "a photo of a person", "a photo of a human hand")

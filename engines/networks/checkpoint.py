@@ -5,7 +5,7 @@ from typing import Any
 
 import torch
 
-from edge.errors import InputError
+from edge.reporting.errors import InputError
 
 CHECKPOINT_VERSION = 1
 

@@ -8,8 +8,8 @@ import onnx
 import torch
 from torch import nn
 
-from edge.errors import InputError
 from edge.inference.onnx_runtime import OnnxNetwork
+from edge.reporting.errors import InputError
 from edge.scene.yolo_layouts import class_names
 from engines.networks.catalogue import RECIPES
 from engines.networks.checkpoint import load_checkpoint

@@ -8,8 +8,8 @@ from functools import lru_cache
 
 import numpy as np
 
-from edge.arrays import Array
-from edge.errors import InputError
+from edge.reporting.errors import InputError
+from edge.signals.arrays import Array
 
 log = logging.getLogger(__name__)
 

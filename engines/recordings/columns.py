@@ -7,7 +7,7 @@ from itertools import islice
 
 import numpy as np
 
-from edge.errors import InputError, did_you_mean
+from edge.reporting.errors import InputError, did_you_mean
 from engines.recordings import clock
 from engines.recordings.reference import ReferenceOptions
 from engines.recordings.table import Table, number, plain

@@ -13,9 +13,9 @@ import cv2
 import numpy as np
 
 from edge.cameras.file import SEGMENTS, duration_s, read_video
-from edge.errors import InputError
-from edge.frame import Frame
-from edge.text import read_text
+from edge.files.text import read_text
+from edge.pictures.frame import Frame
+from edge.reporting.errors import InputError
 from engines.recordings.columns import kind_of
 from engines.recordings.reference import Reference, ReferenceOptions, Series
 from engines.recordings.reference_csv import rate_series, read_reference

@@ -6,8 +6,8 @@ from math import isfinite
 
 import numpy as np
 
-from edge.arrays import Array
-from edge.errors import InputError
+from edge.reporting.errors import InputError
+from edge.signals.arrays import Array
 from edge.signals.window import WINDOW_S
 
 _BEAT_HZ = 100

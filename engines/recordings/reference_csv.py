@@ -8,8 +8,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from edge.arrays import Array
-from edge.errors import InputError
+from edge.reporting.errors import InputError
+from edge.signals.arrays import Array
 from engines.recordings import clock
 from engines.recordings.columns import Columns, find_columns, is_word
 from engines.recordings.reference import Reference, ReferenceOptions, Series

@@ -10,8 +10,8 @@ from itertools import islice
 from math import isfinite, nan
 from pathlib import Path
 
-from edge.errors import InputError
-from edge.text import read_blocks
+from edge.files.text import read_blocks
+from edge.reporting.errors import InputError
 
 LARGEST_MB = 256
 _SEPARATORS = "\t;|, "  # A comma may be a decimal mark, and a space part of a date, so they come last.

@@ -4,7 +4,7 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from edge.arrays import Array
+from edge.signals.arrays import Array
 from edge.signals.spectrum import TIME_S
 from edge.signals.window import detrender, standardised, with_appearance
 from edge.simulator.cells import log_uniform

@@ -6,7 +6,7 @@ import numpy as np
 import torch
 from torch import Tensor, nn
 
-from edge.arrays import Array
+from edge.signals.arrays import Array
 from edge.signals.window import (
     HIGHEST_BPM,
     LOWEST_BPM,

@@ -4,7 +4,7 @@ import numpy as np
 import torch
 from torch import Tensor, nn
 
-from edge.arrays import Array
+from edge.signals.arrays import Array
 from edge.signals.window import SAMPLE_HZ
 from edge.vitals.methods.pulsemap import CLASS_RATES_BPM, CLASSES, PATCH_SAMPLES, PATCH_SIDE, scaled_patches
 from engines.training.loop import Loss, device

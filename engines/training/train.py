@@ -8,8 +8,8 @@ import numpy as np
 import torch
 from torch import nn
 
-from edge.errors import InputError
 from edge.inference.network import shipped
+from edge.reporting.errors import InputError
 from edge.vitals.extractor import GREY
 from engines.data.clips import ClipPool, Examples
 from engines.data.pictures import class_list, read_pictures, split

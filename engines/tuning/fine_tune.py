@@ -7,9 +7,9 @@ from dataclasses import replace
 import numpy as np
 from tqdm import tqdm
 
-from edge.errors import InputError
 from edge.inference.network import shipped
 from edge.inference.onnx_runtime import OnnxRuntime
+from edge.reporting.errors import InputError
 from edge.vitals.options import Options
 from engines.data.clips import Example, pool_of
 from engines.evaluation.trial import UNREADABLE_RECORDING, run_trial

@@ -14,8 +14,8 @@ import pytest
 from benchmarks.cots import backend as processor
 from benchmarks.rig import wait_for
 from edge import InputError
+from edge.config.backends import open_backend
 from edge.config.loading import load_settings
-from edge.inference.backends import open_backend
 from edge.inference.gpu import TensorRt
 from edge.inference.network import MODELS, InferenceError, shipped
 from edge.inference.reference import disagreement, probe

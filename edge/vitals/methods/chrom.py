@@ -1,6 +1,6 @@
 """CHROM (de Haan and Jeanne 2013): two chrominance signals, scaled so that movement cancels."""
 
-from edge.arrays import Array
+from edge.signals.arrays import Array
 from edge.signals.window import standardised
 from edge.vitals.methods.traces import skin_traces
 

@@ -1,6 +1,6 @@
 """Green (Verkruysse 2008): the channel that blood darkens most."""
 
-from edge.arrays import Array
+from edge.signals.arrays import Array
 from edge.signals.window import standardised
 from edge.vitals.methods.traces import skin_traces
 

@@ -1,6 +1,6 @@
 """Green minus red (Hülsbusch 2008): red holds the same light and little of the pulse."""
 
-from edge.arrays import Array
+from edge.signals.arrays import Array
 from edge.signals.window import standardised
 from edge.vitals.methods.traces import skin_traces
 

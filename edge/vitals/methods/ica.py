@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from edge.arrays import Array
+from edge.signals.arrays import Array
 from edge.vitals.methods.traces import most_periodic, skin_traces
 
 

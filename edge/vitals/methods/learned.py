@@ -4,9 +4,9 @@ from pathlib import Path
 
 import numpy as np
 
-from edge.arrays import Array
-from edge.errors import InputError
 from edge.inference.network import Backend
+from edge.reporting.errors import InputError
+from edge.signals.arrays import Array
 from edge.signals.window import SAMPLES, detrender, network_input, standardised, with_appearance
 from edge.vitals.extractor import Extractor
 

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from edge.arrays import Array
+from edge.signals.arrays import Array
 from edge.signals.window import standardised
 from edge.vitals.methods.traces import skin_traces
 

@@ -5,8 +5,8 @@ from pathlib import Path
 
 import numpy as np
 
-from edge.arrays import Array
 from edge.inference.network import Backend, Network
+from edge.signals.arrays import Array
 from edge.signals.window import HIGHEST_BPM, LOWEST_BPM, band_pass, relative_change, standardised
 from edge.vitals.extractor import Extractor
 

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from edge.arrays import Array, middle, over_time
 from edge.signals import spectrum
+from edge.signals.arrays import Array, middle, over_time
 from edge.signals.window import band_pass, relative_change, standardised
 
 

@@ -6,8 +6,8 @@ from typing import Literal
 import cv2
 import numpy as np
 
-from edge.arrays import Array
-from edge.errors import InputError
+from edge.reporting.errors import InputError
+from edge.signals.arrays import Array
 
 Layout = Literal["rgb", "bgr", "mono", "rggb", "bggr", "grbg", "gbrg"]
 """Colour order, or for a Bayer mosaic the colours of its first two rows of two."""

@@ -8,7 +8,7 @@ import sys
 from collections.abc import Callable, Sequence
 from typing import NoReturn
 
-from edge.errors import InputError, without_logins
+from edge.reporting.errors import InputError, without_logins
 
 
 class Parser(argparse.ArgumentParser):

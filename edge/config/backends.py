@@ -7,10 +7,10 @@ from importlib.util import find_spec
 from pathlib import Path
 
 from edge.config.settings import Settings
-from edge.errors import InputError
 from edge.inference.gpu import TensorRt
 from edge.inference.network import Backend, InferenceError
 from edge.inference.onnx_runtime import OnnxRuntime
+from edge.reporting.errors import InputError
 
 log = logging.getLogger(__name__)
 

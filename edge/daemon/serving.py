@@ -6,13 +6,13 @@ from collections.abc import Callable
 from contextlib import closing
 from pathlib import Path
 
-from edge.arrays import Array
+from edge.config.backends import open_gpu
 from edge.config.settings import Settings
-from edge.errors import InputError
-from edge.inference.backends import open_gpu
 from edge.inference.gpu import GpuNetwork, TensorRt
 from edge.inference.network import InferenceError, Network
 from edge.inference.onnx_runtime import OnnxNetwork
+from edge.reporting.errors import InputError
+from edge.signals.arrays import Array
 
 log = logging.getLogger(__name__)
 

@@ -7,7 +7,7 @@ from contextlib import closing
 from itertools import count
 from pathlib import Path
 
-from edge.errors import InputError
+from edge.reporting.errors import InputError
 
 log = logging.getLogger(__name__)
 

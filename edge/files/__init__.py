@@ -1,0 +1,1 @@
+"""Opening what people and the program have stored: text, and SQLite."""

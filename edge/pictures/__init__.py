@@ -1,0 +1,1 @@
+"""A frame, and a box in it."""

@@ -1,0 +1,1 @@
+"""What the program tells people: errors, changes of state, tables and its version."""
