@@ -12,6 +12,7 @@ if __name__ == "__main__":
         if not str(import_module(name).__file__).startswith(sys.prefix):
             sys.exit(f"{name} was not installed: the bundle's wheel is empty. Make the bundle again.")
     import_module("edge").Monitor()
+    import_module("edge.signals.kernels").compiled()
     for module in list(sys.modules.values()):
         path = str(getattr(module, "__file__", ""))
         if path.startswith(sys.prefix) and path.endswith(".py"):

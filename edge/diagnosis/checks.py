@@ -14,6 +14,7 @@ from edge.config.settings import Settings
 from edge.daemon import board
 from edge.inference.gpu import GpuNetwork, TensorRt
 from edge.inference.network import Backend
+from edge.signals.kernels import compiled
 from edge.ward.access import Access
 from edge.ward.subscriber import Subscriber
 
@@ -54,6 +55,8 @@ def check_inference(settings: Settings, backend: Backend) -> Iterator[Finding]:
     ]
     whole = not isinstance(backend, TensorRt) or backend.name == "tensorrt"
     yield judged("engines", whole, ", ".join(ready), "Run `nicu-edge build-engines --retry` to see why.")
+    detail = "Compiled." if compiled() else "Not compiled, so measuring takes more processor time."
+    yield judged("pixel loops", bool(compiled()), detail, "Install gcc, and then this release again.")
 
 
 def check_broker(settings: Settings) -> Iterator[Finding]:

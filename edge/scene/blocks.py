@@ -10,6 +10,7 @@ import cv2
 import numpy as np
 
 from edge.signals.arrays import Array, over_time
+from edge.signals.kernels import kernel, packed
 
 BLOCK = 4
 """Cells a side."""
@@ -40,32 +41,45 @@ class Split:
 
 def split_light_from_movement(grids: Array) -> Split:
     """`grids` are RGB from 0 to 1, `[steps + 1, 3, rows, columns]`."""
-    shift, texture = _fit(grids[:, 0] + grids[:, 1] + grids[:, 2])
-    rows, columns = grids.shape[2:]
+    grids = packed(grids)
+    shift, texture = _fit(_moments(grids))
     speed = over_time(shift * shift).sum(0)
     sure = speed * speed / (speed * speed + _STILL_CELLS**4)
-    light = grids[1:] - grids[:-1]
     if sure.max() < _NEGLIGIBLE:
-        return Split(light, shift, texture)
-    # A quarter, because the pictures below are sums of two and their differences span two cells.
-    across, down = (
-        _spread(rows, shift.shape[2]) @ (0.25 * sure * shift) @ _spread(columns, shift.shape[3]).T
-    ).transpose(1, 0, 2, 3)
-    across[..., [0, -1]] = down[:, [0, -1]] = 0
+        return Split(grids[1:] - grids[:-1], shift, texture)
+    rows, columns = grids.shape[2:]
+    # A quarter, because the pictures that it moves are sums of two and their differences span two cells.
+    wide = (0.25 * sure * shift).reshape(-1, shift.shape[3]) @ _spread(columns, shift.shape[3]).T
+    flow = _spread(rows, shift.shape[2]) @ wide.reshape(*shift.shape[:3], columns)
+    flow[:, 0, :, :: columns - 1] = flow[:, 1, :: rows - 1] = 0
+    return Split(_unmoved_change(grids, packed(flow)), shift, texture)
+
+
+def _unmoved_change(grids: Array, flow: Array) -> Array:
+    light = np.empty_like(grids[1:])
+    if compiled := kernel("unmoved_change"):
+        compiled(grids, flow, len(light), *grids.shape[2:], light)
+        return light
+    np.subtract(grids[1:], grids[:-1], out=light)
     both, scratch = (grids[1:] + grids[:-1]).ravel(), np.zeros_like(light)
-    for apart, part in ((1, across), (columns, down)):
+    for apart, part in ((1, flow[:, :1]), (grids.shape[3], flow[:, 1:])):
         np.subtract(both[2 * apart :], both[: -2 * apart], out=scratch.ravel()[apart:-apart])
-        scratch *= part[:, None]
+        scratch *= part
         light += scratch
-    return Split(light, shift, texture)
+    return light
 
 
-def _fit(brightness: Array) -> tuple[Array, Array]:
-    count, rows, columns = brightness.shape
+def _moments(grids: Array) -> Array:
+    """`[5, steps, down, across]`: each block's products xx, xy, yy, xt and yt of its gradients and its change."""
+    count, _, rows, columns = grids.shape
     down, across = -(-rows // BLOCK), -(-columns // BLOCK)
+    if compiled := kernel("block_moments"):
+        moments = np.empty((5, count - 1, down, across), np.float32)
+        compiled(grids, count - 1, rows, columns, _BLACK, moments)
+        return moments
     # The pictures are stacked into one, with a margin so that no filter reaches from one to the next.
     margins = ((0, 0), (BLOCK // 2, BLOCK * down - rows + BLOCK // 2), (0, BLOCK * across - columns))
-    padded = np.pad(brightness, margins, "edge")
+    padded = np.pad(grids[:, 0] + grids[:, 1] + grids[:, 2], margins, "edge")
     height = padded.shape[1]
     soft = cv2.sepFilter2D(padded.reshape(-1, BLOCK * across), -1, _SOFTEN / 3, _SOFTEN, delta=_BLACK)
     logs = np.log(soft)
@@ -80,13 +94,17 @@ def _fit(brightness: Array) -> tuple[Array, Array]:
         each[:-1] = cv2.resize(term, (across, len(each) - 1), interpolation=cv2.INTER_AREA)
     level, x, y, t, xx, xy, yy, xt, yt = means.reshape(len(terms), count - 1, down + 1, across)[:, :, :down]
     # Centring takes the gain out. Dark blocks count for less, as their logarithms are noisier.
-    moments = np.array([xx - x * x, xy - x * y, yy - y * y, xt - x * t, yt - y * t]) * (level * level)
-    xx, xy, yy, xt, yt = _pooling(down) @ moments @ _pooling(across)
-    xx, yy = xx + _FAINTEST_SLOPE**2, yy + _FAINTEST_SLOPE**2
+    return np.array([xx - x * x, xy - x * y, yy - y * y, xt - x * t, yt - y * t]) * (level * level)
+
+
+def _fit(moments: Array) -> tuple[Array, Array]:
+    """The shifts, and the texture."""
+    steps, down, across = moments.shape[1:]
+    pooled = _pooling(down) @ (moments.reshape(-1, across) @ _pooling(across)).reshape(moments.shape)
+    pooled[0:3:2] += _FAINTEST_SLOPE**2
+    xx, xy, yy, xt, yt = pooled
     shift = np.stack([xy * yt - yy * xt, xy * xt - xx * yt], 1) / (xx * yy - xy * xy + 1e-18)[:, None]
-    return np.clip(shift, -_FURTHEST_CELLS, _FURTHEST_CELLS), np.array(
-        [over_time(each) for each in (xx, xy, yy)]
-    )
+    return shift.clip(-_FURTHEST_CELLS, _FURTHEST_CELLS), pooled[:3].sum(1) / steps
 
 
 @lru_cache(maxsize=8)

@@ -8,6 +8,7 @@ from edge.pictures.box import Box
 from edge.pictures.frame import SMALLEST_SIDE, Frame, Layout
 from edge.reporting.errors import InputError
 from edge.signals.arrays import Array
+from edge.signals.kernels import kernel, packed
 
 _MOST_CELLS = 5200
 
@@ -35,6 +36,8 @@ class Grid:
         summed = self.cell // 2 if frame.is_mosaic else self.cell
         self._sum_type = np.uint16 if summed * frame.full_scale < 1 << 16 else np.uint32
         self._across = _mixes(frame.layout, self.cell) / np.float32(summed * frame.full_scale)
+        self._period = self._across.shape[1] // summed
+        self._mixes, self._kernel = packed(self._across[:, : self._period]), kernel("reduce")
 
     @property
     def whole(self) -> Box:
@@ -47,6 +50,11 @@ class Grid:
         """RGB from 0 to 1, `[rows, columns, 3]`. Rows are summed as integers, so nothing is rounded."""
         pixels = frame.pixels[self._slices]
         kinds, parts = len(self._across), []
+        if self._kernel and self.fits(frame) and pixels[0].flags.c_contiguous and pixels.flags.aligned:
+            planes = np.empty((3, self.rows, self.columns), np.float32)
+            sizes = (self.rows, self.columns, self.cell, kinds, self._period)
+            self._kernel(pixels, pixels.strides[0], pixels.itemsize, *sizes, self._mixes, planes)
+            return planes.transpose(1, 2, 0)
         for first, across in enumerate(self._across):
             bands = pixels[first::kinds].reshape(self.rows, self.cell // kinds, -1).sum(1, self._sum_type)
             parts.append(bands.astype(np.float32).reshape(-1, len(across)) @ across)

@@ -4,10 +4,13 @@ import cv2
 import numpy as np
 
 from edge.pictures.box import Box
-from edge.signals.arrays import Array, middle, share
+from edge.signals.arrays import Array, share
+from edge.signals.kernels import kernel, packed
 
-_CHANGED = 0.1
-"""Of log brightness, in any colour."""
+_CHANGED = 1.105
+"""A factor of brightness, in any colour."""
+_DARKEST = 0.04
+"""Added to each level, so that noise in the shadows is no change."""
 _NEAR = np.ones((3, 3), np.uint8)
 """A cell that looks as one of its neighbours did has only moved a little."""
 _WHOLE_PICTURE = 0.4
@@ -20,10 +23,14 @@ _RENEW_S = 3
 
 def changed_cells(before: Array, after: Array) -> Array:
     """Where RGB planes differ, other than by a small movement or by the lamp's strength and colour."""
-    changed = np.zeros(before.shape[1:], bool)
-    for was, now in zip(np.log(before + 0.04), np.log(after + 0.04), strict=True):
-        now = now - middle((now - was)[::3, ::3])
-        changed |= (now > cv2.dilate(was, _NEAR) + _CHANGED) | (now < cv2.erode(was, _NEAR) - _CHANGED)
+    ratios = ((after[:, ::3, ::3] + _DARKEST) / (before[:, ::3, ::3] + _DARKEST)).reshape(3, -1)
+    ratios.partition(half := ratios.shape[1] // 2)
+    changed, gains = np.zeros(before.shape[1:], bool), packed(ratios[:, half])
+    if compiled := kernel("outside_neighbours"):
+        compiled(packed(before), packed(after), *changed.shape, gains, _DARKEST, _CHANGED, changed)
+        return changed
+    for was, now in zip(before + _DARKEST, (after + _DARKEST) / gains[:, None, None], strict=True):
+        changed |= (now > cv2.dilate(was, _NEAR) * _CHANGED) | (now < cv2.erode(was, _NEAR) / _CHANGED)
     return changed
 
 

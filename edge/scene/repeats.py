@@ -2,7 +2,6 @@
 
 from collections import deque
 
-import cv2
 import numpy as np
 
 from edge.signals.arrays import Array, mean, middle
@@ -26,7 +25,7 @@ class Repeats:
         self.frames_per_picture = 1.0
 
     def is_one(self, last: Array, cells: Array) -> bool:
-        self._changes.append(change := cv2.norm(cells[::4], last[::4], cv2.NORM_L1))
+        self._changes.append(change := float(np.abs(cells[::4] - last[::4]).sum()))
         self._count += 1
         if self._count % _JUDGED_EVERY == 0:
             self._least_change, self.frames_per_picture = _cadence(np.array(self._changes))

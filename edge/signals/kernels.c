@@ -1,0 +1,208 @@
+/* The loops that touch every pixel or every cell. Each has a twin in numpy, beside its caller, which says what it
+ * means and runs where there is no compiler. Plain C99 for GCC 7: the compiler vectorises it. */
+
+#include <stddef.h>
+#include <stdint.h>
+#include <stdlib.h>
+#include <string.h>
+
+#if defined(__x86_64__) && defined(__gnu_linux__) && !defined(__clang__)
+#define KERNEL __attribute__((target_clones("avx2", "default")))
+#else
+#define KERNEL
+#endif
+#define INLINE static inline __attribute__((always_inline))
+#define EACH(index, count) for (ptrdiff_t index = 0; index < (count); index++)
+
+enum { LINE = 64 };
+typedef uint32_t Lanes __attribute__((vector_size(16), aligned(4), may_alias));
+
+INLINE float least(float a, float b) { return a < b ? a : b; }
+INLINE float most(float a, float b) { return a > b ? a : b; }
+INLINE ptrdiff_t within(ptrdiff_t at, ptrdiff_t count) { return at < 0 ? 0 : at < count ? at : count - 1; }
+
+/* The natural logarithm of a positive number, to a float's precision. The C library's is not vectorised. */
+INLINE float logarithm(float value) {
+    union { float real; int32_t bits; } part = {value};
+    int32_t exponent = (part.bits - 0x3f3504f3) >> 23; /* What is left lies within a factor of √2 of 1. */
+    part.bits -= exponent * (1 << 23);
+    float s = (part.real - 1) / (part.real + 1), z = s * s;
+    return exponent * 0.69314718f + s * (2 + z * (0.66666667f + z * (0.4f + z * (0.28571429f + z * 0.22222222f))));
+}
+
+/* ---- scene/grid.py ---- */
+
+/* Sums `count` rows, `apart` bytes from one another. Several at once, so that memory serves them side by side. */
+#define SUM_ROWS(name, Pixel)                                                                                     \
+    INLINE void name(const char *row, ptrdiff_t apart, ptrdiff_t count, ptrdiff_t width, uint32_t *restrict sums) { \
+        memset(sums, 0, width * sizeof *sums);                                                                    \
+        for (; count >= 4; count -= 4, row += 4 * apart) {                                                        \
+            const Pixel *a = (const Pixel *)row, *b = (const Pixel *)(row + apart);                               \
+            const Pixel *c = (const Pixel *)(row + 2 * apart), *d = (const Pixel *)(row + 3 * apart);             \
+            EACH(x, width) sums[x] += a[x] + b[x] + c[x] + d[x];                                                  \
+        }                                                                                                         \
+        const Pixel *a = (const Pixel *)row;                                                                      \
+        if (count == 1) EACH(x, width) sums[x] += a[x];                                                           \
+        if (count < 2) return;                                                                                    \
+        const Pixel *b = (const Pixel *)(row + apart), *c = (const Pixel *)(row + (count - 1) * apart);           \
+        if (count == 2) EACH(x, width) sums[x] += a[x] + b[x];                                                    \
+        else EACH(x, width) sums[x] += a[x] + b[x] + c[x];                                                        \
+    }
+SUM_ROWS(sum_bytes, uint8_t)
+SUM_ROWS(sum_words, uint16_t)
+
+/* A row repeats every `period` values, and a mosaic has two `kinds` of row. `mixes` [kinds, period, 3] turns their
+ * sums into `planes` [3, rows, columns]. */
+KERNEL int reduce(const char *pixels, ptrdiff_t row_bytes, ptrdiff_t value_bytes, ptrdiff_t rows, ptrdiff_t columns,
+                  ptrdiff_t cell, ptrdiff_t kinds, ptrdiff_t period, const float *mixes, float *restrict planes) {
+    ptrdiff_t repeats = cell / kinds, width = columns * repeats * period;
+    uint32_t *sums = calloc(width + 4 + 4 * columns, sizeof *sums);
+    if (!sums) return 1;
+    uint32_t *cells = sums + width + 4;
+    memset(planes, 0, 3 * rows * columns * sizeof *planes);
+    EACH(y, rows) EACH(kind, kinds) {
+        const char *first = pixels + (y * cell + kind) * row_bytes;
+        if (value_bytes == 1) sum_bytes(first, kinds * row_bytes, repeats, width, sums);
+        else sum_words(first, kinds * row_bytes, repeats, width, sums);
+        const uint32_t *next = sums;
+        /* A frame is rarely in the cache, so the next band is fetched while this one is summed across. */
+        const char *coming = first + (y + 1 < rows) * cell * row_bytes;
+        ptrdiff_t lines = (repeats * width * value_bytes / LINE) / columns + 1, at = 0, row = 0;
+        EACH(x, columns) {
+            EACH(line, lines * (kinds == 1)) {
+                __builtin_prefetch(coming + row * row_bytes + at, 0, 2);
+                if ((at += LINE) >= width * value_bytes) at = 0, row += row + 1 < repeats;
+            }
+            Lanes sum = {0};
+#pragma GCC unroll 4
+            EACH(repeat, repeats) sum += *(const Lanes *)next, next += period;
+            *(Lanes *)(cells + 4 * x) = sum;
+        }
+        EACH(lane, period) EACH(colour, 3) {
+            float mix = mixes[(kind * period + lane) * 3 + colour], *out = planes + (colour * rows + y) * columns;
+            if (mix != 0) EACH(x, columns) out[x] += mix * (float)(int32_t)cells[4 * x + lane];
+        }
+    }
+    free(sums);
+    return 0;
+}
+
+/* ---- scene/blocks.py ---- */
+
+enum { BLOCK = 4, TERMS = 9 };
+
+/* A picture's softened brightness and its logarithm, in whole blocks and with one row more above and below. */
+INLINE void soften(const float *picture, ptrdiff_t rows, ptrdiff_t columns, ptrdiff_t height, ptrdiff_t width,
+                   float black, float *restrict line, float *restrict smooth, float *restrict soft,
+                   float *restrict logs) {
+    EACH(y, rows) {
+        const float *red = picture + y * columns, *green = red + rows * columns, *blue = green + rows * columns;
+        EACH(x, columns) line[1 + x] = red[x] + green[x] + blue[x];
+        for (ptrdiff_t x = columns; x < width; x++) line[1 + x] = line[columns];
+        line[0] = line[2], line[width + 1] = line[width - 1];
+        EACH(x, width) smooth[y * width + x] = (line[x] + line[x + 2] + 2 * line[x + 1]) * (1.f / 48);
+    }
+    EACH(y, height + 2) {
+        const float *above = smooth + within(y - 2, rows) * width, *here = smooth + within(y - 1, rows) * width;
+        const float *below = smooth + within(y, rows) * width;
+        EACH(x, width) soft[y * width + x] = above[x] + below[x] + 2 * here[x] + black;
+    }
+    EACH(at, (height + 2) * width) logs[at] = logarithm(soft[at]);
+}
+
+/* Each block's centred products of gradient and change: `moments` [5, steps, down, across]. */
+KERNEL int block_moments(const float *grids, ptrdiff_t steps, ptrdiff_t rows, ptrdiff_t columns, float black,
+                         float *restrict moments) {
+    ptrdiff_t down = (rows + BLOCK - 1) / BLOCK, across = (columns + BLOCK - 1) / BLOCK;
+    ptrdiff_t height = BLOCK * down, width = BLOCK * across, size = (height + 2) * width;
+    float *memory = calloc(9 * size + TERMS * width + width + 2, sizeof *memory);
+    if (!memory) return 1;
+    float *restrict both = memory + 5 * size, *restrict gx = memory + 6 * size, *restrict gy = memory + 7 * size;
+    float *restrict change = memory + 8 * size, *restrict sums = memory + 9 * size, *line = sums + TERMS * width;
+    EACH(step, steps + 1) {
+        float *soft = memory + step % 2 * size, *logs = soft + 2 * size;
+        soften(grids + step * 3 * rows * columns, rows, columns, height, width, black, line, memory + 4 * size, soft, logs);
+        if (!step) continue;
+        const float *was_soft = memory + (step - 1) % 2 * size, *was_logs = was_soft + 2 * size;
+        EACH(at, size) both[at] = 0.25f * (logs[at] + was_logs[at]), change[at] = logs[at] - was_logs[at];
+        for (ptrdiff_t at = width; at < size - width; at++)
+            gx[at] = both[at + 1] - both[at - 1], gy[at] = both[at + width] - both[at - width];
+        EACH(y, height + 2) gx[y * width] = gx[y * width + width - 1] = 0;
+        EACH(band, down) {
+            ptrdiff_t top = (1 + BLOCK * band) * width;
+#pragma GCC ivdep
+            EACH(column, width) {
+                float level = 0, x = 0, y = 0, t = 0, xx = 0, xy = 0, yy = 0, xt = 0, yt = 0;
+                EACH(row, BLOCK) {
+                    ptrdiff_t at = top + row * width + column;
+                    float a = gx[at], b = gy[at], c = change[at];
+                    level += was_soft[at], x += a, y += b, t += c;
+                    xx += a * a, xy += a * b, yy += b * b, xt += a * c, yt += b * c;
+                }
+                float terms[TERMS] = {level, x, y, t, xx, xy, yy, xt, yt};
+                EACH(term, TERMS) sums[term * width + column] = terms[term];
+            }
+            float *restrict means = memory + 4 * size;
+            EACH(at, TERMS * across)
+                means[at] = (sums[4 * at] + sums[4 * at + 1] + sums[4 * at + 2] + sums[4 * at + 3]) * (1.f / 16);
+            const float *x = means + across, *y = x + across, *t = y + across;
+            const float *first[] = {x, x, y, x, y}, *second[] = {x, y, y, t, t};
+            EACH(term, 5) {
+                float *out = moments + ((term * steps + step - 1) * down + band) * across;
+                EACH(at, across)
+                    out[at] = (t[(1 + term) * across + at] - first[term][at] * second[term][at]) * means[at] * means[at];
+            }
+        }
+    }
+    free(memory);
+    return 0;
+}
+
+/* Each cell's change, less what `flow` [steps, 2, rows, columns] explains of it: `light` [steps, 3, rows, columns]. */
+KERNEL int unmoved_change(const float *grids, const float *flow, ptrdiff_t steps, ptrdiff_t rows, ptrdiff_t columns,
+                          float *restrict light) {
+    ptrdiff_t size = rows * columns;
+    float *restrict padded = calloc(size + 2 * columns, sizeof *padded);
+    if (!padded) return 1;
+    EACH(step, steps) EACH(colour, 3) {
+        const float *before = grids + (3 * step + colour) * size, *after = before + 3 * size;
+        const float *across = flow + 2 * step * size, *down = across + size;
+        float *both = padded + columns, *out = light + (3 * step + colour) * size;
+        EACH(at, size) both[at] = before[at] + after[at];
+        EACH(at, size)
+            out[at] = after[at] - before[at] + (both[at + 1] - both[at - 1]) * across[at] +
+                      (both[at + columns] - both[at - columns]) * down[at];
+    }
+    free(padded);
+    return 0;
+}
+
+/* ---- scene/intrusion.py ---- */
+
+/* Marks the cells of `after` that, over their plane's `gains`, lie outside what `before` and its neighbours were by
+ * more than a `factor`. Both are [3, rows, columns], and are raised by `lift` first. */
+KERNEL int outside_neighbours(const float *before, const float *after, ptrdiff_t rows, ptrdiff_t columns,
+                              const float *gains, float lift, float factor, uint8_t *restrict changed) {
+    float *restrict low = malloc(2 * (columns + 2) * sizeof *low);
+    if (!low) return 1;
+    float *restrict high = low + columns + 2;
+    memset(changed, 0, rows * columns);
+    EACH(colour, 3) EACH(y, rows) {
+        const float *plane = before + colour * rows * columns, *now = after + (colour * rows + y) * columns;
+        const float *above = plane + within(y - 1, rows) * columns, *here = plane + y * columns;
+        const float *below = plane + within(y + 1, rows) * columns;
+        EACH(x, columns) {
+            low[1 + x] = least(here[x], least(above[x], below[x]));
+            high[1 + x] = most(here[x], most(above[x], below[x]));
+        }
+        low[0] = low[1], high[0] = high[1], low[columns + 1] = low[columns], high[columns + 1] = high[columns];
+        float over = gains[colour] * factor, under = gains[colour] / factor;
+        EACH(x, columns) {
+            float value = now[x] + lift;
+            changed[y * columns + x] |= (value > over * (lift + most(high[x], most(high[x + 1], high[x + 2])))) |
+                                        (value < under * (lift + least(low[x], least(low[x + 1], low[x + 2]))));
+        }
+    }
+    free(low);
+    return 0;
+}
