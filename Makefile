@@ -1,15 +1,15 @@
 PYTHON ?= python3
 BIN := .venv/bin
 PIP := $(BIN)/python -m pip install --quiet --disable-pip-version-check
-QUICK := tests/config tests/scene/test_blocks.py tests/scene/test_grid.py tests/scene/test_history.py \
+QUICK := tests/config tests/scene/test_blocks.py tests/scene/test_grid.py tests/scene/test_kernels.py \
 	tests/vitals/test_alarms.py tests/vitals/test_monitor.py tests/cameras/test_file.py tests/test_layout.py
 
-.PHONY: demo test quick test-arm lint
+.PHONY: demo test quick test-arm lint programs
 
 demo: .venv/installed
 	$(BIN)/nicu-edge demo $(ARGS)
 
-test: .venv/installed-dev build/rtsp/bin/mediamtx
+test: .venv/installed-dev programs
 	$(BIN)/python -m pytest -n 2 --dist loadfile $(ARGS)
 
 quick: .venv/installed-dev
@@ -23,9 +23,8 @@ lint: .venv/installed-dev
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 
-build/rtsp/bin/mediamtx:
-	@command -v micromamba >/dev/null || { echo "The RTSP tests need micromamba, to fetch mediamtx from conda-forge."; exit 1; }
-	micromamba create --quiet --yes --prefix $(CURDIR)/build/rtsp --override-channels -c conda-forge mediamtx
+programs:
+	@tests/get-programs.sh build/programs
 
 .venv/installed: pyproject.toml
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 10) and "This needs Python 3.10 or later: make PYTHON=python3.11")'

@@ -22,10 +22,15 @@ from edge.ward.subscriber import Subscriber
 Found = TypeVar("Found")
 
 
-def program(name: str, package: str | None = None) -> str:
-    if (path := shutil.which(name, path=os.environ["PATH"] + ":/usr/sbin")) is None:
-        raise FileNotFoundError(f"{name} is missing. Install it: sudo apt-get install {package or name}")
+def program(name: str) -> str:
+    if (path := shutil.which(name, path=search_path())) is None:
+        raise FileNotFoundError(f"{name} is missing. Get it with: make programs")
     return path
+
+
+def search_path() -> str:
+    fetched = Path(__file__).parents[1] / "build" / "programs" / "bin"
+    return os.pathsep.join([os.environ["PATH"], "/usr/sbin", str(fetched)])
 
 
 def wait_for(find: Callable[[], Found], within_s: float = 60) -> Found:

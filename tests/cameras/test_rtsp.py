@@ -5,16 +5,14 @@ import time
 from contextlib import suppress
 from fractions import Fraction
 from itertools import count
-from pathlib import Path
 
 import av
 import pytest
 
-from benchmarks.rig import Process, wait_for
+from benchmarks.rig import Process, program, wait_for
 from edge.ward.embedded import free_port
 from tests.making import command, skin
 
-SERVER = Path(__file__).parents[2] / "build" / "rtsp" / "bin" / "mediamtx"  # `make test` fetches it.
 SECRET = "s3cr3t"
 
 
@@ -44,7 +42,9 @@ def camera(tmp_path, stack):
         + "".join(f"{each}: false\n" for each in ("rtmp", "hls", "webrtc", "srt"))
         + f"authInternalUsers: [{{user: ward, pass: {SECRET}, permissions: [{{action: publish}}, {{action: read}}]}}]\n"
     )
-    server = stack.enter_context(Process([SERVER, tmp_path / "server.yml"], tmp_path / "server.log"))
+    server = stack.enter_context(
+        Process([program("mediamtx"), tmp_path / "server.yml"], tmp_path / "server.log")
+    )
     address, stopped = f"rtsp://ward:{SECRET}@127.0.0.1:{port}/cot", threading.Event()
     (thread := threading.Thread(target=film_to, args=(address, stopped))).start()
     stack.callback(thread.join)

@@ -35,7 +35,7 @@ def test_a_video_through_run_gives_what_analyse_gives(broker, ward, start_box, c
 
 def test_a_real_infant_reaches_mosquitto_sub(broker, start_box, data):
     words = [
-        program("mosquitto_sub", "mosquitto-clients"),
+        program("mosquitto_sub"),
         "-h",
         "127.0.0.1",
         "-p",

@@ -173,7 +173,8 @@ def test_each_jetpack_pins_every_dependency(jetpack):
 
 
 def test_the_scripts_pass_shellcheck():
-    result = run(program("shellcheck"), "-x", *PROJECT.glob("deploy/**/*.sh"), ".ci/run", cwd=PROJECT)
+    scripts = [*PROJECT.glob("deploy/**/*.sh"), "tests/get-programs.sh", ".ci/run"]
+    result = run(program("shellcheck"), "-x", *scripts, cwd=PROJECT)
     assert result.returncode == 0, result.stdout
 
 
@@ -185,5 +186,5 @@ def test_the_units_verify_and_suit_systemd_237(tmp_path):
             .replace("/opt/nicu-edge/current/bin", str(Path(sys.executable).parent))
             .replace("/opt/nicu-edge/switcher", str(PROJECT))
         )
-    result = run(program("systemd-analyze", "systemd"), "verify", *tmp_path.glob("*.service"))
+    result = run(program("systemd-analyze"), "verify", *tmp_path.glob("*.service"))
     assert (result.returncode, [line for line in result.stderr.splitlines() if "nicu" in line]) == (0, [])
