@@ -6,6 +6,7 @@ import numpy as np
 
 from edge.pictures.box import Box
 from edge.signals.arrays import Array
+from edge.signals.kernels import kernel, packed
 from edge.signals.window import SAMPLE_HZ, SAMPLES
 
 _RING = SAMPLE_HZ * -(-SAMPLES // SAMPLE_HZ)
@@ -45,7 +46,7 @@ class History:
             steps = fresh if new == SAMPLES else np.concatenate([steps[new:], fresh])
             self._cuts[region, rows, columns] = self.count, steps
         newest = averaged(self.picture[(slice(None), *region.slices)], rows, columns).ravel()
-        return np.maximum(newest - _LATER @ steps, 0).reshape(SAMPLES, rows, columns, 3)
+        return _undone(steps, newest).reshape(SAMPLES, rows, columns, 3)
 
     def _last(self, samples: int, region: Box) -> Array:
         ring = self._steps[(..., *region.slices)]
@@ -58,9 +59,25 @@ class History:
 _LATER = np.triu(np.ones((SAMPLES, SAMPLES), np.float32), 1)
 
 
+def _undone(steps: Array, newest: Array) -> Array:
+    if compiled := kernel("undone"):
+        levels = np.empty(steps.shape, np.float32)
+        compiled(packed(steps), packed(newest), *steps.shape, levels)
+        return levels
+    return np.maximum(newest - _LATER @ steps, 0)
+
+
 def averaged(planes: Array, rows: int, columns: int) -> Array:
     """From `[..., 3, height, width]` to `[..., rows, columns, 3]`."""
     *outer, height, width = planes.shape
+    if (compiled := kernel("averaged")) and planes.dtype == np.float32 and planes.strides[-1] == 4:
+        pictures, cells = (
+            planes.reshape(-1, 3, height, width),
+            np.empty((*outer[:-1], rows, columns, 3), np.float32),
+        )
+        sizes = (len(pictures), *(each // 4 for each in pictures.strides[:3]), height, width, rows, columns)
+        compiled(pictures, *sizes, _areas(height, rows), _areas(width, columns), cells)
+        return cells
     bands = (_areas(height, rows).T @ planes).reshape(-1, width)
     return np.moveaxis((bands @ _areas(width, columns)).reshape(*outer, rows, columns), -3, -1)
 

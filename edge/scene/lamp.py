@@ -22,6 +22,8 @@ _CODEC_PERCENT, _ONE_TONE = 0.2, 0.5
 _FAINTEST_BEAT_PERCENT = 0.04
 _NOTICEABLE_BEAT_PERCENT, _NOTICEABLE_GLOW_PERCENT = 0.15, 0.4
 """From here a nurse is told. A codec's noise is as restless as a glow of nearly 0.4%."""
+_DRIFT_BPM, _PURE_TONE = 50, 0.8
+"""What the filter leaves of any slow drift peaks below this rate, so a lamp there must be this share of all change."""
 _UNEVENNESS = 2.5
 """A lamp's change can be this many times as deep on the skin as on the bedding."""
 
@@ -109,7 +111,8 @@ def _steady_beat(course: Array) -> tuple[Nuisance, bool]:
     peak = int(powers.sum(0).argmax())
     red, green, blue = amplitudes = np.sqrt(2 * powers[:, peak])
     calmest, wildest = _lasting_percent(colours)
-    steady = powers[:, peak].sum() >= 0.4 * colours.var(0).sum() and calmest >= 0.45 * wildest
+    tone = _PURE_TONE if spectrum.RATES_BPM[peak] < _DRIFT_BPM else 0.4
+    steady = powers[:, peak].sum() >= tone * colours.var(0).sum() and calmest >= 0.45 * wildest
     like_blood = red <= 0.82 * green and blue <= 1.25 * green  # It darkens green most, and red far less.
     # Without colour, only a depth that no pulse has tells the two apart.
     colourless = np.ptp(amplitudes[amplitudes > 0]) < 0.01 * amplitudes.max() if amplitudes.any() else True

@@ -2,6 +2,7 @@
 
 from collections import deque
 
+import cv2
 import numpy as np
 
 from edge.signals.arrays import Array, mean, middle
@@ -25,7 +26,8 @@ class Repeats:
         self.frames_per_picture = 1.0
 
     def is_one(self, last: Array, cells: Array) -> bool:
-        self._changes.append(change := float(np.abs(cells[::4] - last[::4]).sum()))
+        planes = (each.transpose(2, 0, 1).reshape(3, -1) for each in (cells, last))  # As they lie in memory.
+        self._changes.append(change := cv2.norm(*planes, cv2.NORM_L1))
         self._count += 1
         if self._count % _JUDGED_EVERY == 0:
             self._least_change, self.frames_per_picture = _cadence(np.array(self._changes))

@@ -21,7 +21,13 @@ _PROOF_LASTS_S = 15
 _BARE_FOR_S = 40
 """A place that has lately pulsed as a whole is mostly skin, and no small part of it will do better."""
 _BARE_FAVOUR, _WHOLE_FAVOUR, _HELD_FAVOUR = 0.4, 0.08, 0.03
-_SEARCH_EVERY_S = 5
+_LATELY_S, _SEARCH_EVERY_S = 2, 5
+_HINT = 0.5
+"""A wave that is fainter still is noise, and listening to its region's parts makes nothing of it."""
+_EAGER_FOR_S, _IDLE_SEARCH_EVERY_S = 10, 3
+"""After so long with nothing audible, other regions are tried less often. The held one is heard every second."""
+_CLEAR_TRIAL_S = 2
+"""The whole place is not the best of many, so a clear pulse in it needs no long trial."""
 _SAME_HEART_BPM = 12
 _BEYOND_CHANCE = {True: (18, 8), False: (35, 12)}
 """The prominence that noise never has: in the whole place, and in the best of many small regions."""
@@ -116,12 +122,12 @@ class Proof:
         """Whether this patch is audible, and the proof stands by it."""
         if patch.loudness <= (FAINT if whole else _AUDIBLE):
             return False
-        if not (self.stands or patch.is_beyond_chance(whole) or self._outlasts_a_window(patch)):
+        if not (self.stands or patch.is_beyond_chance(whole) or self._outlasts_its_trial(patch, whole)):
             return False
         self.renew(patch.rate_bpm)
         return True
 
-    def _outlasts_a_window(self, patch: Patch) -> bool:
+    def _outlasts_its_trial(self, patch: Patch, whole: bool) -> bool:
         first = self._on_trial
         if (
             first is None
@@ -130,7 +136,7 @@ class Proof:
             or abs(first.rate_bpm - patch.rate_bpm) > _SAME_HEART_BPM
         ):
             self._on_trial, self._trial_s = patch, 0
-        return self._trial_s > WINDOW_S
+        return self._trial_s > (_CLEAR_TRIAL_S if whole and patch.loudness > CLEAR else WINDOW_S)
 
 
 class Skin:
@@ -141,7 +147,7 @@ class Skin:
         self.proof = Proof()
         self._offset = np.zeros(2)
         self._usual_loudness = 0.0
-        self._since_search_s, self._since_audible_s, self._since_bare_s = 0, _PROOF_LASTS_S, _BARE_FOR_S
+        self._since_search_s, self._since_audible_s, self._since_bare_s = 0, _LATELY_S, _BARE_FOR_S
 
     def follow(self, view: View) -> None:
         """Once a second, listened to or not: the region goes where its skin has gone."""
@@ -160,7 +166,11 @@ class Skin:
         self._since_audible_s += 1
         self._since_bare_s += 1
         held = best = search.hear(self.region) if self.region and search.allows(self.region) else None
-        due = self._since_search_s >= (_SEARCH_EVERY_S if self._since_audible_s <= 2 else 1)
+        idle = self._since_audible_s > _EAGER_FOR_S
+        every_s = (
+            _SEARCH_EVERY_S if self._since_audible_s <= _LATELY_S else _IDLE_SEARCH_EVERY_S if idle else 1
+        )
+        due = self._since_search_s >= every_s
         if held is None or (due and not (self.proof.stands and held.loudness > CLEAR)):
             self._since_search_s = 0
             best = self._best_of(held, search.candidates(but=held.region if held else None), place)
@@ -169,7 +179,8 @@ class Skin:
         if best is not held:
             self.region, self._usual_loudness, self._offset = best.region, best.loudness, np.zeros(2)
         self._usual_loudness += 0.12 * (best.loudness - self._usual_loudness)
-        best = search.with_parts(best)
+        if not idle or best.loudness > _HINT:
+            best = search.with_parts(best)
         if best.region == place and best.loudness > _AUDIBLE:
             self._since_bare_s = 0
         if self.proof.offer(best, best.region == place):

@@ -86,6 +86,7 @@ class Watcher:
             tuple(map(self.grid.to_cells, self.presence.others)),
             self._hands(time_s, last_seen),
             settled=time_s - self._switched_s >= WINDOW_S,
+            unchanged_for_s=time_s - self._changed_s,
         )
 
     def _split(self) -> Array:

@@ -177,6 +177,49 @@ KERNEL int unmoved_change(const float *grids, const float *flow, ptrdiff_t steps
     return 0;
 }
 
+/* ---- scene/history.py ---- */
+
+/* Averages `count` pictures of three planes by area, into `out` [count, rows, columns, 3]. Strides are in values.
+ * `down` [height, rows] and `across` [width, columns] are the shares, of which most are 0. */
+KERNEL int averaged(const float *pictures, ptrdiff_t count, ptrdiff_t picture_stride, ptrdiff_t plane_stride,
+                    ptrdiff_t row_stride, ptrdiff_t height, ptrdiff_t width, ptrdiff_t rows, ptrdiff_t columns,
+                    const float *down, const float *across, float *restrict out) {
+    typedef struct { int32_t from, to; float share; } Term;
+    Term *terms = malloc((height * rows + width * columns) * sizeof *terms), *middle = terms, *end;
+    float *restrict bands = malloc(3 * rows * width * sizeof *bands);
+    if (!terms || !bands) return free(terms), free(bands), 1;
+    EACH(y, height) EACH(row, rows) if (down[y * rows + row] != 0) *middle++ = (Term){y, row, down[y * rows + row]};
+    end = middle;
+    EACH(x, width) EACH(column, columns)
+        if (across[x * columns + column] != 0) *end++ = (Term){x, column, across[x * columns + column]};
+    memset(out, 0, count * rows * columns * 3 * sizeof *out);
+    EACH(picture, count) {
+        memset(bands, 0, 3 * rows * width * sizeof *bands);
+        EACH(colour, 3) for (const Term *term = terms; term < middle; term++) {
+            const float *line = pictures + picture * picture_stride + colour * plane_stride + term->from * row_stride;
+            float *band = bands + (3 * term->to + colour) * width, share = term->share;
+            EACH(x, width) band[x] += share * line[x];
+        }
+        float *cells = out + picture * rows * columns * 3;
+        for (const Term *term = middle; term < end; term++) EACH(row, rows) EACH(colour, 3)
+            cells[(row * columns + term->to) * 3 + colour] += term->share * bands[(3 * row + colour) * width + term->from];
+    }
+    free(terms), free(bands);
+    return 0;
+}
+
+/* The `newest` levels with the later `steps` [count, width] undone, and no less than 0: `out` [count, width]. */
+KERNEL int undone(const float *steps, const float *newest, ptrdiff_t count, ptrdiff_t width, float *restrict out) {
+    float *restrict later = calloc(width, sizeof *later);
+    if (!later) return 1;
+    while (count--) EACH(x, width) {
+        out[count * width + x] = most(newest[x] - later[x], 0);
+        later[x] += steps[count * width + x];
+    }
+    free(later);
+    return 0;
+}
+
 /* ---- scene/intrusion.py ---- */
 
 /* Marks the cells of `after` that, over their plane's `gains`, lie outside what `before` and its neighbours were by

@@ -28,6 +28,8 @@ _ARGUMENTS = {
     "reduce": (_POINTER, *[_COUNT] * 7, _POINTER, _POINTER),
     "block_moments": (_POINTER, _COUNT, _COUNT, _COUNT, _REAL, _POINTER),
     "unmoved_change": (_POINTER, _POINTER, _COUNT, _COUNT, _COUNT, _POINTER),
+    "averaged": (_POINTER, *[_COUNT] * 8, _POINTER, _POINTER, _POINTER),
+    "undone": (_POINTER, _POINTER, _COUNT, _COUNT, _POINTER),
     "outside_neighbours": (_POINTER, _POINTER, _COUNT, _COUNT, _POINTER, _REAL, _REAL, _POINTER),
 }
 

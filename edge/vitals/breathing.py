@@ -30,6 +30,8 @@ _OFF_THE_BEDDING = 1.15
 """The centrality of a breath that is smaller than the camera's movement. What that leaves lies evenly on the box."""
 _KNOWN_AFTER_S = 4
 """Seconds with a rate, in a row, before a chest is trusted to stop. A head that sways once is no chest."""
+_ALIKE = 0.7
+"""The likeness to the known chest at which a movement need not last so long."""
 _HARMONICS = 0.15
 """Of a shaking's size. At 20 samples a second, the harmonics of a ventilator near 10 Hz alias into the band."""
 _LEAST_CELLS = 0.008
@@ -38,6 +40,7 @@ _SHALLOW = 0.6
 """Of the usual depth. A heartbeat that nobody hears can move the chest by nearly this."""
 _UPHEAVAL = 2
 """Times the usual depth: no breath is so deep."""
+_DEEPEST_AMONG_FIDGETS = 1.7
 _COVERED = 0.4
 _SKIPPED = 1.5
 _LEARNING = 0.1
@@ -91,9 +94,9 @@ class Breathing:
         rate = _rate(mode) if breathes else None
         shallow = self._chest is not None and mode.depth_cells < _SHALLOW * self._chest.depth_cells
         self._counted_s = self._counted_s + 1 if rate else 0
-        if rate and (
-            _unevenness(mode.wave) < _WORTH_LEARNING if self._chest else self._counted_s >= _KNOWN_AFTER_S
-        ):
+        if rate and not self._is_the_chests(mode, paths, view, brightness):
+            rate = None
+        if rate and self._is_worth_learning(mode, paths):
             self._learn(mode, blocks, view, brightness)
         states = [State.HIDDEN] * BREATH_HZ
         if (
@@ -115,6 +118,26 @@ class Breathing:
         if (breathless_s or 0) > _NO_RATE_AFTER_S or (shallow and not self._beat[-samples:].all()):
             rate = None
         return Breath(rate, breathless_s, seen=rate is not None or breathless_s == 0)
+
+    def _is_the_chests(self, mode: Mode, paths: Paths, view: View, brightness: Array) -> bool:
+        """A few even kicks look like breaths, and so does a window in which the infant was lifted out."""
+        if self._chest is None:
+            return True
+        if mode.dominance < _ALONE and mode.depth_cells > _DEEPEST_AMONG_FIDGETS * self._chest.depth_cells:
+            return False
+        if view.unchanged_for_s < len(mode.wave) / BREATH_HZ and not self._chest.found_in(brightness):
+            return False
+        return (
+            self._counted_s >= _KNOWN_AFTER_S
+            or _likeness(self._chest, mode, paths, self._trunk(paths)) > _ALIKE
+        )
+
+    def _is_worth_learning(self, mode: Mode, paths: Paths) -> bool:
+        has_lasted = self._counted_s >= _KNOWN_AFTER_S
+        if self._chest is None:
+            return has_lasted
+        alike = has_lasted or _likeness(self._chest, mode, paths, np.ones(paths.blocks.area)) > _ALIKE
+        return alike and _unevenness(mode.wave) < _WORTH_LEARNING
 
     def _is_in_view(self, chest: Chest, view: View) -> bool:
         """Bedding and a resting hand are still too, and can look much as the chest did."""
@@ -184,6 +207,13 @@ def _moved(chest: Chest, blocks: Box) -> Array:
     )
     whole[(..., *chest.blocks.slices)] = chest.pattern.reshape(2, chest.blocks.height, -1)
     return whole[(..., *blocks.slices)].reshape(2, -1)
+
+
+def _likeness(chest: Chest, mode: Mode, paths: Paths, weights: Array) -> float:
+    """The cosine between the way that the blocks move and the way that the chest did, with a weight for each block."""
+    scale = np.sqrt(np.tile(weights, 2))
+    was, now = (scale * paths.weighed(each) for each in (_moved(chest, paths.blocks), mode.pattern))
+    return abs(float(was @ now)) / float(np.linalg.norm(was) * np.linalg.norm(now) + 1e-20)
 
 
 def _breaths_in(wave: Array) -> tuple[list[list[float]], Array]:

@@ -23,7 +23,9 @@ _GOING = 0.7
 _RECENT = int(3.5 * SAMPLE_HZ)
 _SLOW_BPM = np.arange(18.0, LOWEST_BPM + 16)
 _SAME_LIGHT, _SAME_LOOK = 0.25, 0.08
-"""How far the log brightness may stray: of the patch as a whole, and of its cells apart from that."""
+"""How far the logarithm of any colour may stray: in the patch as a whole, and in its cells apart from that."""
+_SHADOW = np.array([0.03, 0, 0.03], np.float32)
+"""Red or blue can be all but unlit, and its noise is then no change."""
 _REMEMBERED_S = 20
 _TRIAL_S = 10
 """A region in which the pulse does not prove strong by then gives way to another."""
@@ -50,9 +52,10 @@ class Signature:
         return 100 * float((self._weights * self.depths).sum(1) @ np.abs(self.depths[:, 1]))
 
     def is_in_plain_view(self, cells: Array, view: View) -> bool:
-        ratios = np.sort(np.log(_level(cells)[:, 1] / self.level[:, 1]))
+        ratios = np.sort(np.log((_level(cells) + _SHADOW) / (self.level + _SHADOW)), 0)
         low, overall, high = ratios[np.array([1, 4, 7]) * len(ratios) // 8]
-        looks_alike = abs(overall) < _SAME_LIGHT and max(high - overall, overall - low) < _SAME_LOOK
+        strayed = np.maximum(high - overall, overall - low).max()
+        looks_alike = np.abs(overall).max() < _SAME_LIGHT and strayed < _SAME_LOOK
         # A codec that holds the picture still, and a sensor that clips, take the noise away with the pulse.
         live = _grain(cells) > 0.5 * self.grain
         return (
@@ -77,7 +80,7 @@ class PulseLoss:
     def __init__(self) -> None:
         self._signature: Signature | None = None
         self._cells: Array | None = None  # This second's, if the signature's skin is in plain view.
-        self._trace = np.zeros(SAMPLES, np.float32)
+        self._change = self._trace = np.zeros(SAMPLES, np.float32)
         self._strong_s = self._weak_s = self._unheard_s = self._lost_s = 0
         self.is_going = False  # The last seconds lack the beat that the rest of the window still holds.
 
@@ -100,7 +103,8 @@ class PulseLoss:
         if known is None or known.is_grey != view.is_grey:
             return 0
         if known.is_in_plain_view(cells := view.cells(known.region, SIDE, SIDE), view):
-            self._cells, self._trace = cells, (trace := known.trace(_change(cells)))
+            self._cells, self._change = cells, _change(cells)
+            trace = self._trace = known.trace(self._change)
             strong = self._strong_s >= _STRONG_FOR_S
             unit = (beat / (np.abs(beat) + 1e-9))[-2 * SAMPLE_HZ :]
             self.is_going = strong and 2 * abs(complex(unit @ trace[-len(unit) :])) / len(unit) < _GONE
@@ -113,7 +117,8 @@ class PulseLoss:
         known, cells, self._unheard_s = self._signature, self._cells, 0
         if known is None or cells is None or self._weak_s > _TRIAL_S:
             region = tightened(patch, view)
-            self._signature = _signature_of(region, view.cells(region, SIDE, SIDE), beat, view.is_grey)
+            cells = view.cells(region, SIDE, SIDE)
+            self._signature = _signature_of(region, cells, _change(cells), beat, view.is_grey)
             self._strong_s = self._weak_s = 0
             return
         trace = self._trace
@@ -123,7 +128,7 @@ class PulseLoss:
         strong = clear and known.depth_percent >= _STRONG_PERCENT[view.is_grey]
         self._strong_s = min(3 * _STRONG_FOR_S, max(0, self._strong_s + (1 if strong else -1)))
         self._weak_s = 0 if self._strong_s else self._weak_s + 1
-        new = _signature_of(known.region, cells, beat, view.is_grey)
+        new = _signature_of(known.region, cells, self._change, beat, view.is_grey)
         self._signature = replace(
             new,
             depths=known.depths + _LEARNING * (new.depths - known.depths),
@@ -131,8 +136,8 @@ class PulseLoss:
         )
 
 
-def _signature_of(region: Box, cells: Array, beat: Array, is_grey: bool) -> Signature:
-    change, wave = _change(cells), (beat.real / (np.abs(beat) + 1e-9)).astype(np.float32)
+def _signature_of(region: Box, cells: Array, change: Array, beat: Array, is_grey: bool) -> Signature:
+    wave = (beat.real / (np.abs(beat) + 1e-9)).astype(np.float32)
     depths = np.tensordot(wave / (wave.dot(wave) + 1e-9), change, 1)
     rest = np.ascontiguousarray((change - wave[:, None, None] * depths).transpose(1, 2, 0))
     shared = rest.mean(0)  # What all cells have in common does not average out.

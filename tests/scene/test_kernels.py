@@ -16,6 +16,7 @@ from hypothesis import strategies as st
 from edge import Box, Frame
 from edge.scene.blocks import split_light_from_movement
 from edge.scene.grid import Grid
+from edge.scene.history import History
 from edge.scene.intrusion import changed_cells
 from edge.signals import kernels
 
@@ -69,6 +70,17 @@ def test_light_and_movement_split_alike(seed, rows, columns, count):
     assert np.allclose(ours.shift, plain.shift, atol=2e-3)
     assert np.allclose(ours.texture, plain.texture, rtol=1e-3, atol=1e-7)
     assert np.allclose(ours.light, plain.light, atol=2e-4)
+
+
+@given(seeds, cells, cells, st.integers(0, 2), st.integers(1, 20), st.integers(1, 20))
+def test_windows_are_cut_alike(seed, rows, columns, margin, down, across):
+    def cuts():
+        history, region = History(rows, columns), Box(margin, margin, columns - margin, rows - margin)
+        for steps in np.random.default_rng(seed).normal(0, 0.01, (9, 20, 3, rows, columns)):
+            history.append(steps, drifting(seed, rows, columns, 1)[0].copy())
+            yield history.cut(region, down, across)
+
+    assert np.allclose(*both_ways(lambda: list(cuts())), atol=1e-5)
 
 
 @given(seeds, cells, cells)

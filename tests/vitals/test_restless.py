@@ -86,3 +86,15 @@ def test_a_resting_arms_pulse_is_never_the_infants(seed, infant):
 )
 def test_what_lies_still_where_the_chest_was_is_no_apnoea(seed, spells):
     assert not false_alarms_in(watch(replace(varied_cot(seed), spells=spells), 50, side=SIDE))
+
+
+def test_an_empty_place_as_green_as_the_skin_has_no_lost_pulse_and_no_breath():
+    readings = watch(replace(varied_cot(31_128), spells=(Spell("away", 20.3, 99),)), 34, side=SIDE)
+    assert readings[19].respiratory_rate and not false_alarms_in(readings)
+    assert not any(each.respiratory_rate for each in readings[22:])
+
+
+@pytest.mark.parametrize("seed", [18, 19])
+def test_even_kicks_are_not_counted_as_breaths(seed):
+    breathing = errors_in(replace(varied_cot(seed), spells=(Spell("limbs", 16, 99, 3),)), 60)[1]
+    assert np.isfinite(breathing).any() and np.nanmax(breathing) < 5
