@@ -83,6 +83,7 @@ class PulseLoss:
         self._change = self._trace = np.zeros(SAMPLES, np.float32)
         self._strong_s = self._weak_s = self._unheard_s = self._lost_s = 0
         self.is_going = False  # The last seconds lack the beat that the rest of the window still holds.
+        self.is_usual = False  # This second's beat shows in the same cells and colours as ever, and as deep.
 
     @property
     def region(self) -> Box | None:
@@ -91,7 +92,7 @@ class PulseLoss:
 
     def skip(self) -> None:
         """A second passes in which the skin cannot be seen."""
-        self._cells, self._lost_s, self.is_going = None, 0, False
+        self._cells, self._lost_s, self.is_going, self.is_usual = None, 0, False, False
         self._unheard_s += 1
         if self._unheard_s > _REMEMBERED_S:
             self._signature, self._strong_s = None, 0
@@ -108,6 +109,9 @@ class PulseLoss:
             strong = self._strong_s >= _STRONG_FOR_S
             unit = (beat / (np.abs(beat) + 1e-9))[-2 * SAMPLE_HZ :]
             self.is_going = strong and 2 * abs(complex(unit @ trace[-len(unit) :])) / len(unit) < _GONE
+            self.is_usual = (
+                strong and _GOING < 2 * mean(trace * beat.real / (np.abs(beat) + 1e-9)) < 1 / _GOING
+            )
             if (strong and _size(trace, _RECENT) < _GONE) or _is_below_the_band(trace):
                 self._lost_s, self._unheard_s = lost_s + 1, 0
         return self._lost_s

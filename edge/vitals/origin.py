@@ -61,8 +61,11 @@ class Origins:
     def skip(self) -> None:
         self._cleared_for_s = 0
 
-    def of(self, search: Search, patch: Patch, estimate: Estimate, has_lived: bool) -> Origin:
-        """`has_lived`: the place has already shown a breath, or a pulse that was the infant's."""
+    def of(self, search: Search, patch: Patch, estimate: Estimate, has_lived: bool, is_usual: bool) -> Origin:
+        """`has_lived`: the place has already shown a breath, or a pulse that was the infant's.
+
+        `is_usual`: the beat lies on the skin just as that pulse has.
+        """
         view = search.view
         if _is_the_lamps(estimate, view):
             return Origin.LAMP
@@ -72,6 +75,9 @@ class Origins:
         may_be_breath = estimate.rate_bpm <= FASTEST_CARER_BPM and not is_known
         nod_cells = _FAINTEST_BREATH_CELLS if may_be_breath else _HEARTS_NOD_CELLS
         if _is_a_movements(patch, estimate.beat, view, self._intrusion is not None, nod_cells):
+            return Origin.MOVEMENT
+        # A slow heart in a still chest shakes it in time with itself.
+        if not is_usual and _is_a_swings(patch, estimate.beat, view):
             return Origin.MOVEMENT
         self._skin = patch.region if patch.loudness > FAINT else self._skin
         if self._intrusion is None or estimate.rate_bpm > FASTEST_CARER_BPM:
@@ -129,8 +135,11 @@ def _is_a_movements(patch: Patch, beat: Array, view: View, has_bedding: bool, no
 
     if has_bedding and keeps_time_with(view.movement.camera[-SAMPLES:].cumsum(0), _STILL_COT_CELLS):
         return True  # No heart shakes the cot.
-    if view.is_grey and keeps_time_with(view.movement.path(patch.region, SAMPLES), nod_cells):
-        return True  # Without colour, shading that moves looks just like blood.
+    # Without colour, shading that moves looks just like blood.
+    return view.is_grey and keeps_time_with(view.movement.path(patch.region, SAMPLES), nod_cells)
+
+
+def _is_a_swings(patch: Patch, beat: Array, view: View) -> bool:
     return view.swing(patch.region).share_of(beat) > _IN_STEP_SHARE and not _is_blood(patch, beat)
 
 

@@ -69,9 +69,9 @@ class Pulse:
         # Another extractor's rate counts only if CellNet hears it too.
         heard = listener.extractor is listener.finder or spectrum.holds(patch.wave, estimate.rate_bpm)
         is_there = self._skin.proof.stands and not (lost_for_s or self._loss.is_going or patch.was_replaced)
-        origin = (
-            self._origins.of(search, patch, estimate, has_lived) if heard and is_there else Origin.UNKNOWN
-        )
+        origin = Origin.UNKNOWN
+        if heard and is_there:
+            origin = self._origins.of(search, patch, estimate, has_lived, self._loss.is_usual)
         rate = self._judge(
             estimate if origin is Origin.INFANT else None, listener.calibration, listener.limits
         )

@@ -98,3 +98,8 @@ def test_an_empty_place_as_green_as_the_skin_has_no_lost_pulse_and_no_breath():
 def test_even_kicks_are_not_counted_as_breaths(seed):
     breathing = errors_in(replace(varied_cot(seed), spells=(Spell("limbs", 16, 99, 3),)), 60)[1]
     assert np.isfinite(breathing).any() and np.nanmax(breathing) < 5
+
+
+def test_a_slow_heart_that_shakes_a_still_chest_is_not_taken_for_movement():
+    kind = "Apnoea and a fall, the heartbeat moving the chest"
+    assert all(0 < taken_s <= limit_s for taken_s, limit_s in delays_s(kind, 30_323))
