@@ -17,7 +17,7 @@ from edge.pictures.frame import Frame
 from edge.reporting.table import markdown
 from edge.scene.detector import Detection, Find, ImmediateLookout
 from edge.scene.grid import Grid
-from edge.simulator.cot import Cot
+from edge.simulator.cot import Cot, Spell
 from edge.simulator.film import film
 from edge.vitals.monitor import Monitor
 from engines.networks.encoder_decoders import PhysNet, Rtrppg
@@ -26,7 +26,8 @@ from engines.networks.rateprobest import RateProbEst
 _SECONDS = 32
 """A whole number of the detector's periods."""
 _SETTLING_S = 10
-_ROUNDS = 7
+_ROUNDS = 5
+_RESTLESS = (Spell("limbs", -9, 999, 10), Spell("head", -9, 999, 4), Spell("squirm", 20, 24))
 _FULL_SIZE = (2048, 1536)
 
 
@@ -92,8 +93,8 @@ def ratios() -> str:
         extractor, estimator = backend().load(shipped(name)), backend().load(shipped("rateprobest"))
         return lambda: estimator(extractor(window.numpy())[None])
 
+    one_pass = {"published": lambda: rtrppg.as_published(window)}
     calls = {
-        "published": lambda: rtrppg.as_published(window),
         "eager": lambda: rate(rtrppg.as_published(window)[None]),
         "rtrppg": ours("rtrppg"),
         "cellnet": ours("cellnet"),
@@ -102,20 +103,20 @@ def ratios() -> str:
         calls[f"reduce {name}"] = partial(Grid(frame).reduce, frame)
         calls[f"copy {name}"] = frame.pixels.copy
     ms = medians_ms(calls, 40) | medians_ms({"physnet": lambda: rate(physnet(wide)[None])}, 3)
-    # A shared machine's pace drifts, so these take turns too, and the round with the middle ratio stands.
-    rounds = [
-        (stages_ms(small), medians_ms({"pass": calls["published"]}, 15)["pass"]) for _ in range(_ROUNDS)
-    ]
-    small_stages, published_ms = sorted(rounds, key=lambda each: each[0]["all"] / each[1])[_ROUNDS // 2]
-    stages = [small_stages, stages_ms(map(as_full_mosaic, small))]
-    compared = [
-        (
-            "A second of 500×500 video, YOLO and breathing included",
-            stages[0]["all"],
-            "One eager pass of RTRPPG as published",
-            published_ms,
-        ),
-        ("The same", stages[0]["all"], "Real time", 1000),
+    scenes: dict[str, Callable[[], Iterable[Frame]]] = {
+        "calm": lambda: small,
+        "restless": partial(iter, list(film(Cot(seed=1, spells=_RESTLESS), _SETTLING_S + _SECONDS))),
+        "no pulse found": partial(iter, list(film(Cot(seed=1, heart_bpm=0), _SETTLING_S + _SECONDS))),
+        "calm, 2048×1536 Bayer of 12 bits": lambda: map(as_full_mosaic, small),
+    }
+    stages, compared = [], []
+    for name, frames in scenes.items():
+        # A shared machine's pace drifts, so these take turns too, and the round with the middle ratio stands.
+        rounds = [(stages_ms(frames()), medians_ms(one_pass, 9)["published"]) for _ in range(_ROUNDS)]
+        spent, pass_ms = sorted(rounds, key=lambda each: each[0]["all"] / each[1])[_ROUNDS // 2]
+        stages.append(spent)
+        compared.append((f"A second of video: {name}", spent["all"], "One eager pass of RTRPPG", pass_ms))
+    compared += [
         ("RTRPPG and RateProbEst", ms["rtrppg"], "Both as published, eager", ms["eager"]),
         (
             "CellNet and RateProbEst",
@@ -132,13 +133,13 @@ def ratios() -> str:
             f"{own:.2f}",
             against,
             f"{theirs:.2f}",
-            f"{theirs / own:.1f}× faster" if theirs > own else f"{own / theirs:.1f}× slower",
+            f"{own / theirs:.2g}",
         ]
         for what, own, against, theirs in compared
     ]
     by_stage = [[name, *(f"{each[name]:.1f}" for each in stages)] for name in stages[0]]
     tables = (
         [["Ours", "ms", "Against", "ms", "Ratio"], *rows],
-        [["ms for each second of video", "500×500 RGB", "2048×1536 Bayer, 12 bits"], *by_stage],
+        [["ms for each second of video", *scenes], *by_stage],
     )
     return "\n\n".join(map(markdown, tables))

@@ -11,10 +11,12 @@ import pytest
 from hypothesis import settings
 
 from benchmarks.rig import Listener, Mosquitto, Process, nicu_edge, search_path
+from edge.signals.kernels import compiled
 from edge.simulator.cot import Cot
 from edge.simulator.film import film
 from tests.making import write_video
 
+compiled()
 os.environ["PATH"] = search_path()
 settings.register_profile("seeded", derandomize=True, max_examples=40, deadline=None, database=None)
 settings.load_profile("seeded")

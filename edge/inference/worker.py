@@ -10,6 +10,7 @@ import signal
 import socket
 import struct
 import sys
+from contextlib import suppress
 from typing import Any, Dict, List, Tuple
 
 HEADER = struct.Struct("<II")
@@ -213,7 +214,8 @@ def main(arguments: List[str]) -> int:
     try:
         gpu = Gpu()
     except Exception as error:
-        send(link, {"error": str(error)})
+        with suppress(ConnectionError):  # The daemon may have ended while TensorRT loaded.
+            send(link, {"error": str(error)})
         return 1
     status = 0
     try:

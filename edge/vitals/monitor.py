@@ -13,6 +13,7 @@ from edge.scene.grid import Grid
 from edge.scene.repeats import Repeats
 from edge.scene.resampler import Resampler
 from edge.signals.arrays import Array
+from edge.signals.kernels import compiled
 from edge.signals.window import HIGHEST_BPM, SAMPLE_HZ
 from edge.vitals.alarms import Alarms, Signs
 from edge.vitals.flags import Flag, in_order
@@ -42,6 +43,7 @@ class Monitor:
         stopwatch: Stopwatch = nullcontext,
     ) -> None:
         options = options or Options()
+        compiled()  # Now, and not while a camera's first frames wait.
         if backend is None:
             from edge.inference.onnx_runtime import OnnxRuntime
 
