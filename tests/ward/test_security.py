@@ -1,9 +1,11 @@
+import signal
 import subprocess
 from pathlib import Path
 
 import pytest
 
 from benchmarks.rig import Listener, Mosquitto, program, wait_for
+from benchmarks.station_rig import Station
 from edge import InputError
 from edge.config.settings import MqttSettings
 from edge.ward.access import Access
@@ -126,3 +128,38 @@ def test_only_a_station_writes_control_and_a_box_reads_only_its_own(secured, des
         desk.publish("nicu/a/7/control", {"from": "desk"})
         assert wait_for(lambda: box.of("control")) == [{"from": "desk"}]
     assert {"from": "box"} not in desk.of("control")
+
+
+def test_a_broker_from_before_control_is_named_as_the_cause_until_it_is_upgraded(
+    tmp_path, stack, start_box, monkeypatch
+):
+    folder, port = tmp_path / "ward", free_port()
+    enrol(folder, "init", "127.0.0.1", port, "127.0.0.1")
+    first_rules = {
+        (box := enrol(folder, "bed", "a", "7")): [
+            "write nicu/a/7/#",
+            "read nicu/a/7/status",
+            "read nicu/a/7/vitals",
+        ],
+        (desk := enrol(folder, "station", "desk")): ["read nicu/#"],
+    }
+    for each, rules in first_rules.items():
+        lines = [f"user {login(each)['username']}", *(f"topic {rule}" for rule in rules)]
+        each.with_suffix(".acl").write_text("\n".join(lines) + "\n\n")
+    (folder / "acl").write_text("".join(each.with_suffix(".acl").read_text() for each in first_rules))
+    broker = stack.enter_context(Mosquitto(folder, (folder / "mosquitto.conf").read_text(), port))
+    start_box(url := f"mqtts://127.0.0.1:{port}", source="sim:empty", env=variables(login(box)))
+    for name, value in variables(login(desk)).items():
+        monkeypatch.setenv(name, value)
+    station = stack.enter_context(Station(tmp_path, url))
+
+    def shown(key):
+        return next(iter(station.get("/api/beds")), {}).get(key)
+
+    wait_for(lambda: shown("limits"))
+    station.request("/api/limits?ward=a&bed=7", "POST", {"bradycardia_bpm": 90})
+    wait_for(lambda: shown("control") == "not_allowed")
+    enrol(folder, "upgrade")
+    broker.process.send_signal(signal.SIGHUP)
+    wait_for(lambda: shown("limits")["bradycardia_bpm"] == 90, 30)
+    assert shown("control") != "not_allowed"
