@@ -8,6 +8,7 @@ import numpy as np
 
 from benchmarks.cots import across_the_band, backend, scores, trials
 from benchmarks.page import run_sections
+from benchmarks.peer import peer
 from benchmarks.real_video import adult_trials, rates_on_walls
 from edge.diagnosis.speed import time_calls
 from edge.reporting.table import markdown
@@ -100,4 +101,4 @@ def filters_and_rates() -> str:
 
 
 if __name__ == "__main__":
-    run_sections("methods.md", {"extractors": extractors, "filters": filters_and_rates})
+    run_sections("methods.md", {"extractors": extractors, "filters": filters_and_rates, "peer": peer})

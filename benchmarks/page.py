@@ -11,6 +11,10 @@ from edge.reporting.errors import InputError
 DOCS = Path(__file__).parent.parent / "docs"
 
 
+class Skipped(Exception):
+    """An optional section cannot run here. Its figures in the page stay."""
+
+
 def data_folder() -> Path:
     folder = Path(os.environ.get("NICU_EDGE_DATA", "data"))
     if not (folder / "pulse").is_dir():
@@ -30,6 +34,9 @@ def run_sections(page: str, sections: Mapping[str, Callable[[], str]]) -> None:
     for name in chosen:
         try:
             text = sections[name]()
+        except Skipped as reason:
+            print(f"{name} is skipped. {reason}\n")
+            continue
         except InputError as error:
             parser.exit(2, f"{error}\n")
         print(f"{name}\n\n{text}\n", flush=True)

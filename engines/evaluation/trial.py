@@ -46,9 +46,7 @@ class Trial:
 def run_trial(
     recording: Recording, options: Options, backend: Backend, delay: str = "0", speed: float = 1
 ) -> Trial:
-    reference = recording.reference()
-    if speed != 1:
-        reference = _sped_up(reference, speed)
+    reference = sped_up(recording.reference(), speed)
 
     def readings() -> Iterable[Reading]:
         frames = (replace(frame, time_s=frame.time_s / speed) for frame in recording.frames())
@@ -103,7 +101,9 @@ def score(
     return Trial(recording.name, recording.subject, times, seconds, flags, found_s, delay_s, varies)
 
 
-def _sped_up(reference: Reference, speed: float) -> Reference:
+def sped_up(reference: Reference, speed: float) -> Reference:
+    if speed == 1:
+        return reference
     # A rate covers the wrong stretch of a video that is sped up, so it serves only where there is no wave.
     rate, wave = None if reference.wave else reference.rate, reference.wave
     # The middles of the reference's window and of ours are made to coincide.
