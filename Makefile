@@ -10,7 +10,7 @@ demo: .venv/installed
 	$(BIN)/nicu-edge demo $(ARGS)
 
 test: .venv/installed-dev programs
-	$(BIN)/python -m pytest -n 2 --dist loadfile $(ARGS)
+	$(BIN)/python -m pytest -n 2 --dist loadfile --no-loadscope-reorder $(ARGS)
 
 quick: .venv/installed-dev
 	$(BIN)/python -m pytest -q -n 2 $(QUICK) $(ARGS)
@@ -34,6 +34,6 @@ programs:
 	touch $@
 
 .venv/installed-dev: .venv/installed
-	$(PIP) torch==2.13.0
-	$(PIP) -e ".[dev]"
+	$(PIP) --no-compile torch==2.13.0
+	$(PIP) --no-compile -e ".[dev]"
 	touch $@

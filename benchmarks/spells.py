@@ -18,16 +18,18 @@ from edge.pictures.frame import Frame
 from edge.reporting.table import markdown
 from edge.simulator.cot import Cot, Kind, Spell
 from edge.simulator.fidgets import Fidgets
+from edge.simulator.materials import skin_colour
 from edge.simulator.trials import HARMLESS, PX, SPELLS, restless_cot, spell_story, varied_cot
 from edge.vitals.alarms import TECHNICAL
 from edge.vitals.monitor import Monitor
 from edge.vitals.options import Options
 from edge.vitals.reading import Reading
+from engines.data.compressed import through_h264
 from engines.evaluation.metrics import GROSS_BPM, agreement
 from engines.evaluation.study import pooled
 from engines.evaluation.tables import rows_of
 from engines.evaluation.trial import Trial, score
-from engines.recordings.layouts import find_recordings
+from engines.recordings.layouts import Recording, find_recordings
 from engines.recordings.reference import ReferenceOptions
 
 SIDE = 128
@@ -153,28 +155,38 @@ def scenes() -> str:
     return markdown(rows)
 
 
+def _uncut_faces(margin: int) -> Iterator[tuple[Recording, list[Frame]]]:
+    references = {each.subject: each for each in find_recordings(data_folder() / "pulse", ReferenceOptions())}
+    with (data_folder() / "pulse-whole" / "faces.csv").open(encoding="utf-8") as listed:
+        for row in csv.DictReader(listed):
+            x, y, width, height = (int(row[each]) for each in ("x", "y", "width", "height"))
+            around = Box(x - margin, y - margin, width + 2 * margin, height + 2 * margin)
+            frames = read_video(data_folder() / "pulse-whole" / row["video"])
+            cut = [Frame(each.pixels[around.slices].copy(), each.time_s) for each in frames]
+            yield references[row["video"].removesuffix(".mp4")], cut
+
+
 def whole_faces(spoilings: dict[str, Cot | None]) -> dict[str, list[Trial]]:
     """The uncut videos, around each face. A cot lends its camera's movement; None turns them grey."""
-    references = {each.subject: each for each in find_recordings(data_folder() / "pulse", ReferenceOptions())}
     found: dict[str, list[Trial]] = {name: [] for name in spoilings}
-    with (data_folder() / "pulse-whole" / "faces.csv").open(encoding="utf-8") as listed:
-        for seed, row in enumerate(csv.DictReader(listed)):
-            x, y, width, height = (int(row[each]) for each in ("x", "y", "width", "height"))
-            around = Box(x - _MARGIN, y - _MARGIN, width + 2 * _MARGIN, height + 2 * _MARGIN)
-            frames = [
-                Frame(each.pixels[around.slices].copy(), each.time_s)
-                for each in read_video(data_folder() / "pulse-whole" / row["video"])
-            ]
-            recording, options = (
-                references[row["video"].removesuffix(".mp4")],
-                Options((_MARGIN, _MARGIN, width, height)),
-            )
-            for name, cot in spoilings.items():
-                readings = list(
-                    Monitor(options, backend()).watch(_spoiled(frames, cot and replace(cot, seed=seed)))
-                )
-                found[name].append(score(recording, readings, recording.reference()))
+    for seed, (recording, frames) in enumerate(_uncut_faces(_MARGIN)):
+        width, height = (each - 2 * _MARGIN for each in frames[0].size)
+        for name, cot in spoilings.items():
+            monitor = Monitor(Options((_MARGIN, _MARGIN, width, height)), backend())
+            readings = list(monitor.watch(_spoiled(frames, cot and replace(cot, seed=seed))))
+            found[name].append(score(recording, readings, recording.reference()))
     return found
+
+
+def starved_faces() -> Iterator[tuple[Recording, list[Frame]]]:
+    """Every second frame, given the colour of darker skin, compressed once more, and cut to 32×32."""
+    for recording, frames in _uncut_faces(0):
+        kept, tint = frames[::2], skin_colour(0.6) / skin_colour(0.1)
+        darker = [np.round(each.pixels * tint).clip(0, 255).astype(np.uint8) for each in kept]
+        small = np.round(65535 * through_h264(np.random.default_rng(0), darker, 15, 250, 21)).astype(
+            np.uint16
+        )
+        yield recording, [Frame(pixels, each.time_s) for pixels, each in zip(small, kept, strict=True)]
 
 
 def _spoiled(frames: list[Frame], cot: Cot | None) -> Iterator[Frame]:
@@ -193,6 +205,10 @@ def moved() -> str:
             "In grey": None,
         }
     )
+    found["Darker, at 15 fps, compressed again"] = [
+        score(recording, list(Monitor(Options("full"), backend()).watch(frames)), recording.reference())
+        for recording, frames in starved_faces()
+    ]
     return markdown(
         rows_of("Real video, uncut", {name: agreement(pooled(each)) for name, each in found.items()})
     )

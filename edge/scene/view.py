@@ -47,6 +47,7 @@ class View:
     others: tuple[Box, ...]  # Other infants.
     hands: Hands
     settled: bool  # The window holds one kind of light: colour, or grey.
+    fps: float  # Of the source's new pictures.
     unchanged_for_s: float  # Since enough of the place changed for the infant to have left it.
     _cells: dict[tuple[Box, int, int, bool], Array] = field(default_factory=dict, init=False)
     _swings: dict[Box, Nuisance] = field(default_factory=dict, init=False)

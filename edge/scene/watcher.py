@@ -52,7 +52,7 @@ class Watcher:
         """Take in the detector's look at the frame of `time_s`."""
         self._looks.append((time_s, detections))
 
-    def view(self, time_s: float, broken: bool) -> View:
+    def view(self, time_s: float, fps: float, broken: bool) -> View:
         """At the end of each second. `broken`: some of its pictures were lost."""
         before = self._second[0].copy()
         picture = self._split()
@@ -86,6 +86,7 @@ class Watcher:
             tuple(map(self.grid.to_cells, self.presence.others)),
             self._hands(time_s, last_seen),
             settled=time_s - self._switched_s >= WINDOW_S,
+            fps=fps,
             unchanged_for_s=time_s - self._changed_s,
         )
 

@@ -189,7 +189,8 @@ class Monitor:
             self._samples += 1
             if self._samples % SAMPLE_HZ == 0:
                 faults = {Flag.INFERENCE_FAULT} if self._detector_failed else set()
-                readings.append(self._with_alarms(*self.observer.read(self.time_s, faults)))
+                found = self.observer.read(self.time_s, faults, 1 / self._resampler.period_s)
+                readings.append(self._with_alarms(*found))
         return readings
 
     def _with_alarms(self, reading: Reading, signs: Signs) -> Reading:

@@ -9,7 +9,7 @@ from edge.scene.grid import Grid
 from edge.scene.view import View
 from edge.scene.watcher import Watcher
 from edge.signals.arrays import Array, share
-from edge.signals.window import WINDOW_S
+from edge.signals.window import SAMPLE_HZ, WINDOW_S
 from edge.vitals.alarms import Signs
 from edge.vitals.breathing import Breathing
 from edge.vitals.flags import MEANINGS, Flag, Hysteresis, in_order
@@ -57,10 +57,10 @@ class Observer:
         self._pulse.skip()
         self._breathing.skip()
 
-    def read(self, time_s: float, faults: set[Flag]) -> tuple[Reading, Signs]:
+    def read(self, time_s: float, faults: set[Flag], fps: float = SAMPLE_HZ) -> tuple[Reading, Signs]:
         """At the end of each second."""
         with self._stopwatch("scene"):
-            view = self.watcher.view(time_s, broken=Flag.FRAME_GAP in self._spoiled_within(time_s, 1.2))
+            view = self.watcher.view(time_s, fps, broken=Flag.FRAME_GAP in self._spoiled_within(time_s, 1.2))
             flags = self._hysteresis(self._conditions(time_s, view, self._pulse.follow(view)) | faults)
         self.view = view
         with self._stopwatch("pulse"):

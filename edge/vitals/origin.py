@@ -1,4 +1,4 @@
-"""Whose beat it is: the infant's, a carer's, a lamp's or a movement's."""
+"""Whose beat it is: the infant's, a carer's, a lamp's, a movement's or a codec's."""
 
 from dataclasses import replace
 from enum import Enum, auto
@@ -39,6 +39,10 @@ _CLEARED_FOR_S = 5
 """A clear, slow pulse that proved to be the infant's is checked again after this long."""
 _EVEN_AS_A_LAMP = 0.4
 """A beat whose depth all over the picture is this share of that on the skin is not the skin's."""
+_CYCLES, _UNEVEN_CYCLES = (3, 4), 0.06
+"""Frames from one of a codec's anchor pictures to the next, and how far its pace strays. At 15 a second, 4 give 225."""
+_BLOODS_COLOUR = 0.4
+"""How well green against magenta must have followed such a beat, over several windows. Chance reaches it in one."""
 
 
 class Origin(Enum):
@@ -46,6 +50,7 @@ class Origin(Enum):
     CARER = auto()
     LAMP = auto()
     MOVEMENT = auto()
+    CODEC = auto()
     UNKNOWN = auto()
 
 
@@ -55,6 +60,7 @@ class Origins:
     def __init__(self, intrusion: Intrusion | None) -> None:
         self._intrusion = intrusion
         self._cleared_for_s = 0
+        self._colour = 0.0
         self._skin: Box | None = None  # Where a beat was last heard that no movement explained.
         self._fast_at = -SAMPLES  # The sample at which a fast pulse was last heard.
 
@@ -69,6 +75,9 @@ class Origins:
         view = search.view
         if _is_the_lamps(estimate, view):
             return Origin.LAMP
+        self._colour += 0.3 * (estimate.evidence.green_follows - self._colour)
+        if _keeps_a_codecs_time(estimate.rate_bpm, view) and self._colour < _BLOODS_COLOUR:
+            return Origin.CODEC
         if _goes_with_a_faint_glow(search, patch, estimate):
             return Origin.UNKNOWN
         is_known = self._skin is not None and self._skin.overlap(patch.region) > _SAME_SKIN
@@ -111,6 +120,12 @@ def _is_the_lamps(estimate: Estimate, view: View) -> bool:
         return True
     everywhere = view.lighting.depth_everywhere(estimate.beat)
     return view.is_grey and everywhere > _EVEN_AS_A_LAMP * estimate.evidence.depth_percent
+
+
+def _keeps_a_codecs_time(rate_bpm: float, view: View) -> bool:
+    """It rounds the frames of each cycle differently, in brightness alone. In grey, that counts as a lamp's beat."""
+    cycles = (frames * rate_bpm / (60 * view.fps) for frames in _CYCLES)
+    return not view.is_grey and any(abs(each - 1) < _UNEVEN_CYCLES for each in cycles)
 
 
 def _goes_with_a_faint_glow(search: Search, patch: Patch, estimate: Estimate) -> bool:

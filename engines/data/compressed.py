@@ -50,7 +50,7 @@ def compressed_clips(rng: np.random.Generator, photos: list[Picture]) -> list[Cl
         video = np.stack([_reduced(each) for each in frames])
     else:
         quality = rng.integers(21, 32) if starved else rng.integers(14, 29)
-        video = _through_h264(rng, frames, fps, int(key_every), int(quality))
+        video = through_h264(rng, frames, fps, int(key_every), int(quality))
 
     sample_at = np.arange(cells.CLIP_SAMPLES) * fps / SAMPLE_HZ + 0.5
     nearness = np.maximum(0, max(1, fps / SAMPLE_HZ) - np.abs(sample_at[:, None] - np.arange(len(video))))
@@ -163,7 +163,7 @@ def _kick(rng: np.random.Generator, side: int, time_s: Array) -> Callable[[int],
     return lambda index: (plain + part * path[index]).astype(np.float32)
 
 
-def _through_h264(rng: np.random.Generator, frames: list[Array], fps: int, key_every: int, crf: int) -> Array:
+def through_h264(rng: np.random.Generator, frames: list[Array], fps: int, key_every: int, crf: int) -> Array:
     """The frames after encoding and decoding, averaged down to 32×32, from 0 to 1."""
     encoder = av.CodecContext.create("libx264", "w")
     encoder.height, encoder.width = frames[0].shape[:2]

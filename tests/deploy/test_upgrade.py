@@ -69,6 +69,9 @@ class Machine:
     def __init__(self, folder, role, settings):
         self.folder, self.env = folder, os.environ | {"PATH": PATH, "MACHINE": str(folder)}
         (folder / "etc/nicu-edge").mkdir(parents=True)
+        (folder / "cache").mkdir()  # With the loops compiled already, which saves seconds in each install.
+        (folder / "cache/nicu-edge").symlink_to(PROJECT / "edge/signals/__pycache__")
+        self.env["XDG_CACHE_HOME"] = str(folder / "cache")
         (folder / f"etc/nicu-edge/{role}.toml").write_text(f'state_dir = "{folder}/state"\n{settings}')
 
     @property
@@ -175,7 +178,7 @@ def test_a_ward_is_upgraded_in_turn_past_a_bed_in_alarm_and_no_further_than_a_fa
     before = boxes[0].release
     for at, each in enumerate(boxes, 1):
         (tmp_path / f"python{at}").write_text(
-            f'#!/bin/sh\nMACHINE={each.folder} exec {sys.executable} "$@"\n'
+            f'#!/bin/sh\nMACHINE={each.folder} XDG_CACHE_HOME={each.folder}/cache exec {sys.executable} "$@"\n'
         )
         (tmp_path / f"python{at}").chmod(0o755)
     hosts = [

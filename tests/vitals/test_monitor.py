@@ -124,3 +124,15 @@ def test_any_frames_give_each_second_once_and_a_reason(steps):
     readings = measure(frames)
     assert [each.stream_time_s for each in readings] == list(range(1, len(readings) + 1))
     assert all(each.heart_rate is None and each.flags for each in readings)
+
+
+def test_a_codecs_cycle_of_four_frames_is_no_heart_and_a_heart_at_its_pace_is_one():
+    def rounded_in_turn(frames):
+        edges = np.random.default_rng(1).uniform(0, 2, (32, 32, 1))
+        for at, frame in enumerate(frames):
+            yield Frame(
+                (frame.pixels * 256.0 + 40 * edges * (1, 0, -1, 0)[at % 4]).astype(np.uint16), frame.time_s
+            )
+
+    assert not rates(measure(rounded_in_turn(skin(seconds(24, 15), depth=0))))
+    assert rates(measure(skin(seconds(12, 15), 225)))[-4:] == pytest.approx([225] * 4, abs=2)
