@@ -20,8 +20,8 @@ _NEIGHBOURS = 0.12
 """Their weight in a block's fit. A smooth cheek has no measurable shift, and takes that of the face's edge."""
 _FAINTEST_SLOPE = 0.001
 """Of full scale, for each cell. Texture below this is noise, and its shift is drawn towards none."""
-_STILL_CELLS = 0.04
-"""For each sample. A block that seems to move less is left as it is: its fit is noise, and some of it is the pulse."""
+_DOUBT_CELLS = 0.08
+"""For each sample. A shift of this size is half undone: the rest of its fit is the codec's noise, or the pulse."""
 _NEGLIGIBLE = 0.15
 _BLACK = 0.004
 _FURTHEST_CELLS = 1.5
@@ -44,7 +44,7 @@ def split_light_from_movement(grids: Array) -> Split:
     grids = packed(grids)
     shift, texture = _fit(_moments(grids))
     speed = over_time(shift * shift).sum(0)
-    sure = speed * speed / (speed * speed + _STILL_CELLS**4)
+    sure = speed / (speed + _DOUBT_CELLS**2)
     if sure.max() < _NEGLIGIBLE:
         return Split(grids[1:] - grids[:-1], shift, texture)
     rows, columns = grids.shape[2:]
