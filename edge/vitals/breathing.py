@@ -47,6 +47,8 @@ _LEARNING = 0.1
 _WORTH_LEARNING = 0.33
 """The unevenness past which a window holds a twitch or a pause, and no longer shows the usual breath."""
 _NO_RATE_AFTER_S = 4
+_DWARFED, _RAGGED = 3, 0.11
+"""The camera's movement over a breath's depth, and the interval's half over the rate."""
 
 
 @dataclass(frozen=True)
@@ -117,7 +119,8 @@ class Breathing:
         self._still_s = self._still_s + 1 if State.STILL in states and State.BREATHING not in states else 0
         if (breathless_s or 0) > _NO_RATE_AFTER_S or (shallow and not self._beat[-samples:].all()):
             rate = None
-        return Breath(rate, breathless_s, seen=rate is not None or breathless_s == 0)
+        seen = rate is not None or breathless_s == 0
+        return Breath(None if rate and _may_be_miscounted(rate, mode, paths) else rate, breathless_s, seen)
 
     def _is_the_chests(self, mode: Mode, paths: Paths, view: View, brightness: Array) -> bool:
         """A few even kicks look like breaths, and so does a window in which the infant was lifted out."""
@@ -192,6 +195,12 @@ def _is_a_breath(mode: Mode, camera_cells: float) -> bool:
     among_fidgets = is_one and mode.centrality > _IN_THE_MIDDLE
     least_cells = max(_LEAST_CELLS, _HARMONICS * mode.shaking_cells)
     return mode.clarity > _CLEAR and mode.depth_cells > least_cells and (alone or among_fidgets)
+
+
+def _may_be_miscounted(rate: Rate, mode: Mode, paths: Paths) -> bool:
+    """Ragged breaths are believed in a quiet cot. Beside other movement, that has more likely added one or hidden one."""
+    disturbed = mode.dominance < _ALONE or paths.camera_cells > _DWARFED * mode.depth_cells
+    return disturbed and rate.high - rate.value > _RAGGED * rate.value
 
 
 def _unevenness(wave: Array) -> float:

@@ -35,6 +35,13 @@ def test_rates_are_right_in_a_scene_that_moves(scene, heart, breathing):
 
 
 @pytest.mark.parametrize(
+    ("scene", "seed"), [("The camera sways by 1 px", 32_006), ("The limbs kick by 5 px", 32_003)]
+)
+def test_breaths_that_other_movement_makes_ragged_are_not_counted(scene, seed):
+    assert not (errors_in(SCENES[scene](varied_cot(seed)), 30)[1] > 10).any()
+
+
+@pytest.mark.parametrize(
     "what", ["periodic breathing", "a long squirm", "a dimmed lamp", "a blanket", "care", "lifted out"]
 )
 def test_what_only_looks_like_a_spell_raises_no_patient_alarm(what):
