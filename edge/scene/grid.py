@@ -52,7 +52,7 @@ class Grid:
         kinds, parts = len(self._across), []
         if self._kernel and self.fits(frame) and pixels[0].flags.c_contiguous and pixels.flags.aligned:
             planes = np.empty((3, self.rows, self.columns), np.float32)
-            sizes = (self.rows, self.columns, self.cell, kinds, self._period)
+            sizes = (self.rows, self.columns, self.cell, kinds, self._period, self._sum_type is np.uint16)
             self._kernel(pixels, pixels.strides[0], pixels.itemsize, *sizes, self._mixes, planes)
             return planes.transpose(1, 2, 0)
         for first, across in enumerate(self._across):

@@ -32,39 +32,39 @@ INLINE float logarithm(float value) {
 
 /* ---- scene/grid.py ---- */
 
-/* Sums `count` rows, `apart` bytes from one another. Several at once, so that memory serves them side by side. */
-#define SUM_ROWS(name, Pixel)                                                                                     \
-    INLINE void name(const char *row, ptrdiff_t apart, ptrdiff_t count, ptrdiff_t width, uint32_t *restrict sums) { \
-        memset(sums, 0, width * sizeof *sums);                                                                    \
-        for (; count >= 4; count -= 4, row += 4 * apart) {                                                        \
-            const Pixel *a = (const Pixel *)row, *b = (const Pixel *)(row + apart);                               \
-            const Pixel *c = (const Pixel *)(row + 2 * apart), *d = (const Pixel *)(row + 3 * apart);             \
-            EACH(x, width) sums[x] += a[x] + b[x] + c[x] + d[x];                                                  \
-        }                                                                                                         \
-        const Pixel *a = (const Pixel *)row;                                                                      \
-        if (count == 1) EACH(x, width) sums[x] += a[x];                                                           \
-        if (count < 2) return;                                                                                    \
-        const Pixel *b = (const Pixel *)(row + apart), *c = (const Pixel *)(row + (count - 1) * apart);           \
-        if (count == 2) EACH(x, width) sums[x] += a[x] + b[x];                                                    \
-        else EACH(x, width) sums[x] += a[x] + b[x] + c[x];                                                        \
+/* Sums `count` rows into `sums` [kinds, width]. They are read in the order in which they lie, as memory serves best. */
+#define SUM_ROWS(name, Pixel, Sum)                                                                              \
+    INLINE void name(const char *first, ptrdiff_t apart, ptrdiff_t count, ptrdiff_t kinds, ptrdiff_t width,     \
+                     void *scratch, uint32_t *restrict sums) {                                                  \
+        Sum *running = memset(scratch, 0, kinds * width * sizeof(Sum));                                         \
+        EACH(y, count) {                                                                                        \
+            const Pixel *restrict row = (const Pixel *)(first + y * apart);                                     \
+            Sum *restrict its = running + (y & (kinds - 1)) * width;                                            \
+            EACH(x, width) its[x] += row[x];                                                                    \
+        }                                                                                                       \
+        EACH(x, kinds * width) sums[x] = running[x];                                                            \
     }
-SUM_ROWS(sum_bytes, uint8_t)
-SUM_ROWS(sum_words, uint16_t)
+SUM_ROWS(sum_bytes, uint8_t, uint16_t)
+SUM_ROWS(sum_short_words, uint16_t, uint16_t)
+SUM_ROWS(sum_words, uint16_t, uint32_t)
 
 /* A row repeats every `period` values, and a mosaic has two `kinds` of row. `mixes` [kinds, period, 3] turns their
- * sums into `planes` [3, rows, columns]. */
+ * sums into `planes` [3, rows, columns]. With `narrow`, 16 bits hold the sum down a cell, as they always do of bytes. */
 KERNEL int reduce(const char *pixels, ptrdiff_t row_bytes, ptrdiff_t value_bytes, ptrdiff_t rows, ptrdiff_t columns,
-                  ptrdiff_t cell, ptrdiff_t kinds, ptrdiff_t period, const float *mixes, float *restrict planes) {
+                  ptrdiff_t cell, ptrdiff_t kinds, ptrdiff_t period, ptrdiff_t narrow, const float *mixes,
+                  float *restrict planes) {
     ptrdiff_t repeats = cell / kinds, width = columns * repeats * period;
-    uint32_t *sums = calloc(width + 4 + 4 * columns, sizeof *sums);
-    if (!sums) return 1;
-    uint32_t *cells = sums + width + 4;
+    uint32_t *sums = calloc(kinds * width + 4 + 4 * columns, sizeof *sums);
+    void *scratch = malloc(kinds * width * sizeof *sums);
+    if (!sums || !scratch) return free(sums), free(scratch), 1;
+    uint32_t *cells = sums + kinds * width + 4;
     memset(planes, 0, 3 * rows * columns * sizeof *planes);
     EACH(y, rows) EACH(kind, kinds) {
-        const char *first = pixels + (y * cell + kind) * row_bytes;
-        if (value_bytes == 1) sum_bytes(first, kinds * row_bytes, repeats, width, sums);
-        else sum_words(first, kinds * row_bytes, repeats, width, sums);
-        const uint32_t *next = sums;
+        const char *first = pixels + y * cell * row_bytes;
+        if (!kind && value_bytes == 1) sum_bytes(first, row_bytes, cell, kinds, width, scratch, sums);
+        else if (!kind && narrow) sum_short_words(first, row_bytes, cell, kinds, width, scratch, sums);
+        else if (!kind) sum_words(first, row_bytes, cell, kinds, width, scratch, sums);
+        const uint32_t *next = sums + kind * width;
         /* A frame is rarely in the cache, so the next band is fetched while this one is summed across. */
         const char *coming = first + (y + 1 < rows) * cell * row_bytes;
         ptrdiff_t lines = (repeats * width * value_bytes / LINE) / columns + 1, at = 0, row = 0;
@@ -83,7 +83,7 @@ KERNEL int reduce(const char *pixels, ptrdiff_t row_bytes, ptrdiff_t value_bytes
             if (mix != 0) EACH(x, columns) out[x] += mix * (float)(int32_t)cells[4 * x + lane];
         }
     }
-    free(sums);
+    free(sums), free(scratch);
     return 0;
 }
 

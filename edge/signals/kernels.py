@@ -14,6 +14,7 @@ from collections.abc import Callable
 from functools import cache
 from pathlib import Path
 from tempfile import TemporaryDirectory
+from typing import Any
 
 import numpy as np
 
@@ -24,8 +25,8 @@ log = logging.getLogger(__name__)
 SOURCE = Path(__file__).with_suffix(".c")
 _FLAGS = ("-O3", "-std=gnu99", "-shared", "-fPIC", "-fno-math-errno", "-fno-trapping-math")
 _POINTER, _COUNT, _REAL = ctypes.c_void_p, ctypes.c_ssize_t, ctypes.c_float
-_ARGUMENTS = {
-    "reduce": (_POINTER, *[_COUNT] * 7, _POINTER, _POINTER),
+_ARGUMENTS: dict[str, tuple[Any, ...]] = {
+    "reduce": (_POINTER, *[_COUNT] * 8, _POINTER, _POINTER),
     "block_moments": (_POINTER, _COUNT, _COUNT, _COUNT, _REAL, _POINTER),
     "unmoved_change": (_POINTER, _POINTER, _COUNT, _COUNT, _COUNT, _POINTER),
     "averaged": (_POINTER, *[_COUNT] * 8, _POINTER, _POINTER, _POINTER),

@@ -47,17 +47,17 @@ def drifting(seed, rows, columns, count):
 
 @given(
     st.sampled_from(["rgb", "bgr", "mono", "rggb", "gbrg"]),
-    st.sampled_from([np.uint8, np.uint16]),
+    st.sampled_from([8, 12, 16]),
     st.integers(24, 1100),
     st.integers(24, 700),
     st.integers(0, 7),
     st.sampled_from([1, -1]),
 )
-def test_frames_reduce_alike(layout, kind, width, height, margin, direction):
+def test_frames_reduce_alike(layout, bits, width, height, margin, direction):
     shape = (height, width, 3) if len(layout) == 3 else (height, width)
-    pixels = np.random.default_rng(width).integers(0, np.iinfo(kind).max, shape, kind, endpoint=True)
+    pixels = np.random.default_rng(width).integers(0, 1 << bits, shape, np.uint8 if bits == 8 else np.uint16)
     frame, region = (
-        Frame(pixels[::direction], 0, layout),
+        Frame(pixels[::direction], 0, layout, bits),
         Box(margin, margin, width - margin, height - margin),
     )
     assert np.allclose(*both_ways(lambda: Grid(frame, region).reduce(frame)), atol=1e-5)
