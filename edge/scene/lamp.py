@@ -55,7 +55,7 @@ class Lighting:
         return float(np.sort(depths)[len(depths) // 4])
 
 
-def lighting_of(history: History, infant: Box | None, may_be_all_skin: bool) -> Lighting:
+def lighting_of(history: History, infant: Box | None, hands: Array, may_be_all_skin: bool) -> Lighting:
     """From the bedding beside the infant, or from the picture's rim while its place is unknown."""
     whole = history.whole
     side = max(1, min(whole.width, whole.height) // _PATCHES)
@@ -71,6 +71,8 @@ def lighting_of(history: History, infant: Box | None, may_be_all_skin: bool) -> 
         beside[infant.y // side : -(-infant.bottom // side), infant.x // side : -(-infant.right // side)] = (
             False
         )
+    bare = beside & ~hands[: down * side, : across * side].reshape(down, side, across, side).any((1, 3))
+    beside = bare if bare.sum() >= _FEWEST_BESIDE else beside  # An arm has a pulse.
     lit = level.mean(0) > 0.14 * level.mean(0).max()
     if may_be_all_skin or beside.sum() < _FEWEST_BESIDE:
         return Lighting(*_steady_beat(_shared(percent) * lit), patches)

@@ -75,16 +75,17 @@ class Watcher:
                 )
         self._looks.clear()
         infant, last_seen = self._cells(self.presence.infant), self._cells(self.presence.last_seen)
+        hands = self._hands(time_s, last_seen)
         return View(
             self.history,
             self._movement,
             light,
-            lighting_of(self.history, last_seen, may_be_all_skin=self._fixed),
+            lighting_of(self.history, last_seen, hands.cells, may_be_all_skin=self._fixed),
             infant,
             self.presence.score,
             last_seen or self.grid.whole,
             tuple(map(self.grid.to_cells, self.presence.others)),
-            self._hands(time_s, last_seen),
+            hands,
             settled=time_s - self._switched_s >= WINDOW_S,
             fps=fps,
             unchanged_for_s=time_s - self._changed_s,

@@ -99,7 +99,12 @@ class Origins:
             return Origin.UNKNOWN
         self._cleared_for_s -= 1
         if self._cleared_for_s <= 0 or view.hands.cells.any():
-            if (cells := _carers_cells(search, patch, estimate, has_lived)) is not None:
+            cells = _pulsing_cells(view, patch.region, estimate.beat)
+            if not cells.any():
+                cells[patch.region.slices] = True
+                if view.hands.present and view.hands.cells[patch.region.slices].any():
+                    return Origin.UNKNOWN  # It cannot be placed, and a hand is among what was heard.
+            if _is_a_carers(search, patch, cells, has_lived):
                 # While a heart falls, one region still hears its old rate beside another's new one.
                 is_falling = view.history.count - self._fast_at < SAMPLES and not view.hands.cells.any()
                 if patch.loudness <= FAINT or is_falling:
@@ -179,17 +184,14 @@ def _pulsing_cells(view: View, region: Box, beat: Array) -> Array:
     return np.isin(parts, np.setdiff1d(parts[region.slices], [0]))
 
 
-def _carers_cells(search: Search, patch: Patch, estimate: Estimate, has_lived: bool) -> Array | None:
-    """Where a slow pulse lies, if it is a carer's: it came in, leads out of the picture, or has a second beside it."""
+def _is_a_carers(search: Search, patch: Patch, cells: Array, has_lived: bool) -> bool:
+    """A slow pulse in these cells is, if it came in, leads out of the picture, or has a second beside it."""
     view = search.view
-    cells = _pulsing_cells(view, patch.region, estimate.beat)
-    if not cells.any():
-        cells[patch.region.slices] = True
     whole, around = view.history.whole, np.zeros_like(cells)
     around[view.place.grown(0.12).within(whole).slices] = has_lived  # Until then, the box may be of an arm.
     leads_out = (cells & outer_edge(whole, None) & ~around).any()
     came_in = share(view.hands.cells[cells]) > 0.5
-    return cells if came_in or leads_out or _has_a_second_heart(search, patch, cells) else None
+    return bool(came_in or leads_out or _has_a_second_heart(search, patch, cells))
 
 
 def _has_a_second_heart(search: Search, patch: Patch, cells: Array) -> bool:

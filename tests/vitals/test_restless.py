@@ -9,7 +9,7 @@ from benchmarks.cots import watch
 from benchmarks.spells import SCENES, SIDE, delays_s, errors_in, false_alarms_in
 from edge.simulator.cot import Cot, Spell
 from edge.simulator.scenarios import scenario
-from edge.simulator.trials import HARMLESS, PX, SPELLS, varied_cot
+from edge.simulator.trials import HARMLESS, PX, SPELLS, restless_cot, varied_cot
 
 
 def names(reading):
@@ -81,6 +81,11 @@ def test_a_resting_arms_pulse_is_never_the_infants(seed, infant):
     readings = watch(Cot(seed, infant=infant, carer_bpm=70, spells=(arm,)), 45, side=SIDE)
     assert not false_alarms_in(readings)
     assert all(infant and each.heart_rate.value > 120 for each in readings if each.heart_rate)
+
+
+def test_a_faint_slow_pulse_in_a_hand_that_hides_the_face_is_not_the_infants():
+    readings = watch(restless_cot(51_025, 100), 100, side=SIDE)
+    assert not false_alarms_in(readings) and not any(each.heart_rate for each in readings[55:])
 
 
 @pytest.mark.parametrize(
