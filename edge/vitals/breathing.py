@@ -198,7 +198,7 @@ def _is_a_breath(mode: Mode, camera_cells: float) -> bool:
 
 
 def _may_be_miscounted(rate: Rate, mode: Mode, paths: Paths) -> bool:
-    """Ragged breaths are believed in a quiet cot. Beside other movement, that has more likely added one or hidden one."""
+    """Ragged breaths are believed in a quiet cot. Other movement has more likely added or hidden one."""
     disturbed = mode.dominance < _ALONE or paths.camera_cells > _DWARFED * mode.depth_cells
     return disturbed and rate.high - rate.value > _RAGGED * rate.value
 

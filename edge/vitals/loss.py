@@ -8,20 +8,24 @@ import numpy as np
 from edge.pictures.box import Box
 from edge.scene.skin import SIDE, Patch, tightened
 from edge.scene.view import View
-from edge.signals.arrays import Array, mean, middle, over_time, share, spread
+from edge.signals.arrays import Array, mean, middle, over_time, share
 from edge.signals.spectrum import TIME_S
-from edge.signals.window import LOWEST_BPM, SAMPLE_HZ, SAMPLES, band_pass, detrender
+from edge.signals.window import HIGHEST_BPM, LOWEST_BPM, SAMPLE_HZ, SAMPLES, band_pass, detrender
 
 _STRONG_PERCENT = {False: 0.09, True: 0.05}
 """The pulse's depth in green, and in grey. A fainter one can fade for harmless reasons."""
 _STRONG_OVER_NOISE = 2.7
+"""Over the loudest tone in all that is not the pulse."""
 _STRONG_FOR_S = 4
 _GONE = 0.38
-"""Of the usual size. Movement and noise count too, so only a quiet trace is ever under it."""
+"""Of the usual size, at any rate in the band. Movement and noise count too, so only a quiet trace is ever under it."""
+_UNHEARD = 0.8
 _GOING = 0.7
 """A window can still be trusted when its last beats are this small, but must not become the usual."""
-_RECENT = int(3.5 * SAMPLE_HZ)
+_RECENT = 4 * SAMPLE_HZ
 _SLOW_BPM = np.arange(18.0, LOWEST_BPM + 16)
+_OVERTONE = 0.5
+"""The most that a pulse below the band has within it."""
 _SAME_LIGHT, _SAME_LOOK = 0.25, 0.08
 """How far the logarithm of any colour may stray: in the patch as a whole, and in its cells apart from that."""
 _SHADOW = np.array([0.03, 0, 0.03], np.float32)
@@ -97,7 +101,7 @@ class PulseLoss:
         if self._unheard_s > _REMEMBERED_S:
             self._signature, self._strong_s = None, 0
 
-    def lost_for_s(self, view: View, beat: Array) -> int:
+    def lost_for_s(self, view: View, patch: Patch, beat: Array) -> int:
         """Once a second: how long the pulse has been gone, or below the band, from skin in plain view."""
         known, lost_s = self._signature, self._lost_s
         self.skip()
@@ -107,12 +111,13 @@ class PulseLoss:
             self._cells, self._change = cells, _change(cells)
             trace = self._trace = known.trace(self._change)
             strong = self._strong_s >= _STRONG_FOR_S
-            unit = (beat / (np.abs(beat) + 1e-9))[-2 * SAMPLE_HZ :]
-            self.is_going = strong and 2 * abs(complex(unit @ trace[-len(unit) :])) / len(unit) < _GONE
+            self.is_going = strong and _latest(trace, beat) < _GONE
             self.is_usual = (
                 strong and _GOING < 2 * mean(trace * beat.real / (np.abs(beat) + 1e-9)) < 1 / _GOING
             )
-            if (strong and _size(trace, _RECENT) < _GONE) or _is_below_the_band(trace):
+            # A heart that changes its pace is no one tone either, but CellNet hears it.
+            is_gone = strong and patch.loudness < _UNHEARD and _loudest_tone(trace) < _GONE
+            if is_gone or _is_below_the_band(trace, strong):
                 self._lost_s, self._unheard_s = lost_s + 1, 0
         return self._lost_s
 
@@ -126,9 +131,9 @@ class PulseLoss:
             self._strong_s = self._weak_s = 0
             return
         trace = self._trace
-        if self._strong_s >= _STRONG_FOR_S and _size(trace, 2 * SAMPLE_HZ) < _GOING:
+        if self._strong_s >= _STRONG_FOR_S and _latest(trace, beat) < _GOING:
             return
-        clear = _STRONG_OVER_NOISE * spread(_unexplained(band_pass() @ trace, beat)) < 0.5**0.5
+        clear = _STRONG_OVER_NOISE * _loudest_tone(_unexplained(trace, beat)) < min(1, _loudest_tone(trace))
         strong = clear and known.depth_percent >= _STRONG_PERCENT[view.is_grey]
         self._strong_s = min(3 * _STRONG_FOR_S, max(0, self._strong_s + (1 if strong else -1)))
         self._weak_s = 0 if self._strong_s else self._weak_s + 1
@@ -149,9 +154,21 @@ def _signature_of(region: Box, cells: Array, change: Array, beat: Array, is_grey
     return Signature(region, is_grey, _level(cells), _grain(cells), depths, noise)
 
 
-def _size(trace: Array, samples: int) -> float:
-    """The amplitude of its last samples, within the band."""
-    return 2**0.5 * spread(band_pass()[-samples:] @ trace)
+def _loudest_tone(trace: Array) -> float:
+    """Its amplitude in the last seconds. Noise spreads over the whole band, so little of it is in one tone."""
+    return float(np.abs(_tones() @ trace).max())
+
+
+@cache
+def _tones() -> Array:
+    angles = 2 * np.pi * np.arange(LOWEST_BPM + 5, HIGHEST_BPM, 4)[:, None] / 60 * TIME_S[:_RECENT]
+    return (np.exp(1j * angles) @ band_pass()[-_RECENT:] * (2 / _RECENT)).astype(np.complex64)
+
+
+def _latest(trace: Array, beat: Array) -> float:
+    """The beat's amplitude in the last two seconds."""
+    unit = (beat / (np.abs(beat) + 1e-9))[-2 * SAMPLE_HZ :]
+    return 2 * abs(complex(unit @ trace[-len(unit) :])) / len(unit)
 
 
 def _level(cells: Array) -> Array:
@@ -175,7 +192,7 @@ def _unexplained(trace: Array, beat: Array) -> Array:
     return trace - (shapes @ trace * (2 / SAMPLES)) @ shapes
 
 
-def _is_below_the_band(trace: Array) -> bool:
+def _is_below_the_band(trace: Array, was_strong: bool) -> bool:
     """Whether the usual pulse is still there, in its usual size, and is all there is, but slower than can be read."""
     last = np.convolve(trace, np.ones(3) / 3, "valid")[-5 * SAMPLE_HZ :]
     last -= mean(last)
@@ -184,12 +201,10 @@ def _is_below_the_band(trace: Array) -> bool:
     first, whole = (held[best, :2] ** 2).sum(), (held[best] ** 2).sum()
     amplitude = (2 * first / len(last)) ** 0.5
     energy = last.dot(last)
-    return bool(
-        _SLOW_BPM[best] < LOWEST_BPM - 2
-        and 0.5 < amplitude < 2
-        and first > 0.6 * energy
-        and whole > 0.8 * energy
-    )
+    if not (_SLOW_BPM[best] < LOWEST_BPM - 2 and 0.5 < amplitude < 2):
+        return False
+    is_all = first > 0.6 * energy and whole > 0.8 * energy
+    return bool(is_all or (was_strong and _loudest_tone(trace) < _OVERTONE))
 
 
 @cache

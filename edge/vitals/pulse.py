@@ -65,7 +65,7 @@ class Pulse:
         if (patch := self._skin.choose(search)) is None:
             return self.skip()
         skin, estimate = self._estimate(view, listener, patch)
-        lost_for_s = self._loss.lost_for_s(view, estimate.beat)
+        lost_for_s = self._loss.lost_for_s(view, patch, estimate.beat)
         # Another extractor's rate counts only if CellNet hears it too.
         heard = listener.extractor is listener.finder or spectrum.holds(patch.wave, estimate.rate_bpm)
         is_there = self._skin.proof.stands and not (lost_for_s or self._loss.is_going or patch.was_replaced)

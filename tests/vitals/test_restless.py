@@ -115,3 +115,11 @@ def test_even_kicks_are_not_counted_as_breaths(seed):
 def test_a_slow_heart_that_shakes_a_still_chest_is_not_taken_for_movement():
     kind = "Apnoea and a fall, the heartbeat moving the chest"
     assert all(0 < taken_s <= limit_s for taken_s, limit_s in delays_s(kind, 30_323))
+
+
+@pytest.mark.parametrize(
+    ("kind", "seed"), [("A fall to about 32", 70_615), ("The pulse stops in a ventilated chest", 70_725)]
+)
+def test_the_loss_of_a_pulse_in_noisy_cells_is_alarmed(kind, seed):
+    ((taken_s, limit_s),) = delays_s(kind, seed)
+    assert 0 < taken_s <= limit_s
