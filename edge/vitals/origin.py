@@ -11,10 +11,11 @@ from edge.scene.blocks import BLOCK
 from edge.scene.intrusion import Intrusion, outer_edge
 from edge.scene.skin import CLEAR, FAINT, SIDE, Patch, Search
 from edge.scene.view import View
-from edge.signals.arrays import Array, middle, share, spread
+from edge.signals.arrays import Array, share, spread
 from edge.signals.nuisance import Nuisance, with_squares
 from edge.signals.spectrum import RATES_BPM, holds, power
 from edge.signals.window import COLOUR_AXES, SAMPLES, detrender, relative_change
+from edge.vitals.chest_beat import ChestBeat, is_of_one_sign
 from edge.vitals.estimate import Estimate
 
 FASTEST_CARER_BPM = 115
@@ -27,7 +28,6 @@ _FAINTEST_BREATH_CELLS, _SAME_SKIN = 0.004, 0.3
 """In grey, a slow beat in a new place must not move at all: a chest's shading beats with each breath."""
 _STEADY_LAMP = 0.7
 """The share of a lamp's change that is one tone."""
-_ONE_SIGN = 0.75
 _STILL_HEARD = 0.45
 _A_GLOWS_PART = 0.2
 """Of a beat's depth. A glow that holds less of it than this cannot be its source."""
@@ -60,7 +60,7 @@ class Origins:
     def __init__(self, intrusion: Intrusion | None) -> None:
         self._intrusion = intrusion
         self._cleared_for_s = 0
-        self._colour = 0.0
+        self._colour, self._chest = 0.0, ChestBeat()
         self._skin: Box | None = None  # Where a beat was last heard that no movement explained.
         self._fast_at = -SAMPLES  # The sample at which a fast pulse was last heard.
 
@@ -85,8 +85,9 @@ class Origins:
         nod_cells = _FAINTEST_BREATH_CELLS if may_be_breath else _HEARTS_NOD_CELLS
         if _is_a_movements(patch, estimate.beat, view, self._intrusion is not None, nod_cells):
             return Origin.MOVEMENT
+        is_the_chests = self._chest.explains(view, patch, estimate)
         # A slow heart in a still chest shakes it in time with itself.
-        if not is_usual and _is_a_swings(patch, estimate.beat, view):
+        if not is_usual and (is_the_chests or _is_a_swings(patch, estimate.beat, view)):
             return Origin.MOVEMENT
         self._skin = patch.region if patch.loudness > FAINT else self._skin
         if self._intrusion is None or estimate.rate_bpm > FASTEST_CARER_BPM:
@@ -160,15 +161,7 @@ def _is_a_movements(patch: Patch, beat: Array, view: View, has_bedding: bool, no
 
 
 def _is_a_swings(patch: Patch, beat: Array, view: View) -> bool:
-    return view.swing(patch.region).share_of(beat) > _IN_STEP_SHARE and not _is_blood(patch, beat)
-
-
-def _is_blood(patch: Patch, beat: Array) -> bool:
-    """Blood darkens smooth skin, and all of it at once. What is left of a movement lies on edges, with either sign."""
-    depths = -np.tensordot(beat.real, relative_change(patch.cells)[..., 1], 1)
-    steepness = cv2.morphologyEx(np.log(patch.cells[-1, ..., 1] + 0.01), cv2.MORPH_GRADIENT, np.ones((3, 3)))
-    weighted = depths / (steepness + middle(steepness) + 1e-3)
-    return bool((weighted * np.abs(weighted)).sum() > _ONE_SIGN * (weighted * weighted).sum())
+    return view.swing(patch.region).share_of(beat) > _IN_STEP_SHARE and not is_of_one_sign(patch, beat)
 
 
 def _pulsing_cells(view: View, region: Box, beat: Array) -> Array:
