@@ -126,6 +126,12 @@ def lifeless() -> str:
             doll, breaths_per_minute=40 + 9 * at, ventilated=True, breath_px=1.5
         ),
         "A doll in a screen's restless light": lambda at: replace(doll, screen_depth=0.0007 * 1.4**at),
+        "A breathing chest with no pulse, in grey": lambda at: replace(
+            doll, breaths_per_minute=40 + 6 * at, breath_px=1.5, monochrome=True
+        ),
+        "The same in colour, with limbs that kick": lambda at: replace(
+            doll, breaths_per_minute=40 + 6 * at, breath_px=1.5, spells=(Spell("limbs", -9, 999, 1 + at),)
+        ),
     }
     rows = [["Simulated, with nothing alive", "Seconds", "With a heart rate"]]
     for number, (name, make) in enumerate(kinds.items()):

@@ -15,8 +15,8 @@ from edge.signals.arrays import Array, share, spread
 from edge.signals.nuisance import Nuisance, with_squares
 from edge.signals.spectrum import RATES_BPM, holds, power
 from edge.signals.window import COLOUR_AXES, SAMPLES, detrender, relative_change
-from edge.vitals.chest_beat import ChestBeat, is_of_one_sign
 from edge.vitals.estimate import Estimate
+from edge.vitals.moving_parts import MovingParts, is_of_one_sign
 
 FASTEST_CARER_BPM = 115
 """A faster pulse is an infant's. A slower one is a carer's or a bradycardia, and has to show which."""
@@ -60,7 +60,7 @@ class Origins:
     def __init__(self, intrusion: Intrusion | None) -> None:
         self._intrusion = intrusion
         self._cleared_for_s = 0
-        self._colour, self._chest = 0.0, ChestBeat()
+        self._colour, self._parts = 0.0, MovingParts()
         self._skin: Box | None = None  # Where a beat was last heard that no movement explained.
         self._fast_at = -SAMPLES  # The sample at which a fast pulse was last heard.
 
@@ -85,9 +85,9 @@ class Origins:
         nod_cells = _FAINTEST_BREATH_CELLS if may_be_breath else _HEARTS_NOD_CELLS
         if _is_a_movements(patch, estimate.beat, view, self._intrusion is not None, nod_cells):
             return Origin.MOVEMENT
-        is_the_chests = self._chest.explains(view, patch, estimate)
+        is_a_parts = self._parts.explain(view, patch, estimate)
         # A slow heart in a still chest shakes it in time with itself.
-        if not is_usual and (is_the_chests or _is_a_swings(patch, estimate.beat, view)):
+        if not is_usual and (is_a_parts or _is_a_swings(patch, estimate.beat, view)):
             return Origin.MOVEMENT
         self._skin = patch.region if patch.loudness > FAINT else self._skin
         if self._intrusion is None or estimate.rate_bpm > FASTEST_CARER_BPM:

@@ -123,3 +123,17 @@ def test_a_slow_heart_that_shakes_a_still_chest_is_not_taken_for_movement():
 def test_the_loss_of_a_pulse_in_noisy_cells_is_alarmed(kind, seed):
     ((taken_s, limit_s),) = delays_s(kind, seed)
     assert 0 < taken_s <= limit_s
+
+
+@pytest.mark.parametrize(
+    ("seed", "side", "changes"),
+    [
+        (2252, 144, {"breaths_per_minute": 58, "ventilated": True}),
+        (2259, 144, {"breaths_per_minute": 121, "ventilated": True}),
+        (80_221, 216, {"breaths_per_minute": 59, "monochrome": True}),
+        (80_016, 144, {"breaths_per_minute": 74, "ventilated": True, "breath_px": 2}),
+    ],
+)
+def test_a_breath_and_its_multiples_are_no_pulse(seed, side, changes):
+    readings = watch(replace(Cot(seed, heart_bpm=0, breath_px=1.5), **changes), 30, side=side)
+    assert not any(each.heart_rate for each in readings)
