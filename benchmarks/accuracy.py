@@ -50,8 +50,8 @@ def reliability() -> str:
 
 if __name__ == "__main__":
     measures = (
-        real_video.adults, real_video.infant, calm_cots.heart, reliability, calm_cots.breathing,
-        events.scenarios, events.alarms, events.lifeless,
+        real_video.adults, real_video.left_out, real_video.infant, calm_cots.heart, reliability,
+        calm_cots.breathing, events.scenarios, events.alarms, events.lifeless,
         spells.spells, spells.restless, spells.scenes, spells.moved, night.night,
     )  # fmt: skip
     run_sections("accuracy.md", {each.__name__: each for each in measures})

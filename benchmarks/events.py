@@ -133,7 +133,7 @@ def lifeless() -> str:
             doll, breaths_per_minute=40 + 6 * at, breath_px=1.5, spells=(Spell("limbs", -9, 999, 1 + at),)
         ),
     }
-    rows = [["Simulated, with nothing alive", "Seconds", "With a heart rate"]]
+    rows = [["Simulated, with no pulse", "Seconds", "With a heart rate"]]
     for number, (name, make) in enumerate(kinds.items()):
         readings = [
             each
