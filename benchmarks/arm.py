@@ -20,8 +20,9 @@ _GRAB = """
 import platform, sys
 from edge.cameras.sources import camera_for
 from edge.config.settings import CameraSettings
+from edge.signals.kernels import compiled
 frame = next(camera_for("basler-emulator:" + sys.argv[1], CameraSettings()).frames())
-print(platform.machine(), frame.layout, frame.bits, *frame.size, int(frame.pixels.sum()))
+print(platform.machine(), frame.layout, frame.bits, *frame.size, int(frame.pixels.sum()), len(compiled()))
 """
 
 

@@ -6,7 +6,7 @@ cd "$(dirname "$0")/.."
 # shellcheck source=deploy/platform.sh
 . deploy/platform.sh
 choose_jetpack 4
-command -v micromamba >/dev/null || fail "This needs micromamba, for an aarch64 Python and C library."
+command -v micromamba >/dev/null || fail "This needs micromamba, for an aarch64 Python, C library and compiler."
 arm=$PWD/build/arm python=$PWD/.venv/bin/python
 sysroot=$arm/sysroot/aarch64-conda-linux-gnu/sysroot
 mkdir -p "$arm"
@@ -19,6 +19,8 @@ if [[ ! -f $arm/ready ]]; then
     cp -L "$arm"/python/lib/{libstdc++.so.6,libgcc_s.so.1,libz.so.1} "$sysroot/lib64"
     touch "$arm/ready"
 fi
+cc=$arm/cc/bin/aarch64-conda-linux-gnu-gcc
+[[ -x $cc ]] || micromamba create -qy -c conda-forge -p "$arm/cc" gcc_impl_linux-aarch64
 # QEMU shows the host's processors unless the root has its own, and ONNX Runtime cannot read those as Arm.
 mkdir -p "$sysroot/proc" "$sysroot/sys/devices/system/cpu"
 for core in 0 1 2 3; do
@@ -32,5 +34,5 @@ if ! cmp -s deploy/pins/jetpack-4.txt "$arm/pins"; then
         --python-version "$PYTHON_VERSION" -r deploy/pins/jetpack-4.txt
     cp deploy/pins/jetpack-4.txt "$arm/pins"
 fi
-PYTHONPATH=$PWD "$python" -m benchmarks.arm env "PYTHONPATH=$arm/site:$PWD" \
+PYTHONPATH=$PWD "$python" -m benchmarks.arm env "PYTHONPATH=$arm/site:$PWD" "CC=$cc" \
     "$arm/qemu/usr/bin/qemu-aarch64-static" -cpu cortex-a57 -L "$sysroot" "$arm/python/bin/python$PYTHON_VERSION"
