@@ -4,6 +4,7 @@ from argparse import Namespace
 
 from edge.cameras.sources import camera_for
 from edge.config.settings import Settings
+from edge.daemon.heap import share_one_heap
 from edge.daemon.service import Service
 from edge.daemon.signals import stop_on_signals
 from edge.vitals.monitor import Monitor
@@ -12,6 +13,7 @@ from edge.ward.access import Access
 
 def main(settings: Settings, args: Namespace) -> None:
     settings.require("source", "broker", "ward", "bed")
+    share_one_heap()
     camera = camera_for(str(settings.source), settings.camera, settings.fps)
     if args.check:
         Access(str(settings.broker), settings.mqtt)
