@@ -42,6 +42,7 @@ class Signs:
     heart_bpm: float | None = None
     breathless_s: float | None = None  # Since the last breath.
     pulseless_s: float | None = None  # Since a strong pulse left skin that is still in plain view.
+    respiration_readable: bool = False  # The status is `breathing` or `paused`.
 
 
 @dataclass(frozen=True)

@@ -17,7 +17,7 @@ from edge.vitals.life import Life, Occupant
 from edge.vitals.listener import Networks
 from edge.vitals.origin import Origin
 from edge.vitals.pulse import Heartbeat, Pulse
-from edge.vitals.reading import Reading
+from edge.vitals.reading import Reading, Respiration
 
 Stopwatch = Callable[[str], AbstractContextManager[object]]
 
@@ -73,6 +73,9 @@ class Observer:
             flags |= _OCCUPANT_FLAGS[occupant]
         if not heartbeat.rate:
             flags |= self._excuses(time_s, heartbeat, flags)
+        status = Respiration.BREATHING if breath.seen else Respiration.UNREADABLE
+        status = Respiration.PAUSED if breath.breathless_s and not breath.seen else status
+        readable = status is not Respiration.UNREADABLE
         reading = Reading(
             time_s,
             heartbeat.rate,
@@ -83,6 +86,8 @@ class Observer:
             if heartbeat.skin and occupant is Occupant.INFANT
             else None,
             pulse=heartbeat.wave if occupant is Occupant.INFANT else None,
+            respiration=status,
+            respiration_flags=() if readable else in_order(flags | {Flag.WEAK_SIGNAL}),
         )
         # Glare takes a chest's texture, and with it all sign of its movement.
         sees_stillness = (
@@ -92,6 +97,7 @@ class Observer:
             heartbeat.rate.value if heartbeat.rate else None,
             breath.breathless_s if sees_stillness else None,
             0 if heartbeat.rate else heartbeat.lost_for_s or None,
+            readable,
         )
 
     def _conditions(self, time_s: float, view: View, skin: Box | None) -> set[Flag]:

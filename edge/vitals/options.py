@@ -25,6 +25,7 @@ class Options:
     filter: str = "none"
     rate: str = "rateprobest"
     limits: AlarmLimits = field(default_factory=AlarmLimits)
+    respiration: Path | str | None = None  # A fine-tuned respiration network, in place of the shipped one.
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "extractor", extractors.check_name(str(self.extractor)))

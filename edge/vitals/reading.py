@@ -1,6 +1,7 @@
 """What the monitor says each second."""
 
 from dataclasses import dataclass, field
+from enum import Enum
 from typing import Literal
 
 from edge.pictures.box import Box
@@ -8,6 +9,18 @@ from edge.signals.arrays import Array
 from edge.vitals.flags import Flag
 
 Priority = Literal["low", "medium", "high"]
+RESPIRATION_SAMPLE_HZ = 10
+
+
+class Respiration(str, Enum):
+    """An apnoea can be noticed only with the first two."""
+
+    BREATHING = "breathing"
+    PAUSED = "paused"  # The chest is seen, and makes no breath.
+    UNREADABLE = "unreadable"
+
+    def __str__(self) -> str:
+        return self.value
 
 
 @dataclass(frozen=True)
@@ -37,3 +50,7 @@ class Reading:
     skin_box: Box | None = None
     # The window's 128 samples at 20 Hz. It is there whenever it was measured, trusted or not.
     pulse: Array | None = field(default=None, compare=False, repr=False)
+    respiration: Respiration = Respiration.UNREADABLE
+    respiration_flags: tuple[Flag, ...] = ()  # Why it is unreadable, the most telling first.
+    # The last 16 s at 10 Hz; None while unreadable. A usual breath spans about -1.4 to 1.4, and a pause is flat.
+    respiration_waveform: Array | None = field(default=None, compare=False, repr=False)
