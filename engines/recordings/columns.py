@@ -1,8 +1,9 @@
-"""Which columns of a monitor's export hold the pulse and the time."""
+"""Which columns of a monitor's export hold the pulse, the respiration and the time."""
 
 import logging
 import re
-from dataclasses import dataclass
+from collections.abc import Callable
+from dataclasses import dataclass, replace
 from itertools import islice
 
 import numpy as np
@@ -26,18 +27,45 @@ _OF_THE_ECG = (
     re.compile(r"^(?!.*\b(pleth|ppg|puls|sp ?o2|art|abp)).*\b(hr|hf|fc|heart|herzfrequenz|cardia)"),
 )
 """By name, and then by custom: monitors call the ECG's rate the heart rate, and any other the pulse."""
+_RESPIRATORY_RATE = re.compile(
+    r"\b((aw|co2|imp)?rr[ap]?|fr|af|rpm|brpm|(resp\w*|breath\w*) ?(rate|freq\w*|numeric\w*)"
+    r"|(breaths?|resps?|respirations?) (per |1 )?min\w*|resp\w* bpm|atemfrequenz|fr\w+ resp\w*)\b"
+)
+_RESPIRATION = re.compile(r"\b(resp|resps|respirat\w+|breathing|atmung)\b")
+_RESPIRATION_WAVE = re.compile(
+    r"\b(impedance|impedanz|ohms?|atemkurve|(resp\w*|breath\w*) ?(wave\w*|signal|trace|curve|imp))\b"
+    r"|^(abdomen|thorax|chest)$"
+)
+_NOT_RESPIRATION = re.compile(
+    r"\b(alarm\w*|alert|reminder|limits?|lim|\w*grenze|limite|threshold|quality|status|source|lead|lo|low|lower"
+    r"|hi|high|upper|max|set|setting|mode|support|score|time|ms|msec|interval\w*|intervall|ibi"
+    r"|hr|hf|heart|herz\w*|pulse?|mm ?hg|sys\w*|dia\w*)\b|\brr (s|sec\w*)$|^min "
+)
+"""Limits and settings; the heart's rate and RR interval; and blood pressure, which is RR in German."""
+_SATURATION = re.compile(r"\b(s[ap] ?o2|sat|saturation)\b")
 _TIME = re.compile(r"\b(time\w*|datetime|zeit\w*|uhrzeit|temps|heure|hora|elapsed|sec\w*)\b|^(t|t m?s|m?s)$")
 _DATE = re.compile(r"^(date|datum|fecha)$")
+
+
+Row = tuple[int, list[str]]
+
+
+class NoHeartReferenceError(InputError):
+    """The file has no heart rate and no pulse wave. It may still have a respiration reference."""
 
 
 @dataclass(frozen=True)
 class Columns:
     line: int  # Of the headings; 0 without any.
     headings: list[str]
-    value: int
+    value: int | None  # None in a list of times.
     kind: str | None
     time: int | None
     date: int | None = None
+
+    @property
+    def value_heading(self) -> str:
+        return self.headings[self.value] if self.headings and self.value is not None else ""
 
     @property
     def time_words(self) -> str:
@@ -46,41 +74,110 @@ class Columns:
 
 def kind_of(heading: str) -> str | None:
     words = plain(heading)
-    if _OTHER.search(words):
+    if _OTHER.search(words) or respiration_kind_of(heading):
         return None
     return "rate" if _RATE.search(words) else "wave" if _WAVE.search(words) else None
+
+
+def respiration_kind_of(heading: str) -> str | None:
+    """`rate`, `wave`, or `either` for a heading such as Resp, which monitors give to both."""
+    words = plain(heading)
+    if _NOT_RESPIRATION.search(words):
+        return None
+    if _RESPIRATORY_RATE.search(words):
+        return "rate"
+    return "wave" if _RESPIRATION_WAVE.search(words) else "either" if _RESPIRATION.search(words) else None
+
+
+def is_saturation(heading: str) -> bool:
+    return bool(_SATURATION.search(plain(heading))) and not _OTHER.search(plain(heading))
+
+
+def is_time(heading: str) -> bool:
+    return bool(_TIME.search(plain(heading)))
 
 
 def is_word(cell: str) -> bool:
     return not re.match(r"[-+.,]?\d", cell)
 
 
-def find_columns(table: Table, options: ReferenceOptions) -> Columns:
+def top_rows(table: Table) -> tuple[list[Row], list[Row], list[Row]]:
+    """The first rows; those of them that are all words; and those of these that name a time and more."""
     top = list(islice(table.rows(), 100))
     if not top:
         raise InputError("it is empty. Export it again.")
     worded = [(line, cells) for line, cells in top if all(map(is_word, cells))]
-    timed = [row for row in worded if len(row[1]) > 1 and any(_TIME.search(plain(each)) for each in row[1])]
+    return top, worded, [row for row in worded if len(row[1]) > 1 and any(map(is_time, row[1]))]
+
+
+def heading_row(rows: list[Row], is_wanted: Callable[[str], object]) -> Row | None:
+    """Of the rows with a wanted cell, that with the most known headings. A title comes before the headings."""
+    distinct = {tuple(cells): line for line, cells in reversed(rows) if any(map(is_wanted, cells))}
+
+    def known_headings(cells: tuple[str, ...]) -> int:
+        return sum(bool(is_wanted(each) or is_time(each) or kind_of(each)) for each in cells)
+
+    best = max(distinct, key=lambda cells: (known_headings(cells), distinct[cells]), default=None)
+    return None if best is None else (distinct[best], list(best))
+
+
+def find_columns(table: Table, options: ReferenceOptions) -> Columns:
+    """The heart's."""
+    top, worded, timed = top_rows(table)
     named = [
         (line, cells)
         for line, cells in timed + worded
         if (plain(options.column) in map(plain, cells) if options.column else any(map(kind_of, cells)))
     ]
     if not named:
-        if worded and (options.column or len(worded[0][1]) > 1):
+        if worded and (options.column or len(worded[0][1]) > 1 or _is_respiration(worded[-1], options)):
             headings = (timed or worded)[0][1]
             wanted = (
                 f"is named {options.column}" if options.column else "is known as a heart rate or a pulse wave"
             )
-            raise InputError(
+            raise (InputError if options.column else NoHeartReferenceError)(
                 f"no column {wanted}. Give --column. {did_you_mean(options.column or '', headings)}"
             )
         if len(top[-1][1]) > 2:
             raise InputError("its columns have no headings. Add a first line such as time_s,heart_rate_bpm.")
         return Columns(0, [], len(top[-1][1]) - 1, None, 0 if len(top[-1][1]) == 2 else None)
-    line, headings = named[0]
+    return columns_around(_value_column(table, named[0][1], options), named[0], top, options)
+
+
+def _is_respiration(row: Row, options: ReferenceOptions) -> bool:
+    return any(
+        respiration_kind_of(each) or plain(each) == plain(options.respiration_column or "resp")
+        for each in row[1]
+    )
+
+
+def find_respiration_columns(table: Table, options: ReferenceOptions) -> list[Columns]:
+    """Each that its heading suggests. Only the values tell a respiratory rate from an RR interval."""
+    top, worded, timed = top_rows(table)
+    name = options.respiration_column
+
+    def is_wanted(heading: str) -> bool:
+        return plain(heading) == plain(name) if name else respiration_kind_of(heading) is not None
+
+    row = heading_row(timed, is_wanted) or heading_row(worded if name or not timed else [], is_wanted)
+    if row is None:
+        if name:
+            headings = (timed or worded or top)[0][1]
+            raise InputError(
+                f"no column is named {name}. Check --respiration-column. {did_you_mean(name, headings)}"
+            )
+        return []
+    return [
+        replace(columns_around(at, row, top, options), kind=respiration_kind_of(heading) or "either")
+        for at, heading in enumerate(row[1])
+        if is_wanted(heading)
+    ]
+
+
+def columns_around(value: int | None, heading: Row, top: list[Row], options: ReferenceOptions) -> Columns:
+    """Finds the time and the date that go with a column of values. `value` is None in a list of times."""
+    line, headings = heading
     rows = [cells + [""] * len(headings) for at, cells in top if at > line and not all(map(is_word, cells))]
-    value = _value_column(table, headings, options)
     words = [plain(each) for each in headings]
     dates = [at for at, each in enumerate(words) if _DATE.search(each)]
     times = [at for at, each in enumerate(words) if _TIME.search(each) and at != value] or dates
@@ -91,9 +188,8 @@ def find_columns(table: Table, options: ReferenceOptions) -> Columns:
                 f"no column is named {options.time_column}. {did_you_mean(options.time_column, headings)}"
             )
     time = _time_column(times, headings, rows) if times else None
-    return Columns(
-        line, headings, value, kind_of(headings[value]), time, next((at for at in dates if at != time), None)
-    )
+    kind = None if value is None else kind_of(headings[value])
+    return Columns(line, headings, value, kind, time, next((at for at in dates if at != time), None))
 
 
 def _value_column(table: Table, headings: list[str], options: ReferenceOptions) -> int:
@@ -112,7 +208,7 @@ def _value_column(table: Table, headings: list[str], options: ReferenceOptions) 
                 headings[chosen[0]],
             )
             return chosen[0]
-    raise _could_each_be_meant(found, headings, "--column")
+    raise could_each_be_meant([headings[at] for at in found], "--column")
 
 
 def _time_column(found: list[int], headings: list[str], rows: list[list[str]]) -> int:
@@ -137,9 +233,9 @@ def _time_column(found: list[int], headings: list[str], rows: list[list[str]]) -
     except ValueError:
         agree = False
     if not agree:
-        raise _could_each_be_meant(found, headings, "--time-column")
+        raise could_each_be_meant([headings[at] for at in found], "--time-column")
     return (clocks or found)[0]
 
 
-def _could_each_be_meant(found: list[int], headings: list[str], option: str) -> InputError:
-    return InputError(f"{' and '.join(headings[at] for at in found)} could each be meant. Give {option}.")
+def could_each_be_meant(headings: list[str], option: str) -> InputError:
+    return InputError(f"{' and '.join(headings)} could each be meant. Give {option}.")

@@ -4,8 +4,8 @@ import json
 import logging
 import re
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass, replace
-from functools import partial
+from dataclasses import dataclass, field, replace
+from functools import cache, partial
 from pathlib import Path
 from typing import Any
 
@@ -16,9 +16,12 @@ from edge.cameras.file import SEGMENTS, duration_s, read_video
 from edge.files.text import read_text
 from edge.pictures.frame import Frame
 from edge.reporting.errors import InputError
-from engines.recordings.columns import kind_of
+from engines.recordings.breaths_csv import read_breaths
+from engines.recordings.columns import NoHeartReferenceError, kind_of
 from engines.recordings.reference import Reference, ReferenceOptions, Series
 from engines.recordings.reference_csv import rate_series, read_reference
+from engines.recordings.respiration import RespirationReference
+from engines.recordings.respiration_csv import read_respiration
 
 log = logging.getLogger(__name__)
 
@@ -33,7 +36,8 @@ class Recording:
     name: str
     subject: str
     frames: Callable[[], Iterator[Frame]]
-    reference: Callable[[], Reference]
+    reference: Callable[[], Reference]  # The heart's: empty where there is only a respiration reference.
+    respiration: Callable[[], RespirationReference | None] = field(default=lambda: None)
 
 
 def find_recordings(root: Path, options: ReferenceOptions) -> list[Recording]:
@@ -43,7 +47,8 @@ def find_recordings(root: Path, options: ReferenceOptions) -> list[Recording]:
     found = [each for folder in _folders(root, set()) for each in _recordings_in(folder, root, options)]
     if not found:
         raise InputError(
-            f"{root} has no recordings. Each is a folder with a video and its reference.csv; see docs/study.md."
+            f"{root} has no recordings. Each is a folder with a video and its reference.csv or "
+            "breaths.csv; see docs/study.md."
         )
     return found
 
@@ -63,13 +68,17 @@ def _recordings_in(folder: Path, root: Path, options: ReferenceOptions) -> Itera
     subject = name.split("/")[0]
     videos = [path for path in files.values() if path.suffix.lower() in _VIDEOS]
     frames = partial(_video_in, folder, videos)
+    video = videos[0] if len(videos) == 1 else folder
+    respiration = cache(partial(_our_respiration, files, options, video))
     if "reference.csv" in files or ("ppg.csv" in files and videos):
-        video = videos[0] if len(videos) == 1 else folder
-        yield Recording(name, subject, frames, partial(_our_reference, files, options, video))
+        reference = partial(_our_reference, files, options, video, respiration)
+        yield Recording(name, subject, frames, reference, respiration)
     elif ubfc := files.get("ground_truth.txt") or files.get("gtdump.xmp"):
-        yield Recording(name, subject, frames, partial(_ubfc_reference, ubfc))
+        yield Recording(name, subject, frames, partial(_ubfc_reference, ubfc), respiration)
+    elif "breaths.csv" in files and videos:
+        yield Recording(name, subject, frames, Reference, respiration)
     elif videos:
-        log.warning("%s has video but no reference.csv, and is left out.", folder)
+        log.warning("%s has video but no reference.csv or breaths.csv, and is left out.", folder)
     for path in files.values():
         own = path.relative_to(root).with_suffix("")
         if path.suffix.lower() in (".h5", ".hdf5"):
@@ -90,11 +99,35 @@ def _video_in(folder: Path, videos: list[Path]) -> Iterator[Frame]:
     return read_video(videos[0])
 
 
-def _our_reference(files: dict[str, Path], options: ReferenceOptions, video: Path) -> Reference:
-    video_s = duration_s(video)
+def _with_video_start(files: dict[str, Path], options: ReferenceOptions) -> ReferenceOptions:
     if options.video_start is None and "recording.json" in files:
-        options = replace(options, video_start=json.loads(read_text(files["recording.json"]))["started"])
-    reference = read_reference(files.get("reference.csv") or files["ppg.csv"], options, video_s)
+        return replace(options, video_start=json.loads(read_text(files["recording.json"]))["started"])
+    return options
+
+
+def _our_respiration(
+    files: dict[str, Path], options: ReferenceOptions, video: Path
+) -> RespirationReference | None:
+    for name, read in (("breaths.csv", read_breaths), ("reference.csv", read_respiration)):
+        if name in files:
+            return read(files[name], _with_video_start(files, options), duration_s(video))
+    return None
+
+
+def _our_reference(
+    files: dict[str, Path],
+    options: ReferenceOptions,
+    video: Path,
+    respiration: Callable[[], RespirationReference | None],
+) -> Reference:
+    video_s, options = duration_s(video), _with_video_start(files, options)
+    try:
+        reference = read_reference(files.get("reference.csv") or files["ppg.csv"], options, video_s)
+    except NoHeartReferenceError as error:
+        if respiration() is None:
+            raise
+        log.info("%s Its respiration reference is used.", error)
+        reference = Reference()
     if reference.wave is None and "ppg.csv" in files:
         try:
             wave = read_reference(files["ppg.csv"], replace(options, column=None, kind="wave"), video_s).wave

@@ -25,6 +25,7 @@ class ReferenceOptions:
     video_start: str | None = None
     sample_hz: float | None = None
     delay: str = "0"  # Seconds, or `auto`.
+    respiration_column: str | None = None
 
     def __post_init__(self) -> None:
         try:
@@ -57,10 +58,14 @@ class Series:
 
 @dataclass(frozen=True)
 class Reference:
-    """A rate, a pulse wave, or both. A rate stands for the window that ends at its time."""
+    """A rate, a pulse wave, both or neither. A rate stands for the window that ends at its time."""
 
     rate: Series | None = None
     wave: Series | None = None
+
+    @property
+    def is_empty(self) -> bool:
+        return self.rate is None and self.wave is None
 
     def rate_bpm(self, time_s: Array) -> Array:
         if self.rate is not None:
