@@ -187,6 +187,7 @@ def _recording_arguments(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument_group("recordings and their references").add_argument
     add("--roi", help="X,Y,W,H, full or face (default: the detector finds the infant)")
     add("--column", help="the reference's column, if its heading is not recognised")
+    add("--respiration-column", help="the column of the respiratory rate or waveform, likewise")
     add("--time-column")
     add("--kind", choices=("rate", "wave"), help="what that column holds")
     add("--time-unit", choices=("s", "ms"))

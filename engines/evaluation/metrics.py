@@ -27,12 +27,14 @@ class Seconds:
 
     @classmethod
     def joined(cls, parts: list["Seconds"]) -> "Seconds":
+        if not parts:
+            return cls(*np.zeros((6, 0)))
         return cls(
             *(np.concatenate(each) for each in zip(*(vars(part).values() for part in parts), strict=True))
         )
 
 
-def agreement(seconds: Seconds) -> Scores:
+def agreement(seconds: Seconds, gross: float = GROSS_BPM) -> Scores:
     """Errors are over the seconds that have both a rate and a reference. None where there are too few."""
     both = seconds[np.isfinite(seconds.value) & np.isfinite(seconds.truth)]
     error = both.value - both.truth
@@ -49,7 +51,7 @@ def agreement(seconds: Seconds) -> Scores:
         "bias_bpm": bias,
         "lower_limit_bpm": None if bias is None or limit is None else bias - limit,
         "upper_limit_bpm": None if bias is None or limit is None else bias + limit,
-        "gross_share": mean(np.abs(error) > GROSS_BPM),
+        "gross_share": mean(np.abs(error) > gross),
         "coverage": mean((both.low <= both.truth) & (both.truth <= both.high)),
         "median_width_bpm": float(np.median(both.high - both.low)) if len(error) else None,
         "snr_db": mean(seconds.snr_db),
@@ -64,6 +66,8 @@ def mean(values: Array) -> float | None:
 
 def bounds(subjects: list[Seconds], draws: int = 2000) -> dict[str, list[float] | None]:
     """95% bootstrap bounds. Whole subjects are drawn, as one subject's seconds are not independent."""
+    if len(subjects) < 2:
+        return dict.fromkeys(("reported_share", "mae_bpm", "gross_share", "coverage"))
     totals = []
     for each in subjects:
         error = np.abs(each.value - each.truth)
@@ -79,9 +83,7 @@ def bounds(subjects: list[Seconds], draws: int = 2000) -> dict[str, list[float] 
         "coverage": (covered, compared),
     }
     return {
-        name: np.percentile(part[whole > 0] / whole[whole > 0], [2.5, 97.5]).tolist()
-        if len(subjects) > 1 and whole.any()
-        else None
+        name: np.percentile(part[whole > 0] / whole[whole > 0], [2.5, 97.5]).tolist() if whole.any() else None
         for name, (part, whole) in ratios.items()
     }
 

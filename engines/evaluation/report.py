@@ -2,12 +2,14 @@
 
 import base64
 import io
+from collections.abc import Mapping
 from html import escape
 
 import numpy as np
 from matplotlib.figure import Figure
 
 from edge.reporting.table import Rows
+from engines.evaluation.respiration import RespirationTrial
 from engines.evaluation.study import Study, pooled
 from engines.evaluation.tables import sections
 from engines.evaluation.trial import Trial
@@ -23,10 +25,16 @@ def page(study: Study) -> str:
     parts[1:1] = [
         f"<h2>{escape(name)}, agreement</h2>{_image(_agreement(trials), 'Agreement and Bland–Altman plots')}"
         for name, trials in study.trials.items()
+        if study.summary["recordings"]
     ]
     parts.append("<h2>Each recording</h2>")
     for trials in list(zip(*study.trials.values(), strict=True))[:_MOST_TRACES]:
-        parts.append(_image(_trace(dict(zip(study.trials, trials, strict=True))), trials[0].name))
+        name, each = trials[0].name, dict(zip(study.trials, trials, strict=True))
+        if trials[0].has_heart_reference:
+            parts.append(_image(_trace(name, "bpm", each), name))
+        if breathing := {key: trial.respiration for key, trial in each.items() if trial.respiration}:
+            title = f"{name}, respiration"
+            parts.append(_image(_trace(title, "Breaths a minute", breathing), title))
     return (
         f'<!doctype html><html lang="en"><meta charset="utf-8"><title>nicu-edge evaluation</title>'
         f"<style>{_STYLE}</style><h1>nicu-edge evaluation</h1><p>A research tool, not a medical device. "
@@ -67,7 +75,7 @@ def _agreement(trials: list[Trial]) -> Figure:
     return figure
 
 
-def _trace(trials: dict[str, Trial]) -> Figure:
+def _trace(title: str, unit: str, trials: Mapping[str, Trial | RespirationTrial]) -> Figure:
     figure = Figure((11, 2.3), layout="constrained")
     axes, first = figure.subplots(), next(iter(trials.values()))
     axes.plot(first.time_s, first.seconds.truth, "k", linewidth=1, label="reference")
@@ -76,7 +84,7 @@ def _trace(trials: dict[str, Trial]) -> Figure:
         axes.fill_between(
             trial.time_s, trial.seconds.low, trial.seconds.high, color=line.get_color(), alpha=0.2
         )
-    axes.set_title(first.name, loc="left", parse_math=False)
-    axes.set(xlabel="Seconds", ylabel="bpm")
+    axes.set_title(title, loc="left", parse_math=False)
+    axes.set(xlabel="Seconds", ylabel=unit)
     axes.legend(loc="upper left", bbox_to_anchor=(1, 1), frameon=False)
     return figure

@@ -2,7 +2,7 @@
 
 import logging
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
@@ -16,8 +16,10 @@ from edge.vitals.flags import Flag
 from edge.vitals.monitor import Monitor
 from edge.vitals.options import Options
 from engines.evaluation.metrics import Seconds, agreement, bounds
+from engines.evaluation.respiration import respiration_scores
 from engines.evaluation.trial import UNREADABLE_RECORDING, Trial, run_trial
 from engines.recordings.layouts import Recording
+from engines.recordings.reference import Reference
 
 log = logging.getLogger(__name__)
 
@@ -61,16 +63,45 @@ def run_study(
     return Study(trials, failures)
 
 
+def score_respiration(
+    recordings: Sequence[Recording], options: Options, delay: str = "0"
+) -> dict[str, Any] | None:
+    """The `respiration` of a study's summary. Recordings without that reference are not run; None if all are so."""
+    chosen = []
+    for recording in recordings:
+        try:
+            if recording.respiration() is not None:  # The heart's serves only to find the delay.
+                chosen.append(recording if delay == "auto" else replace(recording, reference=Reference))
+        except UNREADABLE_RECORDING as error:
+            log.warning("%s is left out: %s", recording.name, error)
+    return run_study(chosen, [options], delay).summary.get("respiration") if chosen else None
+
+
 def pooled(trials: Sequence[Trial]) -> Seconds:
-    return Seconds.joined([trial.seconds for trial in trials])
+    """The heart's seconds."""
+    return Seconds.joined([trial.seconds for trial in trials if trial.has_heart_reference])
 
 
 def summarise(trials: Sequence[Trial]) -> dict[str, Any]:
+    """Each vital sign's figures are over the recordings that have its reference."""
+    summary = _heart_summary([trial for trial in trials if trial.has_heart_reference])
+    if scored := [(trial, trial.respiration) for trial in trials if trial.respiration]:
+        summary["respiration"] = respiration_scores([each for _, each in scored]) | {
+            "subjects": len({trial.subject for trial, _ in scored}),
+            "recordings": {
+                trial.name: respiration_scores([each]) | {"subject": trial.subject} for trial, each in scored
+            },
+        }
+    return summary
+
+
+def _heart_summary(trials: Sequence[Trial]) -> dict[str, Any]:
     seconds, flags = pooled(trials), [each for trial in trials for each in trial.flags]
     subjects = sorted({trial.subject for trial in trials})
     flagged = {flag.value: np.array([flag in each for each in flags], bool) for flag in Flag}
     flagged["no flag"] = np.array([not each for each in flags], bool)
-    return agreement(seconds) | {
+    scores = agreement(seconds) if trials else agreement(seconds) | {"reported_share": None}
+    return scores | {
         "subjects": len(subjects),
         "bounds": bounds([pooled([trial for trial in trials if trial.subject == name]) for name in subjects]),
         "by_flag": {name: agreement(seconds[chosen]) for name, chosen in flagged.items() if chosen.any()},

@@ -4,6 +4,7 @@ from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
 from edge.reporting.table import Rows, aligned
+from engines.evaluation.respiration import GROSS_PER_MIN
 from engines.evaluation.study import Study
 
 COLUMNS = {
@@ -27,22 +28,60 @@ COLUMNS = {
     "lf_ms2": ("LF ms²", "{:.0f}"),
     "hf_ms2": ("HF ms²", "{:.0f}"),
 }
+RESPIRATION_COLUMNS = {
+    "seconds": COLUMNS["seconds"],
+    "readable_share": ("Readable", "{:.1%}"),
+    "reported_share": COLUMNS["reported_share"],
+    "mae_per_min": COLUMNS["mae_bpm"],
+    "gross_share": (f"Over {GROSS_PER_MIN} off", "{:.1%}"),
+    "coverage": COLUMNS["coverage"],
+    "median_width_per_min": COLUMNS["median_width_bpm"],
+    "rmse_per_min": COLUMNS["rmse_bpm"],
+    "bias_per_min": COLUMNS["bias_bpm"],
+}
 HEADLINE = tuple(COLUMNS)[:6]
 _ALL, _DELAYS, _VARIABILITY = tuple(COLUMNS)[:13], tuple(COLUMNS)[13:15], tuple(COLUMNS)[15:]
 
 
-def cell(key: str, value: float | list[float] | None) -> str:
+Formats = Mapping[str, tuple[str, str]]
+
+
+def cell(key: str, value: float | list[float] | None, columns: Formats = COLUMNS) -> str:
     if isinstance(value, list):
-        return " to ".join(cell(key, each) for each in value)
-    return "–" if value is None else COLUMNS[key][1].format(value)
+        return " to ".join(cell(key, each, columns) for each in value)
+    return "–" if value is None else columns[key][1].format(value)
 
 
-def rows_of(first: str, scores: Mapping[str, Mapping[str, Any]], keys: Sequence[str] = HEADLINE) -> Rows:
-    body = [[name, *(cell(key, each[key]) for key in keys)] for name, each in scores.items()]
-    return [[first, *(COLUMNS[key][0] for key in keys)], *body]
+def rows_of(
+    first: str,
+    scores: Mapping[str, Mapping[str, Any]],
+    keys: Sequence[str] = HEADLINE,
+    columns: Formats = COLUMNS,
+) -> Rows:
+    body = [[name, *(cell(key, each[key], columns) for key in keys)] for name, each in scores.items()]
+    return [[first, *(columns[key][0] for key in keys)], *body]
+
+
+def respiration_rows(first: str, scores: Mapping[str, Mapping[str, Any]]) -> Rows:
+    return rows_of(first, scores, tuple(RESPIRATION_COLUMNS), RESPIRATION_COLUMNS)
 
 
 def sections(study: Study) -> Iterator[tuple[str, Rows]]:
+    if study.summary["recordings"]:
+        yield from _heart_sections(study)
+    if "respiration" in study.summary:
+        each = {name: scores["respiration"] for name, scores in study.summary["extractors"].items()}
+        yield (
+            "Respiratory rate against the reference, per minute, from 10 s on",
+            respiration_rows("Extractor", each),
+        )
+        for name, scores in each.items():
+            yield f"{name}, respiration by recording", respiration_rows("Recording", scores["recordings"])
+    if study.failures:
+        yield "Left out", [["Recording", "Why"], *map(list, study.failures.items())]
+
+
+def _heart_sections(study: Study) -> Iterator[tuple[str, Rows]]:
     each = study.summary["extractors"]
     yield "Heart rate against the reference, in bpm, from 10 s on", rows_of("Extractor", each, _ALL)
     if study.summary["subjects"] > 1:
@@ -63,8 +102,6 @@ def sections(study: Study) -> Iterator[tuple[str, Rows]]:
         }
         if varies:
             yield f"{name}, pulse-rate variability", rows_of("Recording", varies, _VARIABILITY)
-    if study.failures:
-        yield "Left out", [["Recording", "Why"], *map(list, study.failures.items())]
 
 
 def as_text(study: Study) -> str:

@@ -15,11 +15,13 @@ from edge.signals.window import SAMPLE_HZ, WINDOW_S
 from edge.vitals.flags import Flag
 from edge.vitals.monitor import Monitor
 from edge.vitals.options import Options
-from edge.vitals.reading import Reading
+from edge.vitals.reading import Rate, Reading, Respiration
 from engines.evaluation import metrics
 from engines.evaluation.metrics import Scores, Seconds
+from engines.evaluation.respiration import RespirationTrial, respiration_trial
 from engines.recordings.layouts import Recording
 from engines.recordings.reference import Reference
+from engines.recordings.respiration import RespirationReference
 
 log = logging.getLogger(__name__)
 
@@ -41,30 +43,52 @@ class Trial:
     estimated_delay_s: float | None
     applied_delay_s: float
     variability: dict[str, Scores]  # Of the camera and of the reference, over the same seconds.
+    respiration: RespirationTrial | None = None  # None without a respiration reference.
+    has_heart_reference: bool = True
 
 
 def run_trial(
     recording: Recording, options: Options, backend: Backend, delay: str = "0", speed: float = 1
 ) -> Trial:
     reference = sped_up(recording.reference(), speed)
+    respiration = _respiration_of(recording, speed, needed=reference.is_empty)
 
     def readings() -> Iterable[Reading]:
         frames = (replace(frame, time_s=frame.time_s / speed) for frame in recording.frames())
         watched = Monitor(options, backend).watch(frames)
         return tqdm(watched, recording.name, unit="s", leave=False, disable=None)
 
-    if delay == "auto":  # The waves are not kept, and their SNR depends on the delay.
-        found = score(recording, readings(), reference, 0).estimated_delay_s
-        return score(recording, readings(), reference, found or 0)
-    return score(recording, readings(), reference, float(delay))
+    if delay != "auto":
+        return score(recording, readings(), reference, float(delay), respiration)
+    # The waves are not kept, and their SNR depends on the delay.
+    found = None if reference.is_empty else score(recording, readings(), reference, 0).estimated_delay_s
+    return score(recording, readings(), reference, found or 0, respiration)
+
+
+def _respiration_of(recording: Recording, speed: float, needed: bool) -> RespirationReference | None:
+    """A fault in the respiration reference does not cost a recording its heart figures."""
+    try:
+        respiration = recording.respiration()
+    except InputError as error:
+        if needed:
+            raise
+        log.warning("%s is scored without respiration: %s", recording.name, error)
+        return None
+    return respiration and respiration.sped_up(speed)
 
 
 def score(
-    recording: Recording, readings: Iterable[Reading], reference: Reference, delay_s: float = 0
+    recording: Recording,
+    readings: Iterable[Reading],
+    reference: Reference,
+    delay_s: float = 0,
+    respiration: RespirationReference | None = None,
 ) -> Trial:
-    rows, flags = [], []
+    rows, flags, respiration_rows = [], [], []
     beats_s: list[float] = []
-    last_s = max(series.time_s[-1] for series in (reference.rate, reference.wave) if series is not None)
+    last_s = max(
+        (each.time_s[-1] for each in (reference.rate, reference.wave) if each is not None), default=0
+    )
     truths = reference.rate_bpm(np.arange(min(max(last_s, 0), 7 * 86400) + 2 + abs(delay_s)) + delay_s)
     for reading in readings:
         if (time_s := reading.stream_time_s) < FROM_S:
@@ -80,9 +104,9 @@ def score(
             for peak_s in peaks_s[(peaks_s >= time_s - 3.8) & (peaks_s < time_s - 2.6)]:
                 if not beats_s or peak_s - beats_s[-1] > 30 / rate.value:
                     beats_s.append(peak_s)
-        rows.append(
-            (time_s, *((rate.value, rate.low, rate.high) if rate else [np.nan] * 3), truth, snr_db, tmc)
-        )
+        rows.append((time_s, *_with_interval(rate), truth, snr_db, tmc))
+        readable = reading.respiration is not Respiration.UNREADABLE
+        respiration_rows.append((time_s, *_with_interval(reading.respiratory_rate), readable))
         flags.append(reading.flags)
     times, *columns = np.array(rows).reshape(-1, 7).T
     seconds = Seconds(*columns)
@@ -98,7 +122,22 @@ def score(
     }
     found_s = _delay_s(times, seconds.value, reference)
     _warn_if_out_of_step(recording.name, times, seconds.value, reference, delay_s)
-    return Trial(recording.name, recording.subject, times, seconds, flags, found_s, delay_s, varies)
+    scored = respiration_trial(respiration_rows, respiration, delay_s) if respiration else None
+    if respiration and len(times) and np.isnan(respiration.is_breathing(np.arange(times[-1] + 1))).all():
+        cause = (
+            f"its respiration reference runs from {respiration.knots_s[0]:.0f} to {respiration.knots_s[-1]:.0f} s, "
+            f"and has no reading in the video's {times[-1]:.0f} s. Check --video-start and --time-unit."
+        )
+        if reference.is_empty:
+            raise InputError(cause)
+        log.warning("%s is scored without respiration: %s", recording.name, cause)
+        scored = None
+    heart = (times, seconds, flags, found_s, delay_s, varies)
+    return Trial(recording.name, recording.subject, *heart, scored, not reference.is_empty)
+
+
+def _with_interval(rate: Rate | None) -> tuple[float, float, float]:
+    return (rate.value, rate.low, rate.high) if rate else (np.nan, np.nan, np.nan)
 
 
 def sped_up(reference: Reference, speed: float) -> Reference:
