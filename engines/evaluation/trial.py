@@ -69,7 +69,7 @@ def _respiration_of(recording: Recording, speed: float, needed: bool) -> Respira
     """A fault in the respiration reference does not cost a recording its heart figures."""
     try:
         respiration = recording.respiration()
-    except InputError as error:
+    except UNREADABLE_RECORDING as error:
         if needed:
             raise
         log.warning("%s is scored without respiration: %s", recording.name, error)

@@ -24,6 +24,7 @@ from engines.recordings.table import Table, plain, read_table
 
 USUAL_INTERVAL_S = (0.3, 10)
 MIN_INTERVAL_S = 0.15  # Closer marks are one breath, marked twice.
+_UNITS = ("s", "sec", "ms")
 _ADD_HEADING = "Give the column of times the heading breath_time_s."
 
 
@@ -47,22 +48,24 @@ def read_breaths(path: Path, options: ReferenceOptions, video_s: float | None = 
             )
         if not USUAL_INTERVAL_S[0] <= (usual_s := np.median(intervals)) <= USUAL_INTERVAL_S[1]:
             raise InputError(
-                f"its rows are {usual_s:.3g} s apart, which breaths are not. Write the time of each breath in a "
-                "row of its own, under the heading breath_time_s or breath_time_ms."
+                f"its rows are {usual_s:.3g} s apart, which breaths are not. Write each breath's time in a row of "
+                "its own, with no thousands separator, under the heading breath_time_s or breath_time_ms."
             )
+        if not is_time(columns.time_words) and len(intervals) > 1 and np.allclose(intervals, 1):
+            raise InputError(f"its rows count up by one, so they may be the breaths' numbers. {_ADD_HEADING}")
         return RespirationReference.from_breath_times(
             times[np.diff(times, prepend=-np.inf) >= MIN_INTERVAL_S]
         )
 
 
 def _rejoined(table: Table) -> Table:
-    """In a single column, a decimal comma or the space after a date passes for a separator."""
+    """In a single column, a decimal comma, or the space after a date or before a unit, passes for a separator."""
     top, worded, _ = top_rows(table)
     line, headings = heading_row(worded, is_time) or (worded[0] if worded else (0, []))
     rows = [cells for at, cells in top if at > line and not all(map(is_word, cells))]
     decimal_commas = table.separator == "," and len(headings) == 1 and any(any(row[1:]) for row in rows)
-    dates = table.separator == " " and any(":" in cell for row in rows for cell in row)
-    return Table(table.path, "\t") if decimal_commas or dates else table
+    spaced = table.separator == " " and any(":" in cell or cell in _UNITS for row in rows for cell in row)
+    return Table(table.path, "\t") if decimal_commas or spaced else table
 
 
 def _time_columns(table: Table, options: ReferenceOptions) -> Columns:

@@ -119,7 +119,7 @@ def from_clock(
 
 def _parts(cell: str) -> tuple[str, float, float | None, bool]:
     """The date as written, the seconds of the day, the zone's offset, and whether seconds were given."""
-    if (match := _CLOCK.fullmatch(cell.strip())) is None:
+    if (match := _CLOCK.fullmatch(cell.strip().strip("[]"))) is None:
         raise InputError(f"{cell!r} is not a time. Write it as 14:05:09 or 2026-12-31 14:05:09.")
     day, hour, minute, second, fraction, half, zone, day_after = match.groups()
     hours = int(hour) % 12 + 12 * (half.lower() == "p") if half else int(hour)

@@ -130,7 +130,8 @@ def find_columns(table: Table, options: ReferenceOptions) -> Columns:
         if (plain(options.column) in map(plain, cells) if options.column else any(map(kind_of, cells)))
     ]
     if not named:
-        if worded and (options.column or len(worded[0][1]) > 1 or _is_respiration(worded[-1], options)):
+        has_respiration = any(_is_respiration(row, options) for row in _without_titles(worded, top))
+        if worded and (options.column or len(worded[0][1]) > 1 or has_respiration):
             headings = (timed or worded)[0][1]
             wanted = (
                 f"is named {options.column}" if options.column else "is known as a heart rate or a pulse wave"
@@ -142,6 +143,12 @@ def find_columns(table: Table, options: ReferenceOptions) -> Columns:
             raise InputError("its columns have no headings. Add a first line such as time_s,heart_rate_bpm.")
         return Columns(0, [], len(top[-1][1]) - 1, None, 0 if len(top[-1][1]) == 2 else None)
     return columns_around(_value_column(table, named[0][1], options), named[0], top, options)
+
+
+def _without_titles(worded: list[Row], top: list[Row]) -> list[Row]:
+    """A lone cell is no heading where each row of readings has several."""
+    widths = [len(cells) for _, cells in top if not all(map(is_word, cells))]
+    return [row for row in worded if len(row[1]) > 1 or min(widths, default=1) == 1]
 
 
 def _is_respiration(row: Row, options: ReferenceOptions) -> bool:
@@ -159,7 +166,8 @@ def find_respiration_columns(table: Table, options: ReferenceOptions) -> list[Co
     def is_wanted(heading: str) -> bool:
         return plain(heading) == plain(name) if name else respiration_kind_of(heading) is not None
 
-    row = heading_row(timed, is_wanted) or heading_row(worded if name or not timed else [], is_wanted)
+    untimed = _without_titles(worded, top) if name or not timed else []
+    row = heading_row(timed, is_wanted) or heading_row(untimed, is_wanted)
     if row is None:
         if name:
             headings = (timed or worded or top)[0][1]

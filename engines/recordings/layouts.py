@@ -5,7 +5,7 @@ import logging
 import re
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field, replace
-from functools import cache, partial
+from functools import cached_property, partial
 from pathlib import Path
 from typing import Any
 
@@ -29,6 +29,10 @@ _VIDEOS = {".mkv", ".mp4", ".avi", ".mov", ".webm", ".m4v", ".mpg", ".wmv", ".ts
 _HDF5_FPS = 20
 
 
+def _no_respiration() -> None:
+    """No lambda, so that a recording can be sent to another process."""
+
+
 @dataclass(frozen=True)
 class Recording:
     """Nothing is read until it is asked for, so that a bad recording fails alone."""
@@ -37,7 +41,7 @@ class Recording:
     subject: str
     frames: Callable[[], Iterator[Frame]]
     reference: Callable[[], Reference]  # The heart's: empty where there is only a respiration reference.
-    respiration: Callable[[], RespirationReference | None] = field(default=lambda: None)
+    respiration: Callable[[], RespirationReference | None] = field(default=_no_respiration)
 
 
 def find_recordings(root: Path, options: ReferenceOptions) -> list[Recording]:
@@ -68,15 +72,13 @@ def _recordings_in(folder: Path, root: Path, options: ReferenceOptions) -> Itera
     subject = name.split("/")[0]
     videos = [path for path in files.values() if path.suffix.lower() in _VIDEOS]
     frames = partial(_video_in, folder, videos)
-    video = videos[0] if len(videos) == 1 else folder
-    respiration = cache(partial(_our_respiration, files, options, video))
+    references = _CsvReferences(files, options, videos[0] if len(videos) == 1 else folder)
     if "reference.csv" in files or ("ppg.csv" in files and videos):
-        reference = partial(_our_reference, files, options, video, respiration)
-        yield Recording(name, subject, frames, reference, respiration)
+        yield Recording(name, subject, frames, references.heart, references.respiration)
     elif ubfc := files.get("ground_truth.txt") or files.get("gtdump.xmp"):
-        yield Recording(name, subject, frames, partial(_ubfc_reference, ubfc), respiration)
+        yield Recording(name, subject, frames, partial(_ubfc_reference, ubfc), references.respiration)
     elif "breaths.csv" in files and videos:
-        yield Recording(name, subject, frames, Reference, respiration)
+        yield Recording(name, subject, frames, Reference, references.respiration)
     elif videos:
         log.warning("%s has video but no reference.csv or breaths.csv, and is left out.", folder)
     for path in files.values():
@@ -99,42 +101,43 @@ def _video_in(folder: Path, videos: list[Path]) -> Iterator[Frame]:
     return read_video(videos[0])
 
 
-def _with_video_start(files: dict[str, Path], options: ReferenceOptions) -> ReferenceOptions:
-    if options.video_start is None and "recording.json" in files:
-        return replace(options, video_start=json.loads(read_text(files["recording.json"]))["started"])
-    return options
+@dataclass(frozen=True, eq=False)
+class _CsvReferences:
+    files: dict[str, Path]  # By name, in lower case.
+    options: ReferenceOptions
+    video: Path
 
-
-def _our_respiration(
-    files: dict[str, Path], options: ReferenceOptions, video: Path
-) -> RespirationReference | None:
-    for name, read in (("breaths.csv", read_breaths), ("reference.csv", read_respiration)):
-        if name in files:
-            return read(files[name], _with_video_start(files, options), duration_s(video))
-    return None
-
-
-def _our_reference(
-    files: dict[str, Path],
-    options: ReferenceOptions,
-    video: Path,
-    respiration: Callable[[], RespirationReference | None],
-) -> Reference:
-    video_s, options = duration_s(video), _with_video_start(files, options)
-    try:
-        reference = read_reference(files.get("reference.csv") or files["ppg.csv"], options, video_s)
-    except NoHeartReferenceError as error:
-        if respiration() is None:
-            raise
-        log.info("%s Its respiration reference is used.", error)
-        reference = Reference()
-    if reference.wave is None and "ppg.csv" in files:
+    def heart(self) -> Reference:
+        files, options, video_s = self.files, self._with_video_start(), duration_s(self.video)
         try:
-            wave = read_reference(files["ppg.csv"], replace(options, column=None, kind="wave"), video_s).wave
-            return replace(reference, wave=wave)
-        except InputError as error:
-            log.warning("%s The rate is scored without it.", error)
-    return reference
+            reference = read_reference(files.get("reference.csv") or files["ppg.csv"], options, video_s)
+        except NoHeartReferenceError as error:
+            if self.respiration() is None:
+                raise
+            log.info("%s Its respiration reference is used.", error)
+            reference = Reference()
+        if reference.wave is None and "ppg.csv" in files:
+            try:
+                as_wave = replace(options, column=None, kind="wave")
+                return replace(reference, wave=read_reference(files["ppg.csv"], as_wave, video_s).wave)
+            except InputError as error:
+                log.warning("%s The rate is scored without it.", error)
+        return reference
+
+    def respiration(self) -> RespirationReference | None:
+        return self._respiration
+
+    @cached_property
+    def _respiration(self) -> RespirationReference | None:
+        for name, read in (("breaths.csv", read_breaths), ("reference.csv", read_respiration)):
+            if name in self.files:
+                return read(self.files[name], self._with_video_start(), duration_s(self.video))
+        return None
+
+    def _with_video_start(self) -> ReferenceOptions:
+        if self.options.video_start is None and (notes := self.files.get("recording.json")):
+            return replace(self.options, video_start=json.loads(read_text(notes))["started"])
+        return self.options
 
 
 def _ubfc_reference(path: Path) -> Reference:

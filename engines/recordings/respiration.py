@@ -53,6 +53,8 @@ class RespirationReference:
     @classmethod
     def from_breath_times(cls, breaths_s: Array) -> "RespirationReference":
         """Nothing is known before the first breath or after the last."""
+        if len(breaths_s := np.unique(breaths_s)) < 2:
+            raise ValueError("A respiration reference needs the times of two breaths or more.")
         return cls.from_trains([BreathTrain(breaths_s[0], breaths_s[-1], breaths_s)])
 
     @classmethod

@@ -1,5 +1,6 @@
 """One column of a table, with each row's time since the video's first frame."""
 
+import logging
 import re
 from array import array
 from collections.abc import Container, Iterator
@@ -15,6 +16,8 @@ from engines.recordings import clock
 from engines.recordings.columns import Columns, is_word
 from engines.recordings.reference import ReferenceOptions, Series
 from engines.recordings.table import Table, number
+
+log = logging.getLogger(__name__)
 
 _UNITS = {
     "ms": r"\b(ms|msec|millis\w*)\b|timems",
@@ -102,6 +105,7 @@ def _read_rows(
 ) -> _Rows:
     values, stamps, grouped, blocks = array("d"), array("d"), array("d"), array("i")
     clocks: list[str] = []
+    untimed: list[tuple[int, int]] = []  # Lines, each with the number of readings before it.
     for block, line, cells in table.rows_by_block(whole_blocks):
         if len(values) == most:
             break
@@ -115,6 +119,7 @@ def _read_rows(
         cells += [""] * max(2, len(columns.headings))
         stamp = "0" if columns.time is None else cells[columns.time]
         if is_word(stamp) and not re.search(r"\d:\d\d", stamp):
+            untimed.append((line, len(values)))
             continue  # A title, a row of units, a note or a total.
         try:
             values.append(0 if columns.value is None else number(cells[columns.value]))
@@ -128,6 +133,14 @@ def _read_rows(
         blocks.append(block)
     if not values or (clocks and stamps):
         raise InputError("it mixes seconds and clock times." if values else "it has no rows of readings.")
+    if columns.value is None and (lines := [line for line, before in untimed if 0 < before < len(values)]):
+        log.warning(
+            "%s: rows with no time are passed over: %d, from line %d. If one stands for a breath, the rate "
+            "around it is too low.",
+            table.path,
+            len(lines),
+            lines[0],
+        )
     # 1,000 after 999 is a thousand.
     thousands = (np.diff(stamps) < 0).any() and (np.diff(grouped) >= 0).all()
     times = _times(np.array(grouped if thousands else stamps), clocks, columns, options)

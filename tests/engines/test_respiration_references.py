@@ -1,4 +1,6 @@
 import json
+import os
+import pickle
 from dataclasses import replace
 
 import numpy as np
@@ -12,6 +14,7 @@ from edge.simulator.film import film
 from edge.vitals.reading import Respiration
 from engines.evaluation.study import run_study, score_respiration, summarise
 from engines.evaluation.trial import score
+from engines.recordings.breaths_csv import read_breaths
 from engines.recordings.layouts import Recording, find_recordings
 from engines.recordings.reference import Reference, ReferenceOptions, Series
 from engines.recordings.respiration import RespirationReference
@@ -101,13 +104,14 @@ def test_a_rate_in_an_export_at_a_waveforms_pace_is_still_a_rate(recording, betw
         ),
         (lines("breath,time_ms,note", range(20), 1000 * BREATHS_S, "x" * 20), {}),
         (lines("", np.repeat(BREATHS_S, 2)[::-1]), {}),
+        (lines("breath_time_s", [f"{at} s" for at in BREATHS_S]), {}),
         (lines("peak", BREATHS_S + 20), {"video_start": "20"}),
         (
             lines("Breath time", [f"2026-03-04 14:05:{at:05.2f}" for at in BREATHS_S]),
             {"video_start": "14:05:00"},
         ),
     ],
-    ids=range(7),
+    ids=range(8),
 )
 def test_marked_breaths_read_like_a_clean_file_and_make_a_recording(recording, text, options):
     found = recording(text, "Breaths.CSV", **options)
@@ -129,20 +133,85 @@ def test_marked_breaths_read_like_a_clean_file_and_make_a_recording(recording, t
         ("breaths.csv", "breath_time_s\n800\n2300\n3800\n", {}, "breath_time_ms"),
         ("breaths.csv", "breath_time\n800\n2300\n3800\n", {}, "--time-unit"),
         ("breaths.csv", "time_s,RR\n1,40\n2,41\n", {}, "reference.csv"),
+        ("breaths.csv", "breath\n1\n2\n3\n", {}, "count up by one"),
+        ("breaths.csv", 'n,time_ms\n1,"1,500"\n2,"3,100"\n', {}, "thousands separator"),
         ("breaths.csv", "1,8\n2,9\n", {}, "heading breath_time_s"),
         ("breaths.csv", "time\n14:05:01\n14:05:02\n", {"video_start": "first-row"}, r"first frame\."),
     ],
-    ids=range(11),
+    ids=range(13),
 )
 def test_what_is_ambiguous_is_refused_with_its_remedy(recording, name, text, options, remedy):
     with pytest.raises(InputError, match=remedy):
         recording(text, name, **options).respiration()
 
 
-def test_a_lone_respiratory_rate_is_not_taken_for_a_heart_rate(recording):
-    found = recording("RR\n45\n46\n", sample_hz=1)
+@pytest.mark.parametrize("text", ["RR\n45\n46\n", "Export\ntime_s,RR\n1,45\n2,46\n3,--\n4,--\nEnd\n"])
+def test_a_lone_respiratory_rate_is_not_taken_for_a_heart_rate(recording, text):
+    found = recording(text, sample_hz=1)
     assert found.reference().is_empty
-    assert found.respiration().rate.values == near([45, 46])
+    assert found.respiration().rate.values[:2] == near([45, 46])
+
+
+def test_a_title_about_respiration_does_not_turn_a_heart_rate_into_one(recording):
+    found = recording("Respiration study\n1,140\n2,141\n3,142\n")
+    assert found.reference().rate.values == near([140, 141, 142])
+    assert found.respiration() is None
+
+
+def test_wfdbs_text_export_gives_both_rates(recording):
+    found = recording(
+        "'Time and date','HR','RESP'\n'hh:mm:ss.mmm dd/mm/yyyy','bpm','pm'\n"
+        "'[10:00:01.000 23/01/2026]',150.000,45.000\n'[10:00:02.000 23/01/2026]',151.000,-\n",
+        video_start="2026-01-23 10:00:00",
+    )
+    assert found.reference().rate_bpm(np.array([1.0, 2])) == near([150, 151])
+    assert found.respiration().rate_per_min(np.array([1.0, 2])) == near([45, NAN])
+
+
+def test_a_mark_that_cannot_be_read_is_warned_of(recording, caplog):
+    found = recording("breath_time_s\n1.5\n3.0\n#VALUE!\n6.0\nEnd\n", "breaths.csv").respiration()
+    assert found.knots_s == near([1.5, 3, 6])
+    assert "passed over: 1, from line 4" in caplog.text
+
+
+@pytest.mark.parametrize("name", ["breaths.csv", "reference.csv"])
+def test_a_file_over_the_limit_is_refused(recording, tmp_path, name):
+    found = recording("time_s\n", name)
+    os.truncate(tmp_path / name, 257 << 20)
+    with pytest.raises(InputError, match="limit of 256 MB"):
+        found.respiration()
+
+
+def test_recordings_can_be_sent_to_other_processes(recording):
+    sent = [
+        recording("time_s,HR,RR\n1,140,40\n"),
+        Recording("a", "a", list, Reference),
+    ]
+    received = pickle.loads(pickle.dumps(sent))
+    assert [each.respiration() is not None for each in received] == [True, False]
+
+
+@given(
+    gaps_cs=st.lists(st.integers(40, 290), min_size=3, max_size=30),
+    name=st.sampled_from(["breaths.csv", "reference.csv"]),
+    encoding=st.sampled_from(["utf-8", "utf-8-sig", "utf-16", "cp1252"]),
+    marks=st.sampled_from([",.", ";,", ";.", "\t,", "|."]),
+    line_end=st.sampled_from(["\n", "\r\n", "\r", "\n\n"]),
+    title=st.sampled_from(["", "Atmung für Bett 7\n", "Respiration time series\n\n"]),
+    case=st.sampled_from([str.lower, str.upper, str.title]),
+)
+def test_a_file_reads_the_same_however_it_was_saved(
+    tmp_path_factory, gaps_cs, name, encoding, marks, line_end, title, case
+):
+    time_s, rates = np.cumsum(gaps_cs) / 100, np.array(gaps_cs) / 4
+    is_marks = name == "breaths.csv"
+    text = lines("breath_time_s", time_s) if is_marks else lines("time_s,resp rate", time_s, rates)
+    text = case(title + text.translate(str.maketrans(",.", marks))).replace("\n", line_end)
+    (path := tmp_path_factory.mktemp("saved") / name).write_bytes(text.encode(encoding))
+    if is_marks:
+        assert read_breaths(path, ReferenceOptions()).cycles(time_s) == near(np.arange(len(time_s)))
+    else:
+        assert read_respiration(path, ReferenceOptions()).rate_per_min(time_s) == near(rates)
 
 
 @pytest.mark.parametrize("per_min", [18, 45, 100])
