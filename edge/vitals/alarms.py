@@ -1,10 +1,14 @@
 """Advisory alarms. Only a measurement raises or clears a patient alarm; silence does neither."""
 
+import math
 from collections.abc import Iterable
 from dataclasses import dataclass, fields
+from typing import Literal
 
-from edge.reporting.errors import InputError
+from edge.reporting.errors import InputError, did_you_mean
 from edge.vitals.reading import Alarm, Priority
+
+Vital = Literal["heart", "respiration"]
 
 
 @dataclass(frozen=True)
@@ -17,6 +21,7 @@ class AlarmLimits:
     severe_tachycardia_bpm: float = 230
     apnoea_s: float = 20
     no_reading_s: float = 30
+    no_respiration_s: float = 60
 
     def __post_init__(self) -> None:
         if (
@@ -49,7 +54,7 @@ class Signs:
 class Rule:
     name: str
     priority: Priority
-    watches: str  # A field of Signs, or unread_s.
+    watches: str  # A field of Signs, or unread_s, or unreadable_s.
     limit: str | float  # A field of AlarmLimits, if the bed may set it.
     below: bool = False
     for_s: int = 1  # Readings in a row beyond the limit that raise it.
@@ -67,19 +72,34 @@ RULES = (
     Rule("apnoea", "high", "breathless_s", "apnoea_s", clear_for_s=2),
     Rule("apnoea", "high", "breathless_s", 10, clear_for_s=2, only_with=("bradycardia", "pulse_lost")),
     Rule("no_reading", "low", "unread_s", "no_reading_s"),
+    Rule("no_respiration", "low", "unreadable_s", "no_respiration_s"),
 )
+ALARMS_OF: dict[Vital, tuple[str, ...]] = {
+    "heart": ("bradycardia", "tachycardia", "pulse_lost", "no_reading"),
+    "respiration": ("apnoea", "no_respiration"),
+}
 WORDS = {
     "bradycardia": "Heart rate low",
     "tachycardia": "Heart rate high",
     "pulse_lost": "Pulse lost",
     "apnoea": "No breathing seen",
     "no_reading": "No reading",
+    "no_respiration": "Cannot read breathing",
     "not_monitored": "Not monitored",  # The station's own.
 }
-TECHNICAL = frozenset({"no_reading", "not_monitored"})
+TECHNICAL = frozenset({"no_reading", "no_respiration", "not_monitored"})
 RANKS = {"low": 1, "medium": 2, "high": 3}
 _REMEMBER_S = 5
 """A run of readings beyond a limit survives this many seconds with no reading."""
+_MIN_READABLE_RUN_S = 10
+"""Breathing counts as readable again after this long without a break: the shortest pause that can be an apnoea."""
+
+
+def check_vital(name: str) -> Vital:
+    for vital in ALARMS_OF:
+        if vital == name:
+            return vital
+    raise InputError(f"{name} is not a vital. {did_you_mean(str(name), ALARMS_OF)}")
 
 
 class Alarms:
@@ -89,7 +109,29 @@ class Alarms:
         self._met: set[Rule] = set()
         self._contrary: dict[Rule, tuple[int, float]] = {}
         self._since_s: dict[str, float] = {}
-        self._read_s = 0.0
+        self._read_s = self._updated_s = 0.0
+        self._unreadable_s = self._readable_run_s = 0.0
+        self._judged_s: dict[Rule, float] = {}
+        self._off: set[Vital] = set()
+
+    @property
+    def switched_off(self) -> tuple[Vital, ...]:
+        return tuple(vital for vital in ALARMS_OF if vital in self._off)
+
+    @switched_off.setter
+    def switched_off(self, vitals: Iterable[Vital]) -> None:
+        self._off = {check_vital(each) for each in vitals}
+
+    def switch_off(self, vital: Vital) -> None:
+        """From the next reading its alarms end and none starts, until `switch_on` or a new infant."""
+        self._off.add(check_vital(vital))
+
+    def switch_on(self, vital: Vital) -> None:
+        self._off.discard(check_vital(vital))
+
+    def is_on(self, name: str) -> bool:
+        """Whether the alarm of that name may be raised, standby aside."""
+        return not any(name in ALARMS_OF[vital] for vital in self._off)
 
     def resume(self, standing: Iterable[Alarm]) -> None:
         """Patient alarms from before a restart stand until a measurement clears them."""
@@ -98,15 +140,17 @@ class Alarms:
             self._met.update(rule for rule in rules if RANKS[rule.priority] <= RANKS[alarm.priority])
 
     def clear(self, time_s: float) -> None:
-        self._met, self._contrary, self._since_s, self._read_s = set(), {}, {}, time_s
+        """A new infant: every alarm ends, and those that were switched off are on again."""
+        self._reset(time_s)
+        self._off = set()
 
     def update(self, time_s: float, signs: Signs) -> tuple[Alarm, ...]:
         if self.standby:
-            self.clear(time_s)
+            self._reset(time_s)
             return ()
-        if signs.heart_bpm is not None:
-            self._read_s = time_s
-        values = vars(signs) | {"unread_s": time_s - self._read_s}
+        self._time_signal_loss(time_s, signs)
+        values = vars(signs) | {"unread_s": time_s - self._read_s, "unreadable_s": self._unreadable_s}
+        # A vital that is switched off is still judged, so that a bradycardia still hastens an apnoea alarm.
         for rule in RULES:
             applies = (
                 rule in self._met
@@ -115,15 +159,34 @@ class Alarms:
             )
             if (value := values[rule.watches]) is not None and applies:
                 self._judge(rule, value, time_s)
+            elif not self.is_on(rule.name) and time_s - self._judged_s.get(rule, -math.inf) > _REMEMBER_S:
+                self._met.discard(rule)  # Nobody sees it stand, so it must not outlast its measurement.
         priorities: dict[str, Priority] = {}
         for rule in RULES:
-            if rule in self._met:
+            if rule in self._met and self.is_on(rule.name):
                 priorities.setdefault(rule.name, rule.priority)
         self._since_s = {name: self._since_s.get(name, time_s) for name in priorities}
         return tuple(Alarm(name, priority, self._since_s[name]) for name, priority in priorities.items())
 
+    def _reset(self, time_s: float) -> None:
+        self._met, self._contrary, self._since_s = set(), {}, {}
+        self._read_s = self._updated_s = time_s
+        self._unreadable_s = self._readable_run_s = 0
+
+    def _time_signal_loss(self, time_s: float, signs: Signs) -> None:
+        """Neither time runs while its vital is switched off."""
+        elapsed_s, self._updated_s = time_s - self._updated_s, time_s
+        if signs.heart_bpm is not None or "heart" in self._off:
+            self._read_s = time_s
+        if signs.respiration_readable:
+            self._readable_run_s += elapsed_s
+        else:
+            self._unreadable_s, self._readable_run_s = self._unreadable_s + elapsed_s, 0
+        if self._readable_run_s >= _MIN_READABLE_RUN_S or "respiration" in self._off:
+            self._unreadable_s = 0
+
     def _judge(self, rule: Rule, value: float, time_s: float) -> None:
-        met = rule in self._met
+        met, self._judged_s[rule] = rule in self._met, time_s
         limit = getattr(self.limits, rule.limit) if isinstance(rule.limit, str) else rule.limit
         excess = (value - limit) * (-1 if rule.below else 1) + rule.margin * met
         beyond = excess > 0 if rule.watches == "heart_bpm" else excess >= 0

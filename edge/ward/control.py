@@ -6,7 +6,7 @@ from typing import Literal
 from pydantic import Field
 
 from edge.reporting.errors import InputError, did_you_mean
-from edge.vitals.alarms import AlarmLimits
+from edge.vitals.alarms import AlarmLimits, Vital
 from edge.ward.messages import Count, Part, Time, Word
 
 LONGEST_STANDBY_S = 24 * 3600
@@ -17,9 +17,12 @@ BOUNDS = {
     "severe_tachycardia_bpm": (120, 250),
     "apnoea_s": (10, 30),
     "no_reading_s": (10, 600),
+    "no_respiration_s": (10, 600),
 }
 """What may be set from a desk. A box's own configuration may go further."""
 assert list(BOUNDS) == [each.name for each in fields(AlarmLimits)]
+ADDED_LIMITS = frozenset({"no_respiration_s"})
+"""A box of release 0.2 refuses a whole control that has one of these in `limits`."""
 
 
 class Standby(Part):
@@ -44,6 +47,18 @@ class Control(Part):
         default={}, max_length=20, description="In place of the configured ones."
     )
     standby: Standby | None = None
+    added_limits: dict[Word, float] = Field(
+        default={},
+        max_length=20,
+        description="As `limits`, but a box ignores those that it does not know. For `no_respiration_s`.",
+    )
+    alarms_off: list[Vital] = Field(
+        default=[], max_length=8, description="The vitals whose alarms are switched off for this stay."
+    )
+
+    @property
+    def known_limits(self) -> dict[str, float]:
+        return self.limits | {name: value for name, value in self.added_limits.items() if name in BOUNDS}
 
 
 def limits_with(limits: AlarmLimits, changes: dict[str, float]) -> AlarmLimits:

@@ -2,8 +2,8 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from edge import AlarmLimits, Flag, InputError
-from edge.vitals.alarms import Alarms, Signs
+from edge import Alarm, AlarmLimits, Flag, InputError, Monitor, Options
+from edge.vitals.alarms import ALARMS_OF, RULES, Alarms, Signs
 from edge.vitals.flags import MEANINGS, Hysteresis
 
 
@@ -53,3 +53,96 @@ def test_a_flag_does_not_chatter():
     steadied = Hysteresis()
     assert all(Flag.MOTION in steadied({Flag.MOTION} if at % 2 == 0 else set()) for at in range(10))
     assert set(MEANINGS) == set(Flag)
+
+
+CALM = Signs(150, 0, 0, True)
+UNREADABLE = Signs(150)
+
+
+class Bedside:
+    def __init__(self, **limits):
+        self.alarms, self.time_s = Alarms(AlarmLimits(**limits)), 0
+
+    def sees(self, signs, seconds=1):
+        """The names of the alarms that stand at the end."""
+        for _ in range(seconds):
+            self.time_s += 1
+            standing = self.alarms.update(self.time_s, signs)
+        return {each.name for each in standing}
+
+
+@pytest.mark.parametrize(("limits", "after_s"), [({}, 60), ({"no_respiration_s": 15}, 15)])
+def test_no_respiration_comes_at_its_limit_and_goes_after_ten_readable_seconds(limits, after_s):
+    bed = Bedside(**limits)
+    bed.sees(CALM, 100)
+    assert bed.sees(UNREADABLE, after_s - 1) == set()
+    assert bed.sees(UNREADABLE) == {"no_respiration"}
+    assert bed.sees(CALM, 9) == {"no_respiration"}
+    assert bed.sees(CALM) == set()
+    assert bed.sees(UNREADABLE, after_s - 1) == set()
+
+
+def test_stray_readable_seconds_neither_hold_off_no_respiration_nor_make_it_chatter():
+    bed = Bedside()
+    standing = [bool(bed.sees(CALM if at % 10 < 2 else UNREADABLE)) for at in range(600)]
+    assert standing == [False] * 75 + [True] * 525
+
+
+def test_no_respiration_is_not_resumed_after_a_restart():
+    bed = Bedside()
+    bed.alarms.resume([Alarm("no_respiration", "low", 0), Alarm("apnoea", "high", 0)])
+    assert bed.sees(UNREADABLE) == {"apnoea"}
+
+
+def test_limits_keep_their_positions():
+    assert AlarmLimits(100, 80, 200, 230, 15, 45) == AlarmLimits(apnoea_s=15, no_reading_s=45)
+
+
+def test_every_alarm_belongs_to_one_vital():
+    assert sorted(name for names in ALARMS_OF.values() for name in names) == sorted(
+        {each.name for each in RULES}
+    )
+
+
+@pytest.mark.parametrize(("vital", "others"), [("heart", {"apnoea"}), ("respiration", {"bradycardia"})])
+def test_switching_off_ends_only_that_vitals_alarms_and_switching_on_brings_them_back(vital, others):
+    bed, spell = Bedside(), Signs(70, 25, 0, True)
+    assert bed.sees(spell, 3) == {"apnoea", "bradycardia"}
+    bed.alarms.switch_off(vital)
+    assert bed.sees(spell) == bed.sees(spell, 100) == others
+    bed.alarms.switch_on(vital)
+    assert bed.sees(spell) == {"apnoea", "bradycardia"}
+
+
+def test_technical_alarms_are_off_too_and_their_time_starts_at_switching_on():
+    bed = Bedside()
+    bed.alarms.switched_off = ["heart", "respiration"]
+    assert bed.sees(Signs(), 600) == set()
+    bed.alarms.switched_off = []
+    assert [bed.sees(Signs(), each) for each in (29, 1, 30)] == [
+        set(),
+        {"no_reading"},
+        {"no_reading", "no_respiration"},
+    ]
+
+
+def test_a_bradycardia_whose_alarm_is_off_hastens_apnoea_only_while_it_is_measured():
+    bed = Bedside()
+    bed.alarms.switch_off("heart")
+    assert bed.sees(Signs(70, 10, 0, True), 3) == {"apnoea"}
+    assert bed.sees(Signs(None, 0, None, True), 6) == set()
+    assert bed.sees(Signs(None, 19, None, True)) == set()
+    assert bed.sees(Signs(None, 20, None, True)) == {"apnoea"}
+
+
+def test_a_standby_leaves_alarms_off_and_a_new_infant_does_not():
+    monitor = Monitor(Options(roi="full"))
+    monitor.alarms.switch_off("heart")
+    monitor.alarms.standby = True
+    monitor.wait()
+    monitor.alarms.standby = False
+    assert [monitor.wait().alarms for _ in range(40)][-1] == ()
+    monitor.admit()
+    assert [each.name for each in [monitor.wait() for _ in range(40)][-1].alarms] == ["no_reading"]
+    with pytest.raises(InputError, match="Did you mean heart"):
+        monitor.alarms.switch_off("hart")
