@@ -33,11 +33,12 @@ _SETTINGS: dict[str, tuple[str, str, str]] = {
     "filter": ("--filter", "NAME", "none, band-pass, wavelet, savitzky-golay, lstm-mtm or lstm-mto"),
     "rate": ("--rate", "NAME", "rateprobest, peak, snr-peak or beats"),
     "detector": ("--detector", "FILE.onnx", "another YOLO"),
+    "respiration": ("--respiration", "FILE.onnx", "a fine-tuned respiration network"),
     "backend": ("--backend", "NAME", "auto, tensorrt or onnxruntime"),
     "record.folder": ("--record", "DIR", "also save lossless video under this folder"),
     "station.listen": ("--listen", "HOST:PORT", "default: 127.0.0.1:8080"),
 }
-_CORE = ("roi", "extractor", "filter", "rate", "detector", "backend", "state_dir")
+_CORE = ("roi", "extractor", "filter", "rate", "detector", "respiration", "backend", "state_dir")
 _BOX = ("source", "fps", "broker", "ward", "bed", *_CORE)
 _COMMANDS = {
     "run": ("Monitor a cot and publish its vitals.", (*_BOX, "record.folder")),
@@ -94,7 +95,10 @@ def _parser() -> argparse.ArgumentParser:
         add[name]("--all", action="store_true", help="every shipped network, not only those in use")
     add["analyse"]("video", type=Path)
     add["analyse"](
-        "--plot", type=Path, metavar="FILE.png", help="also draw the rate, flags, wave and spectrogram"
+        "--plot",
+        type=Path,
+        metavar="FILE.png",
+        help="also draw the rates, flags, respiration status, waves and spectrogram",
     )
     add["locate"]("images", nargs="+", metavar="IMAGE")
     add["build-engines"]("--retry", action="store_true", help="also those that failed before")

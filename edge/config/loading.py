@@ -31,7 +31,7 @@ _SECTIONS = {
 KEYS = [name for name in Settings.model_fields if name not in _SECTIONS] + [
     f"{name}.{key}" for name, section in _SECTIONS.items() for key in section.model_fields
 ]
-_PATH = re.compile(r"(_file|_dir|folder|^detector)$")
+_PATH = re.compile(r"(_file|_dir|folder|^detector|^respiration)$")
 _DEVICE = re.compile(r"(basler|usb|csi|sim)(:|$)|\w+://|\d$", re.IGNORECASE)
 
 

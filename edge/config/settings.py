@@ -121,6 +121,7 @@ class AlarmSettings(Section):
     severe_tachycardia_bpm: float = AlarmLimits.severe_tachycardia_bpm
     apnoea_s: float = AlarmLimits.apnoea_s
     no_reading_s: float = AlarmLimits.no_reading_s
+    no_respiration_s: float = AlarmLimits.no_respiration_s
 
     def model_post_init(self, _context: object) -> None:
         self.limits  # noqa: B018  Their order is checked where they are made.
@@ -177,6 +178,7 @@ class Settings(Section):
     roi: str | None = None
     extractor: str | None = None
     detector: Path | None = None
+    respiration: Path | None = None
     filter: Annotated[str, Choice] | None = None
     rate: Annotated[str, Choice] | None = None
     backend: Annotated[Literal["auto", "tensorrt", "onnxruntime"], Choice] = "auto"
@@ -201,7 +203,8 @@ class Settings(Section):
     def options(self) -> "Options":
         from edge.vitals.options import Options
 
-        given = {name: getattr(self, name) for name in ("roi", "extractor", "detector", "filter", "rate")}
+        names = ("roi", "extractor", "detector", "respiration", "filter", "rate")
+        given = {name: getattr(self, name) for name in names}
         return Options(**{name: value for name, value in given.items() if value}, limits=self.alarms.limits)
 
     def state_folder(self, *names: str) -> Path:

@@ -126,3 +126,9 @@ def test_a_name_is_one_level_of_a_topic_or_is_refused(written):
     assert name
     assert not set(name) & set("/+#\0\n")
     assert check_name(name) == name
+
+
+def test_a_respiration_network_and_its_alarm_limit_reach_the_options(load, tmp_path):
+    options = load('respiration = "models/own"\n[alarms]\nno_respiration_s = 90\n').options
+    assert (options.respiration, options.limits.no_respiration_s) == (tmp_path / "models/own", 90)
+    assert load("", {"respiration": "given.onnx"}).options.respiration == Path("given.onnx")
