@@ -188,5 +188,5 @@ def vitals(bed: str, seq: int, rate: float | None = 150, **more: Any) -> dict[st
         "version": 1, "ward": "a", "bed": bed, "run": "r1", "seq": seq, "time": format_time(time.time()),
         "stream_time_s": seq + 1.0, "heart_rate": rate and {"value": rate, "low": rate - 3, "high": rate + 3},
         "respiratory_rate": {"value": 44.0, "low": 41.0, "high": 47.0}, "flags": [] if rate else ["weak_signal"],
-        "alarms": [], "infant_box": [1, 2, 30, 40], **more,
+        "respiration": "breathing", "respiration_flags": [], "alarms": [], "infant_box": [1, 2, 30, 40], **more,
     }  # fmt: skip

@@ -92,7 +92,7 @@ def _view(port: int, lines: list[tuple[float, bytes]]) -> None:
 
 
 def _publish(url: str) -> dict[tuple[str, int], float]:
-    """Vitals and a waveform from every bed each second, spread evenly."""
+    """Vitals and both waveforms from every bed each second, spread evenly."""
     sent_s = {}
     with Subscriber(Access(url, MqttSettings()), "boxes", ["unused"], lambda *_: None) as boxes:
         wait_for(boxes.connected.is_set)
@@ -106,6 +106,10 @@ def _publish(url: str) -> dict[tuple[str, int], float]:
             client.publish(
                 f"nicu/a/{bed}/waveform",
                 json.dumps(message | {"sample_rate_hz": 20, "samples": [0.123] * 20}),
+            )
+            client.publish(
+                f"nicu/a/{bed}/respiration_waveform",
+                json.dumps(message | {"sample_rate_hz": 10, "samples": [0.123] * 10}),
             )
         receipt.wait_for_publish(10)
     return sent_s

@@ -18,7 +18,7 @@ if TYPE_CHECKING:
     from edge.vitals.flags import Flag
     from edge.vitals.monitor import Monitor
     from edge.vitals.options import Options
-    from edge.vitals.reading import Alarm, Rate, Reading
+    from edge.vitals.reading import Alarm, Rate, Reading, Respiration
 
 __all__ = [
     "Alarm",
@@ -31,6 +31,7 @@ __all__ = [
     "Options",
     "Rate",
     "Reading",
+    "Respiration",
     "read_video",
 ]
 
@@ -46,6 +47,7 @@ _HOMES = {
     "Options": "vitals.options",
     "Rate": "vitals.reading",
     "Reading": "vitals.reading",
+    "Respiration": "vitals.reading",
     "read_video": "cameras.file",
 }
 former_names.keep()

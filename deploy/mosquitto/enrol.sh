@@ -77,7 +77,7 @@ enrol() { # What it is called, then its access rules.
 # A box reads its own status to learn that it is heard, and its own vitals to notice a twin.
 box_rules() {
     local kind
-    for kind in vitals waveform status alarm backfill health; do echo "topic write $1/$kind"; done
+    for kind in vitals waveform respiration_waveform status alarm backfill health; do echo "topic write $1/$kind"; done
     for kind in status vitals control; do echo "topic read $1/$kind"; done
 }
 
@@ -94,6 +94,11 @@ upgrade() {
         { read -r user && read -r rule; } <"$file"
         case $rule in
             "topic write nicu/"*"/#") rule=${rule#topic write } && rules=$(box_rules "${rule%/#}") ;;
+            "topic write nicu/"*"/vitals") # Release 0.2's. Rules that were added by hand stay.
+                rule=${rule%/vitals}/respiration_waveform
+                grep -qxF "$rule" "$file" && continue
+                rules=$(tail -n +2 "$file")$'\n'$rule
+                ;;
             "topic read nicu/#") rules=$(station_rules nicu/+) ;;
             "topic read nicu/"*"/#") rule=${rule#topic read } && rules=$(station_rules "${rule%/#}") ;;
             *) continue ;;

@@ -1,6 +1,7 @@
 """Turning readings into numbered messages."""
 
 import logging
+import math
 import threading
 import time
 from dataclasses import replace
@@ -9,10 +10,10 @@ from edge.daemon.memory import Memory
 from edge.reporting.changes import Changes
 from edge.signals.window import SAMPLE_HZ
 from edge.vitals.alarms import TECHNICAL
-from edge.vitals.flags import MEANINGS, Flag, in_order
-from edge.vitals.reading import Reading
+from edge.vitals.flags import MEANINGS, RESPIRATION_MEANINGS, Flag, in_order
+from edge.vitals.reading import RESPIRATION_SAMPLE_HZ, Reading, Respiration
 from edge.ward.episodes import Episodes
-from edge.ward.messages import AlarmEvent, Message, Vitals, Waveform
+from edge.ward.messages import AlarmEvent, Message, RespirationWaveform, Vitals, Waveform, respiration_reasons
 from edge.ward.publisher import Publisher
 
 log = logging.getLogger(__name__)
@@ -38,6 +39,8 @@ class Reporter:
         with self._lock:
             if reading.stream_time_s <= self.last.stream_time_s:
                 return
+            if flags and reading.respiration is Respiration.UNREADABLE:
+                reading = replace(reading, respiration_flags=in_order({*reading.respiration_flags, *flags}))
             if self._publisher.has_rival:
                 flags += (Flag.DUPLICATE_BED,)
                 self._rivalry.warn(
@@ -48,7 +51,12 @@ class Reporter:
             reading = replace(reading, flags=in_order({*reading.flags, *flags}))
             vitals, events = self._episodes.tell(reading, time.time() - (time.monotonic() - measured_s))
             self._announce(events, vitals)
-            self._publisher.vitals(vitals, self._waveform(reading, vitals), measured_s)
+            self._publisher.vitals(
+                vitals,
+                self._waveform(reading, vitals),
+                measured_s,
+                self._respiration_waveform(reading, vitals),
+            )
             self._log(reading)
             self.last, self.last_s = reading, time.monotonic()
 
@@ -62,6 +70,21 @@ class Reporter:
             stream_time_s=vitals.stream_time_s,
             sample_rate_hz=SAMPLE_HZ,
             samples=[round(float(each), 3) for each in reading.pulse[-SAMPLE_HZ:]],
+        )
+
+    def _respiration_waveform(self, reading: Reading, vitals: Vitals) -> RespirationWaveform | None:
+        if reading.respiration is Respiration.UNREADABLE or reading.respiration_waveform is None:
+            return None
+        samples = [round(float(each), 3) for each in reading.respiration_waveform[-RESPIRATION_SAMPLE_HZ:]]
+        if not all(map(math.isfinite, samples)):
+            return None
+        return RespirationWaveform(
+            **dict(self._sender),
+            seq=vitals.seq,
+            time=vitals.time,
+            stream_time_s=vitals.stream_time_s,
+            sample_rate_hz=RESPIRATION_SAMPLE_HZ,
+            samples=samples,
         )
 
     def _announce(self, events: list[AlarmEvent], vitals: Vitals) -> None:
@@ -78,6 +101,13 @@ class Reporter:
         self._lasted_s = self._lasted_s + 1 if describe(reading) == describe(self.last) else 1
         if self._lasted_s >= _LOG_AFTER_S:
             self._state.tell(describe(reading))
+
+
+def describe_respiration(reading: Reading) -> str:
+    if reading.respiration is not Respiration.UNREADABLE:
+        return "Breathing is read."
+    reason = respiration_reasons(reading)[0]
+    return f"Apnoea is not watched: {RESPIRATION_MEANINGS[reason].words.lower()} ({reason})."
 
 
 def describe(reading: Reading) -> str:

@@ -1,6 +1,6 @@
 """Every quality flag, with its wording and what a nurse can do about it."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from enum import Enum
 
 
@@ -61,6 +61,14 @@ MEANINGS = {
     Flag.TWO_INFANTS: Meaning("Two infants in view", "Aim the camera at one of them.", False),
     Flag.WEAK_SIGNAL: Meaning("Pulse too faint to read", "Uncover some skin, or add soft light.", True),
 }
+RESPIRATION_MEANINGS = MEANINGS | {
+    flag: replace(MEANINGS[flag], words=words, action=action)
+    for flag, words, action in (
+        (Flag.WARMING_UP, "Starting to measure", "Wait for a few calm breaths."),
+        (Flag.WEAK_SIGNAL, "Breaths too faint", "Look at the infant. Check that the chest is in view."),
+    )
+}
+"""The words and actions for `respiration_flags`."""
 
 
 def in_order(flags: set[Flag]) -> tuple[Flag, ...]:

@@ -14,6 +14,8 @@ from pydantic import (
     model_validator,
 )
 
+from edge.vitals.flags import Flag
+
 if TYPE_CHECKING:
     from edge.vitals.reading import Rate, Reading
 
@@ -93,11 +95,29 @@ class Vitals(Message):
     stream_time_s: float = Field(ge=0, description="The end of the window, since the first frame.")
     heart_rate: Interval | None
     respiratory_rate: Interval | None = None
+    respiration: Word | None = Field(
+        default=None,
+        description="breathing, paused or unreadable. Only with the first two could an apnoea be noticed. "
+        "Boxes of releases 0.1 and 0.2 send none.",
+    )
+    respiration_flags: list[Word] = Field(
+        default=[], max_length=40, description="Why breathing is unreadable, the most telling first."
+    )
     flags: list[Word] = Field(default=[], max_length=40, description="The most telling first.")
     alarms: list[ActiveAlarm] = Field(default=[], max_length=16)
     infant_box: list[int] | None = Field(
         default=None, min_length=4, max_length=4, description="x, y, width, height"
     )
+
+    @property
+    def respiration_readable(self) -> bool | None:
+        """None if the box sends no status, or one that this release does not know."""
+        return {"breathing": True, "paused": True, "unreadable": False}.get(self.respiration or "")
+
+    @model_serializer(mode="wrap")
+    def _as_it_came(self, plain: Any) -> dict[str, Any]:
+        absent = ("respiration", "respiration_flags") if self.respiration is None else ()
+        return {name: value for name, value in plain(self).items() if name not in absent}
 
 
 class Waveform(Message):
@@ -110,6 +130,10 @@ class Waveform(Message):
     samples: list[float] = Field(max_length=1000)
 
 
+class RespirationWaveform(Waveform):
+    """The chest's new samples. A usual breath spans about -1.4 to 1.4; which way is inspiration is not known."""
+
+
 class Confirmed(Part):
     """The station's control, as far as the box has taken it up."""
 
@@ -118,6 +142,11 @@ class Confirmed(Part):
     configured_limits: dict[Word, float] = Field(max_length=20)
     standby: bool
     refused: Text | None = Field(default=None, description="Why the latest control was not taken up.")
+    alarms_off: list[Word] | None = Field(
+        default=None,
+        max_length=8,
+        description="The vitals whose alarms are switched off. Absent from a box that cannot do that.",
+    )
 
 
 class Status(Message):
@@ -175,6 +204,7 @@ Backfill = TypeAdapter(list[Vitals])
 KINDS: dict[str, type[Message]] = {
     "vitals": Vitals,
     "waveform": Waveform,
+    "respiration_waveform": RespirationWaveform,
     "status": Status,
     "alarm": AlarmEvent,
     "health": Health,
@@ -199,6 +229,8 @@ def vitals_of(
         stream_time_s=reading.stream_time_s,
         heart_rate=_interval(reading.heart_rate),
         respiratory_rate=_interval(reading.respiratory_rate),
+        respiration=reading.respiration.value,
+        respiration_flags=[flag.value for flag in respiration_reasons(reading)],
         flags=[flag.value for flag in reading.flags],
         alarms=[
             ActiveAlarm(name=alarm.name, priority=alarm.priority, id=(ids or {}).get(alarm.name))
@@ -206,6 +238,13 @@ def vitals_of(
         ],
         infant_box=[int(each) for each in reading.infant_box] if reading.infant_box else None,
     )
+
+
+def respiration_reasons(reading: "Reading") -> tuple[Flag, ...]:
+    """Never empty for unreadable breathing: a reading that gives no reason of its own has the general ones."""
+    if reading.respiration != "unreadable":
+        return reading.respiration_flags
+    return reading.respiration_flags or reading.flags or (Flag.WEAK_SIGNAL,)
 
 
 def _interval(rate: "Rate | None") -> Interval | None:

@@ -16,7 +16,7 @@ from typing import Any
 from edge.reporting.changes import Changes
 from edge.ward.access import Access
 from edge.ward.connection import Connection, Event
-from edge.ward.messages import AlarmEvent, Health, Status, Vitals, Waveform, topic
+from edge.ward.messages import AlarmEvent, Health, RespirationWaveform, Status, Vitals, Waveform, topic
 from edge.ward.spool import Spool
 
 log = logging.getLogger(__name__)
@@ -36,7 +36,7 @@ class _Sent:
     kind: str
     at_s: float
     ids: tuple[int, ...] = ()
-    waveform: Waveform | None = None
+    waveforms: tuple[Waveform, ...] = ()
 
 
 class Publisher:
@@ -67,9 +67,16 @@ class Publisher:
         self._connect_s = 0
         self._thread.start()
 
-    def vitals(self, message: Vitals, waveform: Waveform | None, measured_s: float) -> None:
+    def vitals(
+        self,
+        message: Vitals,
+        waveform: Waveform | None,
+        measured_s: float,
+        respiration_waveform: RespirationWaveform | None = None,
+    ) -> None:
         """`measured_s` is on the monotonic clock."""
-        self._submit(partial(self._take_vitals, message, waveform, measured_s))
+        waveforms = tuple(each for each in (waveform, respiration_waveform) if each is not None)
+        self._submit(partial(self._take_vitals, message, waveforms, measured_s))
 
     def alarm(self, message: AlarmEvent) -> None:
         self._submit(lambda: self.spool.add(self._topic("alarm"), message.model_dump_json(), alarm=True))
@@ -139,11 +146,11 @@ class Publisher:
             self._batch_s if self._batch_s > now_s else math.inf,
         )
 
-    def _take_vitals(self, message: Vitals, waveform: Waveform | None, measured_s: float) -> None:
+    def _take_vitals(self, message: Vitals, waveforms: tuple[Waveform, ...], measured_s: float) -> None:
         payload = message.model_dump_json()
         kept = self.spool.add(self._topic("backfill"), payload)
         if self._online and time.monotonic() - measured_s < _FRESH_S:
-            self._send("vitals", payload, self._access.settings.qos, (kept,), waveform)
+            self._send("vitals", payload, self._access.settings.qos, (kept,), waveforms)
         else:
             self._backfill_until = kept
 
@@ -162,7 +169,7 @@ class Publisher:
         payload: str,
         qos: int,
         ids: tuple[int, ...] = (),
-        waveform: Waveform | None = None,
+        waveforms: tuple[Waveform, ...] = (),
         to: str = "",
     ) -> None:
         if self._online and self._connection:
@@ -170,7 +177,7 @@ class Publisher:
                 to or self._topic(kind), payload, qos, retain=kind == "status"
             )
             if qos:
-                self._sent[receipt.mid] = _Sent(kind, time.monotonic(), ids, waveform)
+                self._sent[receipt.mid] = _Sent(kind, time.monotonic(), ids, waveforms)
 
     def _announce(self) -> None:
         state = "stopped" if self._stopping else "online"
@@ -209,8 +216,9 @@ class Publisher:
             self._acknowledged(sent)
 
     def _acknowledged(self, sent: _Sent) -> None:
-        if sent.waveform is not None:
-            self._send("waveform", sent.waveform.model_dump_json(), 0)
+        for waveform in sent.waveforms:
+            kind = "respiration_waveform" if isinstance(waveform, RespirationWaveform) else "waveform"
+            self._send(kind, waveform.model_dump_json(), 0)
         self._live |= sent.kind == "vitals"
         if sent.kind == "backfill":  # As large as the link carries without holding up the live ones.
             quick = time.monotonic() - sent.at_s < 0.3

@@ -18,6 +18,7 @@ def test_analyse_prints_one_message_a_second_and_draws_them(cot_video, tmp_path)
     messages = lines_of(command("analyse", cot_video, "--plot", tmp_path / "chart.png"))
     assert [(each["seq"], each["stream_time_s"]) for each in messages] == [(at, at + 1) for at in range(12)]
     assert messages[-1]["heart_rate"]["value"] == pytest.approx(Cot(seed=1).true_heart_bpm(12), abs=2)
+    assert (messages[0]["respiration"], messages[0]["respiration_flags"][0]) == ("unreadable", "warming_up")
     assert cv2.imread(str(tmp_path / "chart.png")).std() > 20
 
 

@@ -34,6 +34,7 @@ def assert_every_second(ward):
     assert sorted(readings) == list(range(len(readings)))
     assert all(each["stream_time_s"] == seq + 1 for seq, each in readings.items())
     assert all(each["heart_rate"] or each["flags"] for each in readings.values())
+    assert all(each["respiration"] != "unreadable" or each["respiration_flags"] for each in readings.values())
 
 
 @pytest.mark.parametrize(
@@ -74,6 +75,8 @@ def test_when_measuring_is_stuck_vitals_go_on_and_the_watchdog_starves(faulty, w
         wait_for(lambda: len(flagged(ward, "overloaded")) >= 4)
         with pytest.raises(BlockingIOError):
             systemd.recv(999)
+    last = ward.of("vitals")[-1]
+    assert (last["respiration"], last["respiration_flags"]) == ("unreadable", ["overloaded"])
     assert box.stop() == 0
     wait_for(lambda: ward.of("status")[-1]["state"] == "stopped")
 

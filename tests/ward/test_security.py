@@ -163,3 +163,25 @@ def test_a_broker_from_before_control_is_named_as_the_cause_until_it_is_upgraded
     broker.process.send_signal(signal.SIGHUP)
     wait_for(lambda: shown("limits")["bradycardia_bpm"] == 90, 30)
     assert shown("control") != "not_allowed"
+
+
+def test_an_upgrade_lets_a_box_of_an_older_enrolment_publish_its_breathing_wave(tmp_path, stack):
+    folder, port = tmp_path / "ward", free_port()
+    enrol(folder, "init", "127.0.0.1", port, "127.0.0.1")
+    logins = enrol(folder, "bed", "a", "cot 7"), enrol(folder, "station", "desk")
+    rules, about = logins[0].with_suffix(".acl"), "nicu/a/cot 7/respiration_waveform"
+    rules.write_text(rules.read_text().replace(f"write {about}", "read own/rule"))
+    (folder / "acl").write_text("".join(each.with_suffix(".acl").read_text() for each in logins))
+    broker = stack.enter_context(Mosquitto(folder, (folder / "mosquitto.conf").read_text(), port))
+    box, desk = (
+        stack.enter_context(Listener(f"mqtts://127.0.0.1:{port}", MqttSettings(**login(each))))
+        for each in logins
+    )
+    for each in (about, "nicu/a/cot 7/vitals"):
+        box.publish(each, {})
+    assert wait_for(lambda: desk.of("vitals")) and not desk.of("respiration_waveform")
+    for _ in range(2):
+        enrol(folder, "upgrade")
+    broker.process.send_signal(signal.SIGHUP)
+    wait_for(lambda: box.publish(about, {}) or desk.of("respiration_waveform"))
+    assert (rules.read_text().count(about), rules.read_text().count("own/rule")) == (1, 1)
