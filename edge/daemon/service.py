@@ -15,7 +15,7 @@ from edge.daemon.capture import Capture
 from edge.daemon.lookout import BackgroundLookout
 from edge.daemon.measuring import Measuring
 from edge.daemon.memory import Memory
-from edge.daemon.reporter import Reporter, describe
+from edge.daemon.reporter import Reporter, describe, describe_respiration
 from edge.daemon.steering import Steering
 from edge.daemon.systemd import notify
 from edge.daemon.timings import Timings
@@ -129,7 +129,8 @@ class Service:
 
     def _feed_watchdog(self) -> None:
         if not self._capture.is_hopeless:
-            notify(f"WATCHDOG=1\nSTATUS={describe(self._reporter.last)}")
+            last = self._reporter.last
+            notify(f"WATCHDOG=1\nSTATUS={describe(last)} {describe_respiration(last)}")
 
     def _supervise(self) -> None:
         """Speaks for the measuring thread while that is loading or stuck. It never feeds the watchdog."""
@@ -149,13 +150,14 @@ class Service:
                 notify("EXTEND_TIMEOUT_USEC=60000000")
             if time.monotonic() >= due_s and last is self._reporter.last and self._loaded.is_set() != loading:
                 time_s = last.stream_time_s + 1
-                silence.standby = self._steering.in_standby
+                self._steering.configure(silence)
+                standing = [each for each in last.alarms if silence.is_on(each.name)]
                 unread = silence.update(time_s, Signs())
                 if not loading and last is not stood_in_for:
                     silence.clear(time_s)
                     unread = ()
                 reading = Reading(
-                    time_s, alarms=tuple({each.name: each for each in (*last.alarms, *unread)}.values())
+                    time_s, alarms=tuple({each.name: each for each in (*standing, *unread)}.values())
                 )
                 self._reporter.report(
                     reading, time.monotonic(), Flag.WARMING_UP if loading else Flag.OVERLOADED

@@ -1,4 +1,4 @@
-"""Obeying the station's control: limits, standby and a new infant."""
+"""Obeying the station's control: limits, standby, alarms that are switched off, and a new infant."""
 
 import logging
 import threading
@@ -9,7 +9,7 @@ from pydantic import ValidationError
 
 from edge.daemon.memory import Memory, Pause
 from edge.reporting.errors import InputError
-from edge.vitals.alarms import AlarmLimits
+from edge.vitals.alarms import ALARMS_OF, AlarmLimits, Alarms, Vital
 from edge.vitals.flags import Flag
 from edge.vitals.monitor import Monitor
 from edge.vitals.reading import Reading
@@ -42,7 +42,7 @@ class Steering:
         self._absent_s = self._unread_s = self._read_s = 0
         self.refused: str | None = None
         try:
-            self._limits = limits_with(configured, self._control.limits if self._control else {})
+            self._limits = limits_with(configured, self._control.known_limits if self._control else {})
         except InputError as error:
             self._limits, self.refused = (
                 configured,
@@ -51,6 +51,13 @@ class Steering:
         if self._pause:
             self._pause = self._pause.model_copy()
             self._spend(self._pause, max(0, memory.age_s))
+        self._in_force = self._limits, self._alarms_off
+        if self._alarms_off:
+            log.warning("The %s alarms are still switched off.", " and ".join(self._alarms_off))
+
+    @property
+    def _alarms_off(self) -> list[Vital]:
+        return [vital for vital in ALARMS_OF if self._control and vital in self._control.alarms_off]
 
     @property
     def in_standby(self) -> bool:
@@ -64,6 +71,7 @@ class Steering:
             configured_limits=as_fields(self._configured),
             standby=self.in_standby,
             refused=self.refused,
+            alarms_off=[*self._alarms_off],
         )
 
     def offer(self, payload: bytes, retained: bool) -> None:
@@ -74,8 +82,11 @@ class Steering:
             try:
                 control = self._checked(payload)
                 if self._control is None or control.revision > self._control.revision:
-                    self._limits = limits_with(self._configured, control.limits)
+                    self._limits = limits_with(self._configured, control.known_limits)
                     self._adopt(control, retained)
+                elif (amended := _amended(self._control, control)) != self._control:
+                    self._limits = limits_with(self._configured, amended.known_limits)
+                    self._control = amended
                 elif self.refused is None:
                     return
                 self.refused = None
@@ -91,11 +102,21 @@ class Steering:
         with self._lock:
             if self._is_new_infant:
                 monitor.admit()
-            monitor.alarms.limits, monitor.alarms.standby = self._limits, self.in_standby
+            for vital in sorted({*self._alarms_off} ^ {*self._in_force[1]}):
+                log.warning(
+                    "The %s alarms are switched %s.", vital, "off" if vital in self._alarms_off else "on"
+                )
+            self._in_force = self._limits, self._alarms_off
+            self.configure(monitor.alarms)
             self._is_due = self._is_new_infant = False
             if self._control:
                 self._memory.keep(control=self._control, pause=self._pause)
             self._confirm(self.confirmed)
+
+    def configure(self, alarms: Alarms) -> None:
+        """Gives them the settings that are in force. Any thread may call, with alarms of its own."""
+        alarms.limits, alarms.switched_off = self._in_force
+        alarms.standby = self.in_standby
 
     def note(self, reading: Reading) -> None:
         """Once a second, so that a standby ends by itself."""
@@ -130,7 +151,7 @@ class Steering:
             ) from None
         if (control.ward, control.bed) != self._key:
             raise InputError("it names another bed.")
-        limits_with(self._configured, control.limits)
+        limits_with(self._configured, control.known_limits)
         return control
 
     def _adopt(self, control: Control, retained: bool) -> None:
@@ -154,3 +175,14 @@ class Steering:
         if not (pause.is_discharge and pause.has_left):
             pause.remaining_s -= seconds
             pause.is_over |= pause.remaining_s <= 0
+
+
+def _amended(held: Control, repeated: Control) -> Control:
+    """Release 0.2 drops the fields that it does not know, so one revision can come with them and without.
+
+    A box that was upgraded thus takes them up. And a station that was rolled back, which cannot show that alarms
+    are off, switches them on again.
+    """
+    if (repeated.revision, repeated.stay) != (held.revision, held.stay):
+        return held
+    return held.model_copy(update={"added_limits": repeated.added_limits, "alarms_off": repeated.alarms_off})

@@ -1,8 +1,9 @@
+import json
 import time
 
 import pytest
 
-from edge import AlarmLimits, Flag, Rate, Reading
+from edge import AlarmLimits, Flag, Monitor, Options, Rate, Reading
 from edge.daemon.memory import Memory
 from edge.daemon.steering import Steering
 from edge.ward.control import Control, Standby
@@ -60,3 +61,39 @@ def test_a_late_control_does_not_undo_a_newer_one(steering):
 def test_a_damaged_memory_is_said_and_the_box_starts(tmp_path):
     (tmp_path / "box.json").write_text("{")
     assert "cannot be read" in Memory(tmp_path, "a", "7").state.problem
+
+
+def wanting(revision=1, **more):
+    control = {"ward": "a", "bed": "7", "revision": revision, "time": format_time(time.time()), "stay": "s1"}
+    return json.dumps(control | more).encode()
+
+
+def test_alarms_stay_off_through_a_restart_with_no_station(tmp_path):
+    for payload in (wanting(alarms_off=["heart"], added_limits={"no_respiration_s": 20}), b""):
+        memory, monitor, told = Memory(tmp_path, "a", "7"), Monitor(Options(roi="full")), []
+        steering = Steering(("a", "7"), AlarmLimits(), memory, told.append)
+        steering.offer(payload, False)
+        steering.steer(monitor)
+        memory.close(5)
+        assert (told[-1].alarms_off, told[-1].limits["no_respiration_s"]) == (["heart"], 20)
+        assert [each.name for each in [monitor.wait() for _ in range(35)][-1].alarms] == ["no_respiration"]
+
+
+def test_a_station_that_cannot_show_alarms_off_switches_them_on_by_repeating_the_revision(steering):
+    steering.offer(wanting(3, alarms_off=["heart"]), False)
+    steering.offer(wanting(2), False)
+    assert steering.confirmed.alarms_off == ["heart"]
+    steering.offer(wanting(3), False)
+    assert steering.confirmed.alarms_off == []
+    steering.offer(wanting(3, alarms_off=["heart"], stay="another"), False)
+    assert steering.confirmed.alarms_off == []
+
+
+def test_an_added_limit_of_a_later_release_is_ignored_and_bad_settings_are_refused(steering):
+    steering.offer(wanting(added_limits={"later_s": 5, "no_respiration_s": 90}), False)
+    assert (steering.refused, steering.confirmed.limits["no_respiration_s"]) == (None, 90)
+    steering.offer(wanting(2, added_limits={"no_respiration_s": 5}), False)
+    assert "no_respiration_s must be from 10 to 600" in steering.refused
+    steering.offer(wanting(2, alarms_off=["lungs"]), False)
+    assert "'heart' or 'respiration'" in steering.refused
+    assert steering.confirmed.revision == 1
