@@ -1,16 +1,20 @@
-"""A video's readings as one picture: the rate with its band, the flags, the wave and the spectrogram."""
+"""A video's readings as one picture: the rates with their bands, the flags, the respiration status and the waves."""
 
 from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from edge.drawing.snapshot import check_picture_path
 from edge.signals import spectrum
 from edge.signals.window import SAMPLE_HZ, SAMPLES
 from edge.vitals.flags import Flag
-from edge.vitals.reading import Reading
+from edge.vitals.reading import RESPIRATION_SAMPLE_HZ, Reading, Respiration
+from edge.ward.messages import respiration_reasons
+
+_STATUS_COLOURS = {Respiration.BREATHING: "tab:orange", Respiration.PAUSED: "tab:purple"}
 
 
 class Chart:
@@ -20,15 +24,22 @@ class Chart:
         self._readings: list[Reading] = []
 
     def add(self, reading: Reading) -> None:
+        pulse, chest = reading.pulse, reading.respiration_waveform
         self._readings.append(
-            reading if reading.pulse is None else replace(reading, pulse=reading.pulse.astype(np.float16))
+            replace(
+                reading,
+                pulse=None if pulse is None else pulse.astype(np.float16),
+                respiration_waveform=None if chest is None else chest[-RESPIRATION_SAMPLE_HZ:].copy(),
+            )
         )
 
     def save(self, title: str) -> None:
         readings = self._readings or [Reading(1)]
         time_s = np.array([each.stream_time_s for each in readings])
-        figure = Figure((11, 8), layout="constrained")
-        rates, flags, wave, spectra = figure.subplots(4, sharex=True, height_ratios=(3, 1.2, 1.5, 3))
+        figure = Figure((11, 10.5), layout="constrained")
+        rates, status, chest, flags, wave, spectra = figure.subplots(
+            6, sharex=True, height_ratios=(3, 1.4, 1.5, 1.2, 1.5, 3)
+        )
         for name, label in (("heart_rate", "Heart"), ("respiratory_rate", "Breathing")):
             found = [getattr(each, name) for each in readings]
             value, low, high = np.array(
@@ -39,6 +50,8 @@ class Chart:
         rates.set_title(f"{title}: a research tool, not a medical device", loc="left", parse_math=False)
         rates.set_ylabel("Per minute, with 95% band")
         rates.legend(frameon=False, ncols=2)
+        _draw_respiration_status(status, readings)
+        _draw_respiration_waveform(chest, readings)
         seen = [flag for flag in Flag if any(flag in each.flags for each in readings)]
         for row, flag in enumerate(seen):
             spans = [(each.stream_time_s - 1, 1) for each in readings if flag in each.flags]
@@ -57,3 +70,26 @@ class Chart:
         )
         spectra.set(xlabel="Seconds", ylabel="Pulse spectrum, bpm")
         figure.savefig(self._path, dpi=110)
+
+
+def _draw_respiration_status(axes: Axes, readings: list[Reading]) -> None:
+    """A row for each status. Unreadable seconds are in the row of their first reason."""
+    rows: dict[str, list[Reading]] = {status.value: [] for status in _STATUS_COLOURS}
+    for each in readings:
+        reason = f": {respiration_reasons(each)[0]}" if each.respiration is Respiration.UNREADABLE else ""
+        rows.setdefault(f"{each.respiration}{reason}", []).append(each)
+    for row, own in enumerate(rows.values()):
+        if own:
+            spans = [(each.stream_time_s - 1, 1) for each in own]
+            axes.broken_barh(spans, (row - 0.35, 0.7), color=_STATUS_COLOURS.get(own[0].respiration, "grey"))
+    axes.set_yticks(range(len(rows)), list(rows))
+    axes.set_ylim(len(rows) - 0.5, -0.5)
+
+
+def _draw_respiration_waveform(axes: Axes, readings: list[Reading]) -> None:
+    gap = np.full(RESPIRATION_SAMPLE_HZ, np.nan)
+    samples = np.concatenate(
+        [gap if each.respiration_waveform is None else each.respiration_waveform for each in readings]
+    )
+    axes.plot(np.arange(len(samples)) / RESPIRATION_SAMPLE_HZ, samples, linewidth=0.6, color="tab:orange")
+    axes.set_ylabel("Breathing")
