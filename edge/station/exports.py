@@ -15,13 +15,14 @@ from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, Metri
 from prometheus_client.registry import Collector
 
 from edge.station.beds import Beds
+from edge.station.history import COLUMNS
 from edge.station.inbox import Key
 from edge.ward.messages import format_time
 
 _HEADINGS = (
     "ward", "bed", "time", "heart_rate_bpm", "heart_rate_low", "heart_rate_high",
     "respiratory_rate", "respiratory_rate_low", "respiratory_rate_high", "flags", "alarms",
-    "alarm_priorities", "local_time",
+    "alarm_priorities", "local_time", "respiration", "respiration_flags",
 )  # fmt: skip
 
 
@@ -29,19 +30,24 @@ def as_csv(key: Key, readings: Iterator[tuple[Any, ...]], zone: tzinfo | None = 
     yield "\ufeff" + ",".join(_HEADINGS) + "\r\n"  # The mark tells a spreadsheet that this is UTF-8.
     while rows := list(islice(readings, 2000)):
         text = io.StringIO()
-        csv.writer(text, quoting=csv.QUOTE_NONNUMERIC).writerows(
-            [
-                *map(_inert, key),
-                format_time(time_s),
-                *numbers,
-                _inert(" ".join(flags)),
-                _inert(" ".join(name for name, _ in alarms)),
-                _inert(" ".join(priority for _, priority in alarms)),
-                _local(time_s, zone).isoformat(timespec="seconds"),
-            ]
-            for time_s, *numbers, flags, alarms in rows
-        )
+        csv.writer(text, quoting=csv.QUOTE_NONNUMERIC).writerows(_cells(key, row, zone) for row in rows)
         yield text.getvalue()
+
+
+def _cells(key: Key, row: tuple[Any, ...], zone: tzinfo | None) -> list[Any]:
+    time_s, *numbers, flags, alarms = row[: len(COLUMNS)]
+    respiration, respiration_flags = row[len(COLUMNS) :] or (None, [])
+    return [
+        *map(_inert, key),
+        format_time(time_s),
+        *numbers,
+        _inert(" ".join(flags)),
+        _inert(" ".join(name for name, _ in alarms)),
+        _inert(" ".join(priority for _, priority in alarms)),
+        _local(time_s, zone).isoformat(timespec="seconds"),
+        _inert(respiration or ""),
+        _inert(" ".join(respiration_flags)),
+    ]
 
 
 def csv_disposition(key: Key, start_s: float, end_s: float, zone: tzinfo | None) -> str:
@@ -75,6 +81,8 @@ def as_metrics(
             ("bed_stale", "1 once the bed has been silent for 5 s", ()),
             ("heart_rate", "Beats a minute", ()),
             ("respiratory_rate", "Breaths a minute", ()),
+            ("respiration_readable", "1 while an apnoea could be noticed, 0 while it could not", ()),
+            ("alarms_off", "1 for each vital whose alarms are switched off", ("vital",)),
             ("alarm", "1 for each standing alarm", ("name", "priority")),
         )
     }
@@ -84,6 +92,10 @@ def as_metrics(
         for name in ("heart_rate", "respiratory_rate"):
             if rate := getattr(vitals, name, None):
                 gauges[name].add_metric(bed.key, rate.value)
+        if vitals and vitals.respiration_readable is not None:
+            gauges["respiration_readable"].add_metric(bed.key, vitals.respiration_readable)
+        for vital in set(bed.wish.alarms_off_in_force):
+            gauges["alarms_off"].add_metric((*bed.key, vital), 1)
     for labels in {(*key, each.name, each.priority) for key, each in beds.shown() if each.active}:
         gauges["alarm"].add_metric(labels, 1)
     messages = CounterMetricFamily("nicu_messages", "Messages by what became of them", labels=["fate"])

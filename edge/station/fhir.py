@@ -35,8 +35,8 @@ _SEARCHES = {
     "bed": "string",
 }
 
-Row = tuple[Key, float, Sequence[float | None], Sequence[str]]
-"""A bed, a time, both rates with their intervals, and why any is missing."""
+Row = tuple[Key, float, Sequence[float | None], Sequence[str], Sequence[str]]
+"""A bed, a time, both rates with their intervals, and why either is missing."""
 
 
 def add_fhir_routes(app: FastAPI, beds: Beds, history: History) -> None:
@@ -103,8 +103,8 @@ def add_fhir_routes(app: FastAPI, beds: Beds, history: History) -> None:
         def rows() -> Iterator[tuple[str, Row]]:
             for key, stay in stays.items():
                 if date:
-                    for time_s, *numbers, flags, _ in history.readings_of(stay, start_s, end_s):
-                        yield stay, (key, time_s, [None] * 6 if "duplicate_bed" in flags else numbers, flags)
+                    stored = history.readings_with_respiration(stay, start_s, end_s)
+                    yield from ((stay, _past(key, each)) for each in stored)
                 elif found := beds.get(key):
                     yield stay, _present(found)
 
@@ -148,19 +148,33 @@ def _span(dates: list[str]) -> tuple[float, float]:
     return start_s, end_s
 
 
+def _past(key: Key, reading: tuple[Any, ...]) -> Row:
+    time_s, *numbers, flags, _, respiration, respiration_flags = reading
+    if "duplicate_bed" in flags:
+        return key, time_s, [None] * 6, flags, flags
+    return key, time_s, numbers, flags, _why_no_respiratory_rate(respiration, respiration_flags, flags)
+
+
+def _why_no_respiratory_rate(status: str | None, respiration_flags: list[str], flags: list[str]) -> list[str]:
+    """A box that sends no status has only its general flags."""
+    return flags if status is None else [status, *respiration_flags]
+
+
 def _present(bed: Bed) -> Row:
     if (vitals := bed.current(time.monotonic())) is None:
-        return bed.key, time.time(), [None] * 6, ["the bed is silent"]
+        return bed.key, time.time(), [None] * 6, ["the bed is silent"], ["the bed is silent"]
     rates = (vitals.heart_rate, vitals.respiratory_rate)
     numbers = [
         each for rate in rates for each in ((rate.value, rate.low, rate.high) if rate else (None,) * 3)
     ]
-    return bed.key, time.time() - (time.monotonic() - bed.arrived_s), numbers, vitals.flags
+    why = _why_no_respiratory_rate(vitals.respiration, vitals.respiration_flags, vitals.flags)
+    return bed.key, time.time() - (time.monotonic() - bed.arrived_s), numbers, vitals.flags, why
 
 
 def _observation(row: Row, code: str, stay: str | None) -> dict[str, Any]:
     """R4's vital-signs profile allows only a Patient as the subject, so only with a `stay` is it claimed."""
-    key, time_s, numbers, flags = row
+    key, time_s, numbers, heart_flags, respiration_flags = row
+    flags = heart_flags if code == "8867-4" else respiration_flags
     value, low, high = numbers[:3] if code == "8867-4" else numbers[3:]
     notes = ["From a camera. A research tool, not a medical device."]
     observation: dict[str, Any] = {

@@ -95,7 +95,7 @@ class History:
 
     def add_readings(self, key: Key, readings: Sequence[tuple[float, Vitals]]) -> None:
         """A reading that is already there is left as it is."""
-        insert = "INSERT OR IGNORE INTO readings VALUES (?,?,?,?,?,?,?,?,?,?,?)"
+        insert = "INSERT OR IGNORE INTO readings VALUES (?,?,?,?,?,?,?,?,?,?,?,?,?)"
         with self.store.lock:
             rows = [
                 (self._run(key, each.run)[0], each.seq, time_s, *_values(each)) for time_s, each in readings
@@ -150,11 +150,14 @@ class History:
 
     def readings_of(self, stay: str, start_s: float, end_s: float) -> Iterator[tuple[Any, ...]]:
         """COLUMNS, oldest first, with the flags and alarms as lists."""
+        return (row[: len(COLUMNS)] for row in self.readings_with_respiration(stay, start_s, end_s))
+
+    def readings_with_respiration(self, stay: str, start_s: float, end_s: float) -> Iterator[tuple[Any, ...]]:
+        """As `readings_of`, followed by the respiration status, which is None if not known, and its flags."""
+        query = f"SELECT {', '.join(COLUMNS)}, respiration, respiration_flags {_IN_PLACE} ORDER BY time"
         for place in self._places(stay, start_s, end_s):
-            for *numbers, flags, alarms in self.store.many(
-                f"SELECT {', '.join(COLUMNS)} {_IN_PLACE} ORDER BY time", *place
-            ):
-                yield *numbers, json.loads(flags) if flags else [], json.loads(alarms) if alarms else []
+            for *numbers, flags, alarms, respiration, reasons in self.store.many(query, *place):
+                yield *numbers, _list(flags), _list(alarms), respiration, _list(reasons)
 
     def alarms(self, key: Key) -> list[dict[str, Any]]:
         """Newest first."""
@@ -186,4 +189,12 @@ def _values(vitals: Vitals) -> list[object]:
         each for rate in rates for each in ((rate.value, rate.low, rate.high) if rate else (None,) * 3)
     ]
     alarms = [[alarm.name, alarm.priority] for alarm in vitals.alarms]
-    return [*numbers, *(json.dumps(each) if each else None for each in (vitals.flags, alarms))]
+    return [*numbers, _text(vitals.flags), _text(alarms), vitals.respiration, _text(vitals.respiration_flags)]
+
+
+def _text(items: list[Any]) -> str | None:
+    return json.dumps(items) if items else None
+
+
+def _list(text: str | None) -> list[Any]:
+    return json.loads(text) if text else []

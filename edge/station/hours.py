@@ -8,14 +8,17 @@ from edge.station.store import Store
 from edge.vitals.flags import Flag
 from edge.ward.messages import Vitals
 
-_ADD = """INSERT INTO hours VALUES (?,?,?,?,?,?,?,?,?,?) ON CONFLICT (stay, hour) DO UPDATE SET
+_ADD = """INSERT INTO hours VALUES (?,?,?,?,?,?,?,?,?,?,?,?) ON CONFLICT (stay, hour) DO UPDATE SET
     first = min(first, excluded.first), seconds = seconds + excluded.seconds, hearts = hearts + excluded.hearts,
     heart_sum = heart_sum + excluded.heart_sum, breaths = breaths + excluded.breaths,
     breath_sum = breath_sum + excluded.breath_sum,
+    respiration_readable = respiration_readable + excluded.respiration_readable,
+    respiration_unreadable = respiration_unreadable + excluded.respiration_unreadable,
     heart_min = coalesce(min(heart_min, excluded.heart_min), heart_min, excluded.heart_min),
     heart_max = coalesce(max(heart_max, excluded.heart_max), heart_max, excluded.heart_max)"""
 _SUMS = (
-    "sum(seconds), sum(hearts), sum(heart_sum), min(heart_min), max(heart_max), sum(breaths), sum(breath_sum)"
+    "sum(seconds), sum(hearts), sum(heart_sum), min(heart_min), max(heart_max), sum(breaths), sum(breath_sum), "
+    "sum(respiration_readable), sum(respiration_unreadable)"
 )
 
 
@@ -29,6 +32,8 @@ class Hour:
     heart_max: float | None = None
     breaths: int = 0
     breath_sum: float = 0
+    respiration_readable: int = 0  # Seconds. Those of a box that sends no status are in neither.
+    respiration_unreadable: int = 0
 
 
 class Hours:
@@ -44,7 +49,10 @@ class Hours:
         hour = self._waiting.get(key) or self._waiting.setdefault(key, Hour(time_s))
         hour.first, hour.seconds = min(hour.first, time_s), hour.seconds + 1
         if Flag.DUPLICATE_BED.value in vitals.flags:
+            hour.respiration_unreadable += 1
             return
+        hour.respiration_readable += vitals.respiration_readable is True
+        hour.respiration_unreadable += vitals.respiration_readable is False
         if vitals.heart_rate:
             bpm = vitals.heart_rate.value
             hour.hearts, hour.heart_sum = hour.hearts + 1, hour.heart_sum + bpm
@@ -79,9 +87,18 @@ class Hours:
             "WHERE stay = ?3 AND hour * 3600 >= ?1 AND hour >= ?1 / 3600 AND hour < ?4 / 3600.0 GROUP BY step"
         )
         points = []
-        for step, seconds, hearts, total, low, high, breaths, breathed in self._store.many(
-            query, start_s, step_s, stay, end_s
-        ):
+        for (
+            step,
+            seconds,
+            hearts,
+            total,
+            low,
+            high,
+            breaths,
+            breathed,
+            readable,
+            unreadable,
+        ) in self._store.many(query, start_s, step_s, stay, end_s):
             heart = hearts and {
                 "value": round(total / hearts, 1),
                 "low": low,
@@ -93,6 +110,7 @@ class Hours:
             point = {
                 "time": start_s + (step + 0.5) * step_s,
                 "seconds": int(seconds),
+                "respiration": {"readable_s": readable, "unreadable_s": unreadable},
                 "flags": {},
                 "alarms": [],
             }

@@ -118,7 +118,8 @@ def add_bed_routes(app: FastAPI, history: History) -> None:
     @app.get("/api/history.csv")
     def download(chosen: Named, zone: Zone, seconds: Span = 72 * 3600, end: Moment = None) -> Response:
         start_s = (end or time.time()) - seconds
-        rows = exports.as_csv(chosen.key, history.readings(chosen.key, start_s, end or math.inf), zone)
+        readings = history.readings_with_respiration(stay_of(chosen.key), start_s, end or math.inf)
+        rows = exports.as_csv(chosen.key, readings, zone)
         name = exports.csv_disposition(chosen.key, start_s, start_s + seconds, zone)
         return StreamingResponse(rows, media_type="text/csv", headers={"Content-Disposition": name})
 

@@ -7,7 +7,8 @@ from edge.vitals.flags import Flag
 
 SUMS = (
     "avg(heart), min(heart), max(heart), min(heart_low), max(heart_high), "
-    "avg(breathing), min(breathing_low), max(breathing_high), count(heart), count(*), flags, alarms"
+    "avg(breathing), min(breathing_low), max(breathing_high), count(heart), count(*), "
+    "total(respiration IN ('breathing', 'paused')), total(respiration = 'unreadable'), flags, alarms"
 )
 """The columns of a group, for `merged`."""
 
@@ -39,7 +40,12 @@ def merged(time_s: float, groups: list[Any]) -> dict[str, Any]:
         for flag in own:
             seconds[flag] = seconds.get(flag, 0) + group[9]
     alarms = {tuple(alarm) for group in groups for alarm in json.loads(group[-1] or "[]")}
+    duplicate_s = sum(group[9] for group in groups) - sum(group[9] for group in single)
     return step | {
+        "respiration": {
+            "readable_s": int(sum(group[10] for group in single)),
+            "unreadable_s": int(sum(group[11] for group in single)) + duplicate_s,
+        },
         "seconds": sum(group[9] for group in groups),
         "flags": seconds,
         "alarms": [{"name": name, "priority": priority} for name, priority in sorted(alarms)],

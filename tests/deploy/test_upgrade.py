@@ -15,6 +15,7 @@ from pathlib import Path
 import pytest
 
 from benchmarks.rig import wait_for
+from edge.station.schema import VERSION
 from edge.ward.embedded import free_port
 
 PROJECT = Path(__file__).parents[2]
@@ -161,7 +162,7 @@ def test_a_station_that_returns_finds_a_history_that_it_can_read(machine, good, 
     assert station.systemctl("is-active", "nicu-edge-station.service") == 0
     (aside,) = station.folder.glob("state/history.sqlite3.until-*")
     with closing(sqlite3.connect(aside)) as newer:
-        assert newer.execute("PRAGMA user_version").fetchone() == (3,)
+        assert newer.execute("PRAGMA user_version").fetchone() == (VERSION + 1,)
 
 
 def test_a_ward_is_upgraded_in_turn_past_a_bed_in_alarm_and_no_further_than_a_failure(

@@ -6,6 +6,7 @@ the spell marked and a standby begun. Then the broker was stopped. `answers.json
 
 import json
 import shutil
+import sqlite3
 import zlib
 from contextlib import closing
 from pathlib import Path
@@ -15,6 +16,7 @@ import numpy as np
 import pytest
 
 from benchmarks.cots import backend
+from benchmarks.rig import vitals
 from edge import read_video
 from edge.config.loading import load_settings
 from edge.daemon.memory import Memory
@@ -26,7 +28,7 @@ from edge.station.logins import read_logins
 from edge.station.spells import Spells
 from edge.vitals.calibration import load_calibration
 from edge.ward.control import Control
-from edge.ward.messages import schemas
+from edge.ward.messages import Vitals, schemas
 from edge.ward.spool import Spool
 from engines.data.clips import Example
 from engines.training.train import Job, train
@@ -52,7 +54,9 @@ def holds(new, old):
 
 
 def test_every_field_of_every_message_still_means_the_same():
-    assert {each["topic"].rpartition("/")[2] for each in HEARD} >= {*schemas(), "control"}
+    assert {each["topic"].rpartition("/")[2] for each in HEARD} == {*schemas(), "control"} - {
+        "respiration_waveform"
+    }
     for each in HEARD:
         kind, sent = each["topic"].rpartition("/")[2], each["payload"]
         if kind == "control":
@@ -94,6 +98,26 @@ def test_the_history_opens_whole(stored):
         assert len(list(history.readings(BED, 0))) >= ANSWERS["readings"] - 4  # Those before the admission.
         assert history.wish(BED).limits == {"bradycardia_bpm": 95}
         assert history.wish(BED).standby.reason == "Bath"
+
+
+def test_the_migrated_history_keeps_every_row_and_claims_no_respiration_status(stored):
+    def tables(name):
+        with closing(sqlite3.connect(stored / name)) as database:
+            return [database.execute(f"SELECT * FROM {each}").fetchall() for each in ("readings", "hours")]
+
+    readings, hours = tables("history.sqlite3")
+    assert readings and hours
+    History(stored, 1e9, 1e9).close()
+    assert tables("history.sqlite3") == [
+        [(*row, None, None) for row in readings],
+        [(*row, 0, 0) for row in hours],
+    ]
+    assert tables("history.sqlite3.version-2") == [readings, hours]
+    with closing(History(stored, 1e9, 1e9)) as history:
+        history.add_readings(BED, [(4e9, Vitals(**vitals("7", 0, respiration="paused")))])
+        *old, new = history.readings_with_respiration(history.stays.at(BED), 0, 5e9)
+        assert ({row[-2] for row in old}, new[-2]) == ({None}, "paused")
+        assert history.wish(BED).alarms_off == []
 
 
 def test_the_recording_opens_whole(stored):

@@ -1,3 +1,4 @@
+import csv
 import time
 import urllib.request
 from datetime import datetime
@@ -64,3 +65,26 @@ def test_fhirs_vital_signs_have_an_anonymous_patient_for_each_stay(heard):
     assert (patient.name, len(heard.get(f"/fhir/Observation?patient={patient.id}")["entry"])) == (None, 2)
     heard.request("/api/new-infant?ward=a&bed=7", "POST")
     assert subject() != first
+
+
+def test_the_respiration_status_is_exported_and_an_older_boxes_is_left_unknown(station, ward):
+    older = {name: value for name, value in vitals("7", 0).items() if not name.startswith("respiration")}
+    ward.publish("nicu/a/7/vitals", older)
+    assert wait_for(lambda: next(iter(station.get("/api/beds")), {}).get("vitals")) == older
+    assert "nicu_respiration_readable{" not in station.request("/metrics")[1]
+    unreadable = {
+        "respiratory_rate": None,
+        "respiration": "unreadable",
+        "respiration_flags": ["care", "motion"],
+    }
+    ward.publish("nicu/a/7/vitals", vitals("7", 1, **unreadable, stream_time_s=1.1))
+    wait_for(lambda: station.request("/api/history.csv?ward=a&bed=7")[1].count("\n") == 3)
+    rows = csv.DictReader(station.request("/api/history.csv?ward=a&bed=7")[1].splitlines())
+    assert [(row["respiration"], row["respiration_flags"]) for row in rows] == [
+        ("", ""),
+        ("unreadable", "care motion"),
+    ]
+    wait_for(lambda: 'nicu_respiration_readable{bed="7",ward="a"} 0.0' in station.request("/metrics")[1])
+    for when in ("", "&date=ge2020"):
+        last = station.get(f"/fhir/Observation?code=9279-1{when}")["entry"][-1]["resource"]
+        assert last["dataAbsentReason"]["text"] == "unreadable care motion"

@@ -110,3 +110,17 @@ def test_backfill_of_the_last_infant_stays_with_it_and_a_move_takes_the_past_alo
     history.add_readings(other, readings(now - 50, [120] * 3) + readings(now + 5, [141], run="r2"))
     assert [row[1] for row in history.readings(other, 0)] == [140, 140, 140, 141]
     assert [row[1] for row in history.readings(BED, 0)] == [170]
+
+
+def test_seconds_and_hours_count_readable_and_unreadable_breathing_and_guess_at_no_other(tmp_path):
+    history = History(tmp_path, 999)
+    for run, seconds, more in (
+        ("r1", 10, {"respiration": "breathing"}),
+        ("r2", 5, {"respiration": "paused"}),
+        ("r3", 7, {"respiration": "unreadable", "respiration_flags": ["motion"]}),
+        ("r4", 2, {"flags": ["duplicate_bed"]}),
+        ("r5", 30, {"respiration": None}),
+    ):
+        history.add_readings(BED, readings(0, [150] * seconds, run=run, **more))
+    (step,), (hour,) = history.trend(BED, 0, 600), history.hours.trend(history.stays.at(BED), 0, 3600, 3600)
+    assert step["respiration"] == hour["respiration"] == {"readable_s": 15, "unreadable_s": 9}
