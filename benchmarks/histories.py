@@ -1,14 +1,16 @@
 """Random days of one bed, through the box's and the station's own alarm code, checked against what truly happened.
 
-`python -m benchmarks.histories 10000` runs that many. Each mixes spells, acknowledgements, outages, repeated and
-reordered messages, jumps of both clocks, and restarts of both sides.
+`python -m benchmarks.histories 10000` runs that many. Each mixes spells, acknowledgements, alarms switched off and on,
+outages, repeated and reordered messages, jumps of both clocks, and restarts of both sides.
 """
 
 import json
+import logging
 import random
 import sys
 from dataclasses import dataclass
 
+from benchmarks.switching import Switching
 from edge.station.board import Board
 from edge.station.episodes import QUIET_FOR_S, Episode
 from edge.vitals.reading import Alarm, Priority, Rate, Reading
@@ -45,6 +47,7 @@ class Day:
         self._live: list[tuple[int, Vitals, list[str]]] = []  # Perhaps never.
         self._truths: dict[str, Truth] = {}
         self._acts: list[tuple[int, str]] = []
+        self._switching = Switching(seed)
         self._box, self._board = self._started_box(None), self._started_station()
 
     def live_through(self) -> int:
@@ -53,6 +56,8 @@ class Day:
             if is_eventful := self._second < _SECONDS:
                 self._mishaps()
             self._outage_s = max(0, self._outage_s - 1) * is_eventful
+            if not self._nameless:
+                self._switching.pass_second(is_eventful, is_linked=not self._outage_s)
             self._box_lives(is_eventful)
             self._deliver()
             self._board.watch(None, 0, self._station_clock)
@@ -71,8 +76,10 @@ class Day:
             self._outage_s = self._rng.randint(2, 60)
         if chance() < 0.01:
             self._box = self._started_box(self._box)
+            self._switching.restart_box()
         if chance() < 0.01:
             self._board, self._outage_s = self._started_station(), max(self._outage_s, 3)
+            self._switching.restart_station()
         if chance() < 0.01:
             self._box_clock += self._rng.choice([-86400, -30, 3600])
         if chance() < 0.004:
@@ -104,7 +111,7 @@ class Day:
             self._station_clock + 1,
         )
         bpm = self._rng.uniform(60, 99) if "bradycardia" in self._standing else 150.0
-        alarms = tuple(Alarm(name, priority, 0) for name, priority in self._standing.items())
+        alarms = self._switching.raised(Alarm(name, priority, 0) for name, priority in self._standing.items())
         vitals, events = self._box.tell(
             Reading(float(self._box_second), Rate(bpm, bpm, bpm), alarms=alarms), self._box_clock
         )
@@ -176,6 +183,7 @@ class Day:
 
     def _check_at_the_end(self) -> None:
         assert not [each for each in self._board.shown if each.active], "an alarm stands that has ended"
+        self._switching.check_settled()
         for truth in self._truths.values():
             episode = self._board.find(truth.name)
             assert episode is not None, f"{truth} is not known"
@@ -198,5 +206,6 @@ def live_through(seeds: range) -> int:
 
 
 if __name__ == "__main__":
+    logging.disable(logging.WARNING)
     count = int(sys.argv[1]) if sys.argv[1:] else 10_000
     print(f"{count} histories, {live_through(range(count))} episodes, none lost.")

@@ -15,6 +15,7 @@ from edge.station.desk import Desk
 from edge.station.history import History
 from edge.station.routes import Named
 from edge.station.spells import Spells
+from edge.vitals.alarms import Vital
 from edge.ward.control import LONGEST_STANDBY_S
 
 _LARGEST_BODY = 4096
@@ -62,6 +63,19 @@ def add_act_routes(app: FastAPI, beds: Beds, desk: Desk, history: History) -> No
     @app.post("/api/resume", status_code=204)
     def resume(chosen: Named, who: Who) -> None:
         desk.resume(chosen.key, who)
+
+    @app.post("/api/alarms-off", status_code=204)
+    def alarms_off(
+        chosen: Named, who: Who, vital: Vital, reason: Annotated[str, Query(max_length=80)] = ""
+    ) -> None:
+        try:
+            desk.switch_alarms_off(chosen.key, vital, reason, who)
+        except InputError as error:
+            raise HTTPException(409, str(error)) from None
+
+    @app.post("/api/alarms-on", status_code=204)
+    def alarms_on(chosen: Named, who: Who, vital: Vital) -> None:
+        desk.switch_alarms_on(chosen.key, vital, who)
 
     @app.post("/api/new-infant", status_code=204)
     def new_infant(chosen: Named, who: Who) -> None:

@@ -9,6 +9,7 @@ from edge.station.board import Board
 from edge.station.inbox import Key
 from edge.station.wishes import Wish
 from edge.vitals.flags import Flag
+from edge.vitals.reading import Respiration
 from edge.ward.messages import Health, Status, Vitals
 
 STALE_S = 5
@@ -17,6 +18,7 @@ _NOT_MONITORED_S = 15
 _HOT_C = 85
 _CLOCK_OFF_S = 60
 _ECHO_WITHIN_S, _CONFIRM_WITHIN_S = 3, 5
+_SHOWN = {"seq", "heart_rate", "respiratory_rate", "respiration", "respiration_flags", "flags"}
 
 
 @dataclass
@@ -45,7 +47,9 @@ class Bed:
         if self.vitals is None or now_s - self.arrived_s >= STALE_S:
             return None
         if self.in_conflict(now_s):  # Nobody can say whose numbers these are.
-            blank = {"heart_rate": None, "respiratory_rate": None, "flags": [Flag.DUPLICATE_BED.value]}
+            why = [Flag.DUPLICATE_BED.value]
+            blank: dict[str, object] = {"heart_rate": None, "respiratory_rate": None, "flags": why}
+            blank |= {"respiration": Respiration.UNREADABLE.value, "respiration_flags": why}
             return self.vitals.model_copy(update=blank)
         return self.vitals
 
@@ -106,6 +110,19 @@ class Bed:
             return "unsupported"
         return "unconfirmed" if waited_s > _CONFIRM_WITHIN_S else "waiting"
 
+    @property
+    def cannot_switch_alarms(self) -> bool:
+        """Whether its box is known to be of a release that ignores `alarms_off`."""
+        if confirmed := self.wish.confirmed:
+            return confirmed.alarms_off is None
+        return self.status is not None and self.status.control is None
+
+    def ignored(self) -> list[str]:
+        """The wanted settings that its box's release does not have."""
+        wish = self.wish
+        limits = [name for name in wish.limits if wish.confirmed and name not in wish.confirmed.limits]
+        return limits + ["alarms_off"] * bool(wish.alarms_off and self.cannot_switch_alarms)
+
     def summary(self, now_s: float) -> dict[str, Any]:
         """What other programs are told."""
         vitals, confirmed = self.current(now_s), self.wish.confirmed
@@ -117,7 +134,9 @@ class Bed:
             "alarms": [each.summary() for each in self.board.shown],
             "limits": confirmed and confirmed.limits,
             "standby": bool(confirmed and confirmed.standby),
+            "alarms_off": self.wish.alarms_off_in_force,
             "control": self.control_state(now_s),
+            "ignored": self.ignored(),
         }
 
     def settings(self, now_s: float) -> dict[str, Any]:
@@ -131,6 +150,9 @@ class Bed:
             "wanted_limits": wish.limits,
             "standby": bool(confirmed and confirmed.standby),
             "wanted_standby": wish.standby and wish.standby.model_dump(include={"reason", "until"}),
+            "alarms_off": wish.alarms_off_in_force,
+            "wanted_alarms_off": wish.alarms_off,
+            "ignored": self.ignored(),
         }
 
     def view(self, now_s: float, whole: bool) -> dict[str, Any]:
@@ -141,8 +163,7 @@ class Bed:
             "bed": self.key[1],
             "state": self.state,
             "age_s": round(now_s - self.arrived_s, 2) if self.vitals else None,
-            "vitals": vitals
-            and vitals.model_dump(include={"seq", "heart_rate", "respiratory_rate", "flags"}),
+            "vitals": vitals and vitals.model_dump(include=_SHOWN),
             "alarms": [each.view() for each in self.board.shown],
         }
         if whole:

@@ -14,7 +14,7 @@ from edge.station.board import Board
 from edge.station.episodes import Episode
 from edge.station.history import History
 from edge.station.inbox import Key
-from edge.ward.messages import Health, Message, Status, Vitals, Waveform
+from edge.ward.messages import Health, Message, RespirationWaveform, Status, Vitals, Waveform
 
 
 class Beds:
@@ -27,6 +27,7 @@ class Beds:
         self._news: dict[Key, bool] = {}  # Whether each is to be sent whole.
         self._unsaved: set[Key] = set()
         self._waves: list[dict[str, Any]] = []
+        self._respiration_waves: list[dict[str, Any]] = []
         self.changed: Callable[[], None] = lambda: None
 
     def admits(self, key: Key, is_alive: bool = True) -> bool:
@@ -78,14 +79,15 @@ class Beds:
         now_s = time.monotonic()
         if isinstance(message, Waveform):
             with self._lock:
-                if not self._beds[key].in_conflict(now_s) and len(self._waves) < 4 * self._most:
+                waves = self._respiration_waves if isinstance(message, RespirationWaveform) else self._waves
+                if not self._beds[key].in_conflict(now_s) and len(waves) < 4 * self._most:
                     wave = {
                         "ward": key[0],
                         "bed": key[1],
                         "hz": message.sample_rate_hz,
                         "samples": message.samples,
                     }
-                    self._waves.append(wave)
+                    waves.append(wave)
             self.changed()
         elif isinstance(message, Health):
             self._beds[key].health = message
@@ -141,12 +143,18 @@ class Beds:
         """What has changed since the last call."""
         with self._lock:
             news, waves, self._news, self._waves = self._news, self._waves, {}, []
+            respiration_waves, self._respiration_waves = self._respiration_waves, []
             views = [
                 self._beds[key].view(time.monotonic(), whole)
                 for key, whole in news.items()
                 if key in self._beds
             ]
-            return {"beds": views, "waves": waves, "gone": [key for key in news if key not in self._beds]}
+            return {
+                "beds": views,
+                "waves": waves,
+                "respiration_waves": respiration_waves,
+                "gone": [key for key in news if key not in self._beds],
+            }
 
     def _loaded(self, key: Key) -> Bed:
         logbook = self._history.logbook

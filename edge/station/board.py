@@ -163,7 +163,8 @@ class Board:
             if vitals.heart_rate:
                 episode.note_rate(vitals.heart_rate.value, now)
             if episode.name in TECHNICAL:
-                episode.note_cause(next((each for each in vitals.flags if each in _EQUIPMENT), ""), now)
+                flags = vitals.respiration_flags if episode.name == "no_respiration" else vitals.flags
+                episode.note_cause(next((each for each in flags if each in _EQUIPMENT), ""), now)
             if episode.dismissed:
                 count = self._borne_out.pop(episode.id, 0) + (
                     vitals.heart_rate is not None or episode.name in TECHNICAL

@@ -1,13 +1,15 @@
 """What a nurse does at the station. Every act goes into the log with its author."""
 
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 
+from edge.reporting.errors import InputError
 from edge.station.bed import Bed
 from edge.station.beds import Beds
 from edge.station.episodes import Episode
 from edge.station.history import History
 from edge.station.inbox import Key
+from edge.vitals.alarms import Vital
 
 
 class Desk:
@@ -35,6 +37,22 @@ class Desk:
                 bed.wish.revise(standby=None)
                 self.record(key, who, "resumed", why)
 
+    def switch_alarms_off(self, key: Key, vital: Vital, reason: str, who: str) -> None:
+        """Raises InputError if the box is known to be unable to."""
+        with self._beds.changing(key, whole=True) as bed:
+            if bed.cannot_switch_alarms:
+                raise InputError(
+                    "This box's release cannot switch alarms off. They stay on until it is upgraded."
+                )
+            bed.wish.switch_alarms(vital, on=False)
+            self.record(key, who, "alarms_off", f"{vital}{f' ({reason})' * bool(reason)}")
+
+    def switch_alarms_on(self, key: Key, vital: Vital, who: str) -> None:
+        with self._beds.changing(key, whole=True) as bed:
+            if vital in (*bed.wish.alarms_off, *bed.wish.alarms_off_in_force):
+                bed.wish.switch_alarms(vital, on=True)
+                self.record(key, who, "alarms_on", vital)
+
     def admit(self, key: Key, who: str) -> None:
         with self._beds.changing(key, whole=True) as bed:
             self._receive(bed, None, {})
@@ -48,14 +66,17 @@ class Desk:
             self._vacate(bed, "Discharged")
 
     def move(self, key: Key, to: Key, swap: bool, who: str) -> None:
-        """The infant's history and limits go along. With `swap`, the other bed's infant comes here."""
+        """The infant's history and alarm settings go along. With `swap`, the other bed's infant comes here."""
         with self._beds.changing(key, whole=True) as bed, self._beds.changing(to, whole=True) as other:
-            ours, theirs = ((self._stays.at(each.key), each.wish.own_limits()) for each in (bed, other))
+            ours, theirs = (
+                (self._stays.at(each.key), each.wish.own_limits(), each.wish.alarms_off)
+                for each in (bed, other)
+            )
             self._receive(other, *ours)
-            self.record(to, who, "moved", f"from {'/'.join(key)} to {'/'.join(to)}")
+            self.record(to, who, "moved", _move_detail(key, other))
             if swap:
                 self._receive(bed, *theirs)
-                self.record(key, who, "moved", f"from {'/'.join(to)} to {'/'.join(key)}")
+                self.record(key, who, "moved", _move_detail(to, bed))
             else:
                 self._vacate(bed, "Moved to another bed")
 
@@ -75,6 +96,13 @@ class Desk:
         self._receive(bed, None, {})
         bed.wish.stand_by(None, reason, time.time())
 
-    def _receive(self, bed: Bed, stay: str | None, limits: dict[str, float]) -> None:
-        bed.wish.revise(stay=self._stays.begin(bed.key, stay), limits=limits, standby=None)
+    def _receive(
+        self, bed: Bed, stay: str | None, limits: dict[str, float], alarms_off: Iterable[Vital] = ()
+    ) -> None:
+        bed.wish.begin_stay(self._stays.begin(bed.key, stay), limits, alarms_off)
         bed.trend.clear()
+
+
+def _move_detail(origin: Key, bed: Bed) -> str:
+    off = " and ".join(bed.wish.alarms_off)
+    return f"from {'/'.join(origin)} to {'/'.join(bed.key)}{f', with {off} alarms off' * bool(off)}"

@@ -16,8 +16,8 @@ from typing import Any
 from edge.vitals.alarms import RANKS, TECHNICAL
 
 QUIET_FOR_S = 120
-_RISES_AFTER_S = {"not_monitored": 120, "no_reading": 90}
-"""Each makes two minutes without a number, as `no_reading` starts 30 s into them."""
+_RISES_AFTER_S = {"not_monitored": 120, "no_reading": 90, "no_respiration": 60}
+"""Each makes two minutes without a number, as `no_reading` starts 30 s into them and `no_respiration` 60 s."""
 _WORSE_BY_BPM = 10
 _WORSE_WAY = {"bradycardia": -1, "apnoea": -1, "tachycardia": 1}
 

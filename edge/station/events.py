@@ -13,7 +13,7 @@ from edge.station.beds import Beds
 from edge.station.feed import Feed
 from edge.station.logins import Person
 from edge.vitals import alarms
-from edge.vitals.flags import MEANINGS
+from edge.vitals.flags import MEANINGS, RESPIRATION_MEANINGS
 from edge.ward.control import BOUNDS
 
 MOST_VIEWERS = 100
@@ -21,6 +21,10 @@ _GATHER_S = 0.04
 _MOST_BEHIND = 50
 _WORDS = {
     "flags": {flag.value: {"words": each.words, "action": each.action} for flag, each in MEANINGS.items()},
+    "respiration_flags": {
+        flag.value: {"words": each.words, "action": each.action}
+        for flag, each in RESPIRATION_MEANINGS.items()
+    },
     "alarms": {
         name: {"words": words, "technical": name in alarms.TECHNICAL} for name, words in alarms.WORDS.items()
     },
@@ -73,6 +77,7 @@ class Events:
                     "person": person._asdict(),
                     "beds": self._beds.everything(),
                     "waves": [],
+                    "respiration_waves": [],
                     "gone": [],
                 }
             )

@@ -36,7 +36,8 @@ class Feed:
         self._awaited: dict[Key, str] = {}
         self._news = threading.Condition()
         live, kept = ([f"nicu/+/+/{kind}" for kind in kinds] for kinds in (
-            ("vitals", "waveform", "status", "health", "control"), ("vitals", "backfill", "alarm")
+            ("vitals", "waveform", "respiration_waveform", "status", "health", "control"),
+            ("vitals", "backfill", "alarm"),
         ))  # fmt: skip
         self.live = Subscriber(access, f"station-{history.name}-live", live, self._take_live, qos=0)
         self.kept = Subscriber(access, f"station-{history.name}", kept, self._take_kept, persistent=True)

@@ -20,6 +20,7 @@ def shift_of(bed: Bed, history: History, start_s: float, end_s: float, zone: tzi
         "heart": hours[0]["heart"] if hours else None,
         "breathing": hours[0]["breathing"] if hours else None,
         "limits": confirmed and confirmed.limits,
+        "alarms_off": bed.wish.alarms_off_in_force,
         "alarms": Counter(each.name for each in episodes),
         "waiting": sum(not each.quiet for each in bed.board.shown),
         "acts": [

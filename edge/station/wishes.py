@@ -1,14 +1,15 @@
 """What the station wants of each box, and how far the box has come with it."""
 
 import secrets
+from collections.abc import Iterable
 from typing import Any
 
 from pydantic import BaseModel
 
 from edge.reporting.errors import InputError
 from edge.station.inbox import Key
-from edge.vitals.alarms import AlarmLimits
-from edge.ward.control import BOUNDS, LONGEST_STANDBY_S, Control, Standby, limits_with
+from edge.vitals.alarms import ALARMS_OF, AlarmLimits, Vital
+from edge.ward.control import ADDED_LIMITS, BOUNDS, LONGEST_STANDBY_S, Control, Standby, limits_with
 from edge.ward.messages import Confirmed, format_time, parse_time
 
 
@@ -26,11 +27,17 @@ class Wish(BaseModel):
     stay: str | None = None  # None until an infant is admitted: the box then has nothing to forget.
     limits: dict[str, float] = {}
     standby: Rest | None = None
+    alarms_off: list[Vital] = []
     confirmed: Confirmed | None = None
 
     @property
     def is_confirmed(self) -> bool:
         return self.revision == 0 or (self.confirmed is not None and self.confirmed.revision == self.revision)
+
+    @property
+    def alarms_off_in_force(self) -> list[str]:
+        """As the box last reported them."""
+        return (self.confirmed.alarms_off if self.confirmed else None) or []
 
     def revise(self, **changes: Any) -> None:
         self.revision = 1 + max(self.revision, self.confirmed.revision if self.confirmed else 0)
@@ -41,6 +48,14 @@ class Wish(BaseModel):
         """Raises InputError if they are out of bounds, or out of order with those that stay."""
         limits_with(self._configured(), self.limits | changes)
         self.revise(limits=self.limits | changes)
+
+    def switch_alarms(self, vital: Vital, on: bool) -> None:
+        off = {*self.alarms_off} - {vital} if on else {*self.alarms_off, vital}
+        self.revise(alarms_off=[each for each in ALARMS_OF if each in off])
+
+    def begin_stay(self, stay: str, limits: dict[str, float], alarms_off: Iterable[Vital] = ()) -> None:
+        """Nothing that was set for the last infant remains."""
+        self.revise(stay=stay, limits=limits, standby=None, alarms_off=list(alarms_off))
 
     def own_limits(self) -> dict[str, float]:
         """All that are wanted or in force, to take to another bed."""
@@ -75,14 +90,17 @@ class Wish(BaseModel):
             revision=self.revision,
             time=format_time(now),
             stay=self.stay,
-            limits=self.limits,
+            limits={name: value for name, value in self.limits.items() if name not in ADDED_LIMITS},
+            added_limits={name: value for name, value in self.limits.items() if name in ADDED_LIMITS},
+            alarms_off=self.alarms_off,
             standby=rest and Standby(id=rest.id, remaining_s=remaining_s),  # type: ignore[arg-type]
         )
 
     def adopt(self, control: Control) -> None:
         """From the broker: another station's later wish, or this one's from before its history was lost."""
-        limits_with(self._configured(), control.limits)
-        self.revision, self.stay, self.limits = control.revision, control.stay, dict(control.limits)
+        limits_with(self._configured(), control.known_limits)
+        self.revision, self.stay, self.limits = control.revision, control.stay, control.known_limits
+        self.alarms_off = list(control.alarms_off)
         asked, began = control.standby, parse_time(control.time)
         if asked is None or self.standby is None or asked.id != self.standby.id:
             self.standby = asked and Rest(

@@ -1,10 +1,20 @@
+import json
+import threading
+from pathlib import Path
+
 import pytest
 from playwright.sync_api import expect, sync_playwright
 
-from benchmarks.rig import program
+from benchmarks.rig import program, vitals
 from benchmarks.station_rig import Station
 
 expect.set_options(timeout=70_000)
+
+
+def released_status():
+    """What a box of release 0.2 says when it connects."""
+    lines = (Path(__file__).parents[1] / "released/2/messages.jsonl").read_text().splitlines()
+    return next(each["payload"] for each in map(json.loads, lines) if each["topic"].endswith("/status"))
 
 
 @pytest.fixture
@@ -34,3 +44,20 @@ def page(browser, station):
     yield page
     page.close()
     assert not faults
+
+
+@pytest.fixture
+def boxes(ward, stack):
+    """What each bed is saying, twice a second."""
+    saying, stopped = {}, threading.Event()
+
+    def speak():
+        for seq in range(10_000):
+            for bed, more in list(saying.items()):
+                ward.publish(f"nicu/a/{bed}/vitals", vitals(bed, seq, **more))
+            if stopped.wait(0.5):
+                return
+
+    (thread := threading.Thread(target=speak, daemon=True)).start()
+    stack.callback(lambda: (stopped.set(), thread.join()))
+    return saying

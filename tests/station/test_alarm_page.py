@@ -1,31 +1,12 @@
 """Each way in which the page once let an alarm go unheard or unseen."""
 
 import re
-import threading
 import time
 
 import pytest
 from playwright.sync_api import expect
 
-from benchmarks.rig import vitals
 from edge.ward.messages import format_time
-
-
-@pytest.fixture
-def boxes(ward, stack):
-    """What each bed is saying, twice a second."""
-    saying, stopped = {}, threading.Event()
-
-    def speak():
-        for seq in range(10_000):
-            for bed, more in list(saying.items()):
-                ward.publish(f"nicu/a/{bed}/vitals", vitals(bed, seq, **more))
-            if stopped.wait(0.5):
-                return
-
-    (thread := threading.Thread(target=speak, daemon=True)).start()
-    stack.callback(lambda: (stopped.set(), thread.join()))
-    return saying
 
 
 def alarming(rate=62, **priorities):

@@ -101,6 +101,23 @@ def test_no_reading_rises_to_medium_and_a_camera_that_fails_sounds_again(bed):
     assert bed.says(1, 150) == []
 
 
+def test_no_respiration_is_technical_and_takes_its_cause_from_its_own_flags(bed):
+    unread = {
+        "rate": 150,
+        "episode": "e1",
+        "priority": "low",
+        "name": "no_respiration",
+        "respiration": "unreadable",
+    }
+    bed.says(**unread, respiration_flags=["motion"])
+    bed.acknowledge()
+    assert bed.says(5, **unread, respiration_flags=["motion"]) == [QUIET]
+    assert bed.says(**unread, respiration_flags=["inference_fault"]) == [SOUNDING]
+    bed.says(60, **unread, respiration_flags=["motion"])
+    assert [(each.priority, each.cause) for each in bed.board.shown] == [("medium", "inference_fault")]
+    assert bed.says(1, 150) == []
+
+
 def test_a_bed_that_is_not_monitored_rises_to_medium_after_two_minutes():
     board, priorities = Board(), []
     for now in (15, 119, 120):

@@ -9,6 +9,7 @@ from benchmarks.rig import nicu_edge, vitals, wait_for
 from edge import InputError
 from edge.config.settings import StationSettings
 from edge.station.guard import Policy
+from tests.station.conftest import released_status
 
 BED = "ward=a&bed=7"
 
@@ -59,12 +60,67 @@ def test_a_standby_ends_at_its_time_with_no_station(station, broker, ward, start
     wait_for(lambda: [each["act"] for each in station.get(f"/api/log?{BED}")] == ["resumed", "standby"])
 
 
+def test_heart_alarms_go_off_for_one_stay_through_restarts_and_lose_no_episode(
+    station, broker, ward, start_box
+):
+    def alarms():
+        return [(each["name"], each["active"]) for each in bed_of(station).get("alarms", ())]
+
+    box = start_box(broker.url, env={"NICU_EDGE_ALARMS_TACHYCARDIA_BPM": "120"})
+    wait_for(lambda: alarms() == [("tachycardia", True)])
+    assert station.request(f"/api/alarms-off?{BED}&vital=heart&reason=Night", "POST")[0] == 204
+    wait_for(lambda: bed_of(station)["alarms_off"] == ["heart"] and alarms() == [("tachycardia", False)])
+    assert 'nicu_alarms_off{bed="7",vital="heart",ward="a"} 1.0' in station.request("/metrics")[1]
+    for each in (box, station, broker):  # The broker forgets the control, and the station comes back last.
+        each.kill()
+    ward.heard.clear()
+    for each in (broker, box):
+        each.start()
+    wait_for(lambda: sum(bool(each["heart_rate"]) for each in ward.of("vitals")) >= 7)
+    assert not any(each["alarms"] for each in ward.of("vitals"))
+    station.start()
+    assert (bed_of(station)["alarms_off"], ("tachycardia", False) in alarms()) == (["heart"], True)
+    (act,) = station.get(f"/api/log?{BED}")
+    assert (act["who"], act["act"], act["detail"]) == ("desk", "alarms_off", "heart (Night)")
+    station.request(f"/api/new-infant?{BED}", "POST")
+    wait_for(lambda: bed_of(station)["alarms_off"] == [] and alarms() == [("tachycardia", True)])
+
+
+def control_of(ward, bed):
+    return next((each for each in reversed(ward.of("control")) if each["bed"] == bed), {})
+
+
+def test_a_move_carries_alarms_off_and_a_discharge_ends_them(start_station, ward):
+    station = start_station(beds="a/7,a/8")
+    assert station.request(f"/api/alarms-off?{BED}&vital=lungs", "POST")[0] == 422
+    station.request(f"/api/alarms-off?{BED}&vital=respiration", "POST")
+    wait_for(lambda: control_of(ward, "7").get("alarms_off") == ["respiration"])
+    assert bed_of(station)["alarms_off"] == []  # No box has confirmed it.
+    station.request(f"/api/move?{BED}&to_bed=8", "POST")
+    wait_for(lambda: [control_of(ward, bed).get("alarms_off") for bed in "78"] == [[], ["respiration"]])
+    assert station.get("/api/log?ward=a&bed=8")[0]["detail"] == "from a/7 to a/8, with respiration alarms off"
+    station.request("/api/discharge?ward=a&bed=8", "POST")
+    wait_for(lambda: control_of(ward, "8")["alarms_off"] == [])
+
+
+def test_a_box_of_release_0_2_is_sent_no_limit_that_it_would_refuse_and_cannot_switch_off(station, ward):
+    ward.publish("nicu/a/7/status", released_status())
+    wait_for(lambda: bed_of(station).get("limits"))
+    refusal, why = station.request(f"/api/alarms-off?{BED}&vital=heart", "POST")
+    assert (refusal, "cannot switch alarms off" in why, station.get(f"/api/log?{BED}")) == (409, True, [])
+    station.request(f"/api/limits?{BED}", "POST", {"no_respiration_s": 90, "apnoea_s": 15})
+    control = wait_for(lambda: control_of(ward, "7"))
+    assert (control["limits"], control["added_limits"]) == ({"apnoea_s": 15}, {"no_respiration_s": 90})
+    assert bed_of(station)["ignored"] == ["no_respiration_s"]
+
+
 @pytest.mark.parametrize(
     ("limits", "cause"),
     [
         ({"bradycardia_bpm": 49}, "from 50 to 140"),
         ({"bradycardia_bpm": 70}, "order"),
         ({"bradycardia_bmp": 90}, "Did you mean bradycardia_bpm"),
+        ({"no_respiration_s": 601}, "from 10 to 600"),
         ({"apnoea_s": True}, "must be a number"),
         ({"apnoea_s": float("nan")}, "must be a number"),
         ([], "JSON object"),
