@@ -1,6 +1,6 @@
 // A bed's trends, with its alarms and flags on the same time line.
 import { $, drawn as add, setText } from "./dom.js";
-import { clockTime } from "./format.js";
+import { clockTime, lengthOf } from "./format.js";
 import { RANKS, described, flagWords } from "./wording.js";
 
 let dragged = null;
@@ -16,7 +16,8 @@ export function drawChart(history, zoom) {
   svg.replaceChildren();
   timeAxis(svg, history, x, height, width);
   rates(svg, history, x, "heart", "Heart rate /min", [26, 26 + 0.66 * room], [80, 180], 20);
-  rates(svg, history, x, "breathing", "Breaths /min", [60 + 0.66 * room, 60 + room], [20, 60], 20);
+  unwatched(svg, history, x, [60 + 0.66 * room, 60 + room]);
+  rates(svg, history, x, "breathing", "Breaths /min; shaded: apnoea not watched", [60 + 0.66 * room, 60 + room], [20, 60], 20);
   strips(svg, history, x, height - 58);
   const timeAt = (event) => history.start + ((event.offsetX - LEFT) * (history.end - history.start)) / (width - LEFT - RIGHT);
   svg.onpointerdown = (event) => {
@@ -72,6 +73,14 @@ function rates(svg, history, x, name, title, [top, bottom], usual, step) {
   }
 }
 
+function unwatched(svg, history, x, [top, bottom]) {
+  const width = x(history.step_s) - x(0);
+  for (const { time, seconds, respiration } of history.points.filter((each) => each.respiration?.unreadable_s)) {
+    const opacity = 0.1 + (0.25 * respiration.unreadable_s) / seconds;
+    add(svg, "rect", { class: "unwatched", x: x(time) - width / 2, y: top, width, height: bottom - top, opacity });
+  }
+}
+
 function unbroken(points, step) {
   const runs = [];
   for (const point of points) {
@@ -95,11 +104,12 @@ function strips(svg, history, x, top) {
   for (const [point, priority] of alarms.sort((a, b) => RANKS[a[1]] - RANKS[b[1]])) mark(point, top, 4, { "data-priority": priority });
 }
 
-function summary({ time, heart, breathing, flags, alarms }) {
+function summary({ time, heart, breathing, respiration, flags, alarms }) {
   const parts = [
     clockTime(new Date(1000 * time), { weekday: "short", second: "2-digit" }),
     heart ? `heart ${heart.value.toFixed(0)} (lowest ${heart.min.toFixed(0)}, highest ${heart.max.toFixed(0)})` : "no heart rate",
     ...(breathing ? [`breaths ${breathing.value.toFixed(0)}`] : []),
+    ...(respiration?.unreadable_s ? [`apnoea not watched for ${lengthOf(respiration.unreadable_s)}`] : []),
     ...alarms.map((alarm) => described(alarm).words),
     ...Object.keys(flags).map((flag) => flagWords(flag).words),
   ];

@@ -22,12 +22,19 @@ export const ENDINGS = { by_itself: "Ended by itself", with_stimulation: "Ended 
 const ACTS = {
   acknowledged: "Acknowledged", limits: "Set limits", standby: "Standby", resumed: "Ended standby", admitted: "New infant",
   discharged: "Discharged", moved: "Moved", removed: "Removed the bed", marked: "Marked a spell", passed_on: "Passed on to the pager",
+  alarms_off: "Switched alarms off", alarms_on: "Switched alarms on",
 };
 
 export const actWords = ({ act, detail }) => `${ACTS[act] ?? act}${detail ? `: ${detail}` : ""}`;
 export const spellWords = (spell) => spell.alarms.map((name) => SPELL_WORDS[name]).join(", ");
 export const limitWords = (limits) =>
   `${limits.bradycardia_bpm}–${limits.tachycardia_bpm} /min, apnoea ${limits.apnoea_s} s`;
+
+export const VITALS = { heart: "Heart", respiration: "Breathing" };
+export const alarmsOffWords = (vitals) => {
+  const names = vitals.map((vital) => (Object.hasOwn(VITALS, vital) ? VITALS[vital] : vital));
+  return names.length ? `${names.map((name, at) => (at ? name.toLowerCase() : name)).join(" and ")} alarms OFF` : "";
+};
 
 export const spellFreeWords = ({ any_spell, spell_free_s, spell_free_monitored_share }) =>
   `${any_spell ? "Last spell" : "No spell seen in"} ${lengthOf(spell_free_s)}${any_spell ? " ago" : ""}; ` +

@@ -1,15 +1,19 @@
-// The dialogs that change a bed: limits, standby, admission and moves.
+// The dialogs that change a bed: limits, alarms on or off, standby, admission and moves.
 import { post } from "./api.js";
 import { $, element, made, setText } from "./dom.js";
+import { VITALS } from "./format.js";
 import { beds, complain, link } from "./state.js";
 import { bedName, severalWards } from "./wording.js";
 
 const LIMITS = {
   severe_bradycardia_bpm: "Heart, red below", bradycardia_bpm: "Heart, yellow below", tachycardia_bpm: "Heart, yellow above",
   severe_tachycardia_bpm: "Heart, red above", apnoea_s: "Apnoea after, s", no_reading_s: "No reading after, s",
+  no_respiration_s: "Cannot read breathing after, s",
 };
+const COVERS = { heart: "rate low or high, pulse lost, no reading", respiration: "apnoea, cannot read breathing" };
 // A list, and not free text, so that no infant's name is ever typed in.
 const REASONS = ["Skin-to-skin care", "Feeding", "Procedure", "Bath", "Out of the unit", "Cot not in use"];
+const OFF_REASONS = ["The camera cannot read it", "On another monitor", "Ventilated or oscillated", "Comfort care", "Other"];
 const MINUTES = [15, 30, 60, 120, 240, 720, 1440];
 
 const dialog = $("#confirm");
@@ -36,13 +40,30 @@ export function addForms(current, done) {
   const on = (id, open) => ($(id).onclick = () => open(current(), bedName(current(), severalWards())));
   on("#limits", (bed, name) => {
     const now = { ...bed.limits, ...bed.wanted_limits };
-    const inputs = Object.entries(LIMITS).map(([key, words]) => {
+    const offered = Object.entries(LIMITS).filter(([key]) => !bed.limits || key in bed.limits);
+    const inputs = offered.map(([key, words]) => {
       const [min, max] = link.words.bounds[key];
       return field(`${words} (${min}–${max})`, made("input", { type: "number", name: key, step: "any", value: now[key] ?? "" }));
     });
     ask(`Alarm limits for ${name}`, "Set limits", inputs, (values) => {
       const changed = Object.entries(values).filter(([key, value]) => value !== "" && Number(value) !== now[key]);
       return changed.length && post("limits", bed, {}, Object.fromEntries(changed.map(([key, value]) => [key, Number(value)])));
+    }, done);
+  });
+  on("#switch-alarms", (bed, name) => {
+    const off = [...bed.wanted_alarms_off, ...(bed.control === "confirmed" ? bed.alarms_off : [])];
+    const fields = Object.entries(VITALS).map(([vital, words]) => {
+      const input = choice(vital, [["on", "On"], ["off", "Off"]]);
+      input.value = off.includes(vital) ? "off" : "on";
+      return field(element("span", element("b", `${words} alarms`), element("small", COVERS[vital])), input);
+    });
+    fields.push(field("Reason for off", choice("reason", OFF_REASONS.map((each) => [each, each]))));
+    const question = `Alarms for ${name}. Those that are off stay off until they are switched on, or the infant is discharged or a new one comes. Measuring goes on.`;
+    ask(question, "Set alarms", fields, async ({ reason, ...wanted }) => {
+      for (const [vital, state] of Object.entries(wanted).filter(([each, state]) => (state === "off") !== off.includes(each))) {
+        const why = await post(`alarms-${state}`, bed, { vital, ...(state === "off" && { reason }) });
+        if (why) return why;
+      }
     }, done);
   });
   on("#standby", (bed, name) => {
@@ -59,12 +80,12 @@ export function addForms(current, done) {
       field("To", choice("to", others.map((each, at) => [at, bedName(each, severalWards())]))),
       field("The infant there comes here", made("input", { type: "checkbox", name: "swap" })),
     ];
-    const question = `Move the infant in ${name}? Its history and limits go along, and take the place of those in the other bed.`;
+    const question = `Move the infant in ${name}? Its history, its limits and any alarms that are off go along, and take the place of those in the other bed.`;
     ask(question, "Move infant", fields, ({ to, swap }) =>
       others[to] ? post("move", bed, { to_ward: others[to].ward, to_bed: others[to].bed, swap: Boolean(swap) }) : "There is no other bed.", done);
   });
   const confirmed = (id, question, yes, action) => on(id, (bed, name) => ask(question(name), yes, [], () => post(action, bed), done));
-  confirmed("#afresh", (name) => `Has a new infant taken ${name}? Its alarms end, its limits go back to the box's own, and all that went before is hidden.`, "Begin afresh", "new-infant");
+  confirmed("#afresh", (name) => `Has a new infant taken ${name}? Its alarms end, its limits go back to the box's own, alarms that were off are on again, and all that went before is hidden.`, "Begin afresh", "new-infant");
   confirmed("#discharge", (name) => `Has the infant in ${name} gone? Its history is hidden, so print its report first. The bed stands by until another infant is measured.`, "Discharge infant", "discharge");
   confirmed("#forget", (name) => `Remove ${name} from the ward? It comes back, empty, if its box is heard again.`, "Remove", "forget");
   $("#no").onclick = () => dialog.close();

@@ -7,6 +7,7 @@ import { clockTime } from "./format.js";
 import { sound } from "./sound.js";
 import { beds, connect, keyOf, link, watchLink } from "./state.js";
 import { Tile } from "./tile.js";
+import { drawWaves, showWaves } from "./waves.js";
 import { bedName, present, severalWards, trouble } from "./wording.js";
 
 const SMALLEST_TILE = { width: 215, height: 160 }, TILE_SHAPE = 1.6, GAP = 8;
@@ -31,7 +32,11 @@ function render() {
   views.sort(([a], [b]) => natural(a.ward, b.ward) || natural(a.bed, b.bed));
   arrange(views.map(([bed]) => bed), withWard);
   for (const [bed, view] of views) tiles.get(bed.key).show(bed, view, withWard);
-  if (open) showBed(Boolean(present(open).vitals));
+  if (open) {
+    const view = present(open);
+    showBed(Boolean(view.vitals));
+    showWaves(open, view);
+  }
   showBanner(views, withWard);
   sound(tones(views));
   fit();
@@ -89,6 +94,7 @@ function animate(now) {
   if (now - drawnAt > 45) {
     const withTrend = Math.floor(now / 1000) !== Math.floor(drawnAt / 1000);
     for (const tile of tiles.values()) if (inSight.has(tile.node)) tile.draw(now, colours, withTrend);
+    if (open) drawWaves(now, colours);
     drawnAt = now;
   }
   requestAnimationFrame(animate);
@@ -98,7 +104,7 @@ function setTheme(theme) {
   document.documentElement.dataset.theme = theme;
   setText($("#theme"), theme === "dark" ? "Light" : "Dark");
   const style = getComputedStyle(document.documentElement);
-  colours = Object.fromEntries(["heart", "soft", "line"].map((name) => [name, style.getPropertyValue(`--${name}`)]));
+  colours = Object.fromEntries(["heart", "breathing", "soft", "line"].map((name) => [name, style.getPropertyValue(`--${name}`)]));
 }
 
 function tick() {

@@ -61,13 +61,14 @@ function take(news, changed) {
   heardAt = now;
   Object.assign(link, { broker: news.broker, storing: news.storing, pager: news.pager, now: news.now, trouble: null });
   for (const view of news.beds) update(view, now - (lag - leastLag));
-  for (const wave of news.waves) extend(beds.get(keyOf(wave.ward, wave.bed)), wave, now);
+  for (const wave of news.waves) extend("wave", wave, now);
+  for (const wave of news.respiration_waves ?? []) extend("respirationWave", wave, now);
   for (const [ward, bed] of news.gone) beds.delete(keyOf(ward, bed));
 }
 
 function update({ trend, ...view }, sentAt) {
   const key = keyOf(view.ward, view.bed);
-  if (!beds.has(key)) beds.set(key, { key, trend: [], wave: [], notices: [] });
+  if (!beds.has(key)) beds.set(key, { key, trend: [], wave: [], respirationWave: [], notices: [], alarms_off: [], wanted_alarms_off: [], ignored: [] });
   const bed = beds.get(key), isNew = view.vitals?.seq !== bed.vitals?.seq;
   Object.assign(bed, view, { arrivedAt: view.age_s === null ? -Infinity : sentAt - 1000 * view.age_s });
   if (trend) bed.trend = trend.map(([age, rate]) => [sentAt - 1000 * age, rate]);
@@ -76,8 +77,9 @@ function update({ trend, ...view }, sentAt) {
 }
 
 // A second's samples are laid out over the second to come, so that the wave moves evenly.
-function extend(bed, { hz, samples }, now) {
+function extend(name, { ward, bed: bedName, hz, samples }, now) {
+  const bed = beds.get(keyOf(ward, bedName));
   if (!bed) return;
-  const last = bed.wave.at(-1)?.[0], start = Math.abs(last - now - 200) < 600 ? last : now + 200;
-  bed.wave = [...bed.wave.slice(-200), ...samples.map((value, at) => [start + (1000 * (at + 1)) / hz, value])];
+  const last = bed[name].at(-1)?.[0], start = Math.abs(last - now - 200) < 600 ? last : now + 200;
+  bed[name] = [...bed[name].slice(-220), ...samples.map((value, at) => [start + (1000 * (at + 1)) / hz, value])];
 }

@@ -3,7 +3,8 @@ import { query } from "./api.js";
 import { $, setData, setText } from "./dom.js";
 import { limitWords } from "./format.js";
 import { link } from "./state.js";
-import { bedName, standbyWords } from "./wording.js";
+import { trace } from "./trace.js";
+import { bedName, standbyWords, switchedWords } from "./wording.js";
 
 const WAVE_MS = 4000;
 const TREND_GAP_MS = 3000;
@@ -16,9 +17,10 @@ export class Tile {
     const names = [".name", ".chip", ".heart", ".breathing", ".why b", ".why span", ".wave", ".spark", ".limits", ".fault"];
     [this.name, this.chip, this.heart, this.breathing, this.why, this.action, this.wave, this.spark, this.limits, this.fault] =
       names.map((name) => $(name, this.node));
+    [this.off, this.respiration] = [$(".off", this.node), $(".respiration", this.node)];
   }
 
-  show(bed, { vitals, why, alarms }, withWard) {
+  show(bed, { vitals, why, alarms, respiration }, withWard) {
     const [alarm] = alarms;
     this.bed = bed;
     this.beating = Boolean(vitals?.heart_rate);
@@ -38,6 +40,10 @@ export class Tile {
     const pending = ["confirmed", "unsupported", undefined].includes(bed.control) ? "" : " · change not confirmed";
     setText(this.limits, `${bed.limits ? `Limits ${limitWords(bed.limits)}` : "Limits not known"}${pending}`);
     setText(this.fault, bed.notices.length ? `⚙ ${bed.notices[0]}` : "");
+    setText(this.off, switchedWords(bed));
+    setData(this.node, "alarmsOff", bed.alarms_off.join(" "));
+    setText(this.respiration, respiration.words);
+    setData(this.node, "respiration", respiration.state);
     showRate(this.heart, vitals?.heart_rate, "– – –");
     showRate(this.breathing, vitals?.respiratory_rate, "– –");
     setText(this.why, why[0]);
@@ -64,22 +70,4 @@ function showRate(node, rate, dashes) {
   node.classList.toggle("blank", !rate);
   setText($(".value", node), rate ? rate.value.toFixed(0) : dashes);
   setText($(".range", node), rate ? `95%: ${Math.floor(rate.low)}–${Math.ceil(rate.high)}` : "");
-}
-
-function trace(canvas, points, [start, end], [low, high], gap, colour) {
-  const [width, height] = [canvas.clientWidth, canvas.clientHeight].map((size) => Math.round(size * devicePixelRatio));
-  if (canvas.width !== width || canvas.height !== height) Object.assign(canvas, { width, height });
-  const pen = canvas.getContext("2d");
-  pen.clearRect(0, 0, width, height);
-  Object.assign(pen, { strokeStyle: colour, lineWidth: Math.max(1.5, height / 40), lineJoin: "round", lineCap: "round" });
-  pen.beginPath();
-  let last = -Infinity;
-  for (const [at, value] of points) {
-    const x = (width * (at - start)) / (end - start), y = (height * (high - value)) / (high - low);
-    if (at - last > gap) pen.moveTo(x, y);
-    pen.lineTo(x, y);
-    last = at;
-  }
-  pen.stroke();
-  return pen;
 }

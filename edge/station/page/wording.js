@@ -1,5 +1,5 @@
 // What a bed's state is called. The words for flags and alarms come from the server's own tables.
-import { clockTime, lengthOf, timeOf } from "./format.js";
+import { alarmsOffWords, clockTime, lengthOf, timeOf } from "./format.js";
 import { beds, link } from "./state.js";
 
 const TROUBLES = {
@@ -21,6 +21,10 @@ const CONTROLS = {
   refused: "The box refused the last change.",
   not_allowed: "Control is not allowed by the ward's broker, so the last change has not reached the box. Call clinical engineering.",
   unsupported: "This box's release takes no control: its limits are those of its own file, and it cannot stand by.",
+};
+const IGNORED = {
+  alarms_off: "This box's release cannot switch alarms off, so they are all on.",
+  no_respiration_s: "This box's release has no alarm for breathing that it cannot read.",
 };
 export const RANKS = { low: 1, medium: 2, high: 3 };
 
@@ -57,7 +61,27 @@ export function present(bed) {
     for (const alarm of alarms) if (alarm.active && alarm.name !== "not_monitored") alarm.words += " (last known)";
   }
   alarms.sort((a, b) => b.active - a.active || RANKS[b.priority] - RANKS[a.priority]);
-  return { vitals, why, alarms };
+  return { vitals, why, alarms, respiration: respirationOf(vitals, why) };
+}
+
+// Only a box's own word counts as watched. A rate without a status does not.
+function respirationOf(vitals, why) {
+  if (!vitals) return { state: "silent", words: "Apnoea not watched", why };
+  if (vitals.respiration === "breathing") return { state: "breathing", words: "Breathing seen" };
+  if (vitals.respiration === "paused") return { state: "paused", words: "Breathing paused" };
+  if (vitals.respiration !== "unreadable") {
+    return { state: "unknown", words: "Apnoea may not be watched", why: ["This box does not say when it can read breathing", "Ask clinical engineering for an upgrade."] };
+  }
+  const flag = vitals.respiration_flags[0] ?? "no reason given";
+  const { words, action } = own(link.words.respiration_flags ?? {}, flag) ?? flagWords(flag);
+  return { state: "unreadable", words: `Apnoea not watched: ${words}`, why: [words, action] };
+}
+
+// Only what is in force at the box is called off.
+export function switchedWords({ alarms_off: off, wanted_alarms_off: wanted, ignored }) {
+  if (off.length) return `✕ ${alarmsOffWords(off)}`;
+  if (ignored.includes("alarms_off")) return "This box cannot switch alarms off";
+  return wanted.length ? "Alarms off asked for, not confirmed" : "";
 }
 
 // The small print of an alarm's row.
@@ -74,7 +98,8 @@ export function standbyWords({ standby, wanted_standby: wanted }) {
   return `Standby${until}${wanted?.reason ? `: ${wanted.reason}` : ""}`;
 }
 
-export const controlWords = (bed) => [CONTROLS[bed.control], bed.control === "refused" && bed.refused].filter(Boolean).join(" ");
+export const controlWords = (bed) =>
+  [CONTROLS[bed.control], bed.control === "refused" && bed.refused, ...bed.ignored.map((name) => own(IGNORED, name))].filter(Boolean).join(" ");
 
 export function boxFacts({ status, health, notices }) {
   const facts = [
