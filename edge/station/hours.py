@@ -73,8 +73,18 @@ class Hours:
 
     def monitored_s(self, stay: str, start_s: float, end_s: float) -> float:
         """The seconds with a heart rate. An hour that the span cuts counts by its share."""
+        return self._total("hearts", stay, start_s, end_s)
+
+    def respiration_s(self, stay: str, start_s: float, end_s: float) -> tuple[float, float]:
+        """Likewise, the seconds in which breathing was readable, and those in which it was not."""
+        return (
+            self._total("respiration_readable", stay, start_s, end_s),
+            self._total("respiration_unreadable", stay, start_s, end_s),
+        )
+
+    def _total(self, column: str, stay: str, start_s: float, end_s: float) -> float:
         query = (
-            "SELECT total(hearts * max(0, min(?2, hour * 3600 + 3600, ?3) - max(?1, first))"
+            f"SELECT total({column} * max(0, min(?2, hour * 3600 + 3600, ?3) - max(?1, first))"
             " / max(1, min(hour * 3600 + 3600, ?3) - first)) FROM hours WHERE stay = ?4 AND hour BETWEEN ?5 AND ?6"
         )
         return self._store.few(query, start_s, end_s, time.time(), stay, start_s // 3600, end_s // 3600)[0][0]
@@ -87,18 +97,8 @@ class Hours:
             "WHERE stay = ?3 AND hour * 3600 >= ?1 AND hour >= ?1 / 3600 AND hour < ?4 / 3600.0 GROUP BY step"
         )
         points = []
-        for (
-            step,
-            seconds,
-            hearts,
-            total,
-            low,
-            high,
-            breaths,
-            breathed,
-            readable,
-            unreadable,
-        ) in self._store.many(query, start_s, step_s, stay, end_s):
+        for step, seconds, *sums in self._store.many(query, start_s, step_s, stay, end_s):
+            hearts, total, low, high, breaths, breathed, readable, unreadable = sums
             heart = hearts and {
                 "value": round(total / hearts, 1),
                 "low": low,

@@ -79,7 +79,7 @@ class Spells:
             )
 
     def summary(self, stay: str, start_s: float, end_s: float, zone: tzinfo | None) -> dict[str, Any]:
-        """Every count stands beside the share of its time in which there was a heart rate."""
+        """Every count stands beside the shares of its time with a heart rate, and with readable breathing."""
         spells, last = [], None
         for spell in self.newest_first(stay, end_s):
             last = last or (None if spell.is_false else spell)
@@ -93,8 +93,10 @@ class Spells:
         return {
             "spells": [each.summary() for each in spells],
             "monitored_share": self._share(stay, start_s, end_s),
+            "respiration_share": self._respiration_share(stay, start_s, end_s),
             "spell_free_s": round(end_s - free_from_s, 1),
             "spell_free_monitored_share": self._share(stay, free_from_s, end_s),
+            "spell_free_respiration_share": self._respiration_share(stay, free_from_s, end_s),
             "any_spell": last is not None,
             "start": start_s,
             "days": [
@@ -102,6 +104,7 @@ class Spells:
                     "date": date,
                     "spells": sum(low <= each.started < high and not each.is_false for each in spells),
                     "monitored_share": self._share(stay, max(low, start_s), min(high, end_s)),
+                    "respiration_share": self._respiration_share(stay, max(low, start_s), min(high, end_s)),
                 }
                 for date, low, high in _days(start_s, end_s, zone)
             ],
@@ -144,12 +147,29 @@ class Spells:
     def _share(self, stay: str, start_s: float, end_s: float) -> float:
         if end_s - start_s < 1:
             return 0.0
-        if end_s - start_s < _EXACT_UNDER_S and start_s > self._history.oldest_second_s:
+        if self._counts_seconds(start_s, end_s):
             rows = self._history.readings_of(stay, start_s, end_s)
             monitored_s = float(sum(row[1] is not None and "duplicate_bed" not in row[-2] for row in rows))
         else:
             monitored_s = self._history.hours.monitored_s(stay, start_s, end_s)
         return round(min(1.0, monitored_s / (end_s - start_s)), 3)
+
+    def _respiration_share(self, stay: str, start_s: float, end_s: float) -> float | None:
+        """Of the time in which an apnoea could have been noticed. None if no second has a status."""
+        if end_s - start_s < 1:
+            return None
+        if self._counts_seconds(start_s, end_s):
+            rows = self._history.readings_with_respiration(stay, start_s, end_s)
+            statuses = ["unreadable" if "duplicate_bed" in row[-4] else row[-2] for row in rows]
+            readable_s = float(statuses.count("breathing") + statuses.count("paused"))
+            unreadable_s = float(statuses.count("unreadable"))
+        else:
+            readable_s, unreadable_s = self._history.hours.respiration_s(stay, start_s, end_s)
+        return round(min(1.0, readable_s / (end_s - start_s)), 3) if readable_s or unreadable_s else None
+
+    def _counts_seconds(self, start_s: float, end_s: float) -> bool:
+        """Whether a share is counted from the seconds, and not from the hours' sums."""
+        return end_s - start_s < _EXACT_UNDER_S and start_s > self._history.oldest_second_s
 
 
 def _end_of(episode: Episode) -> float:

@@ -1,4 +1,5 @@
 import time
+from datetime import timezone
 
 import pytest
 from hypothesis import given
@@ -124,3 +125,20 @@ def test_seconds_and_hours_count_readable_and_unreadable_breathing_and_guess_at_
         history.add_readings(BED, readings(0, [150] * seconds, run=run, **more))
     (step,), (hour,) = history.trend(BED, 0, 600), history.hours.trend(history.stays.at(BED), 0, 3600, 3600)
     assert step["respiration"] == hour["respiration"] == {"readable_s": 15, "unreadable_s": 9}
+
+
+@pytest.mark.parametrize("ago_s", [3600, 5 * 3600])  # Counted from the seconds, and from the hours.
+def test_a_count_of_spells_stands_beside_the_share_in_which_breathing_was_read(tmp_path, ago_s):
+    history, start = History(tmp_path, 3 * 3600), time.time() // 3600 * 3600 - ago_s
+
+    def shares():
+        found = Spells(history).summary(history.stays.at(BED), start, start + 3600, timezone.utc)
+        days = [day["respiration_share"] for day in found["days"]]
+        return {found["respiration_share"], found["spell_free_respiration_share"], *days}
+
+    history.add_readings(BED, readings(start, [150] * 900, respiration=None))
+    assert shares() == {None}
+    history.add_readings(BED, readings(start + 900, [150] * 1800, run="r2", respiration="unreadable"))
+    assert shares() == {0}
+    history.add_readings(BED, readings(start + 2700, [None] * 900, run="r3"))
+    assert shares() == {0.25}

@@ -36,6 +36,7 @@ export const alarmsOffWords = (vitals) => {
   return names.length ? `${names.map((name, at) => (at ? name.toLowerCase() : name)).join(" and ")} alarms OFF` : "";
 };
 
-export const spellFreeWords = ({ any_spell, spell_free_s, spell_free_monitored_share }) =>
+export const respirationShare = (share) => (share === null ? "not known" : percent(share));
+export const spellFreeWords = ({ any_spell, spell_free_s, spell_free_monitored_share, spell_free_respiration_share }) =>
   `${any_spell ? "Last spell" : "No spell seen in"} ${lengthOf(spell_free_s)}${any_spell ? " ago" : ""}; ` +
-  `${percent(spell_free_monitored_share)} of that time was monitored.`;
+  `${percent(spell_free_monitored_share)} of that time was monitored. Breathing read: ${respirationShare(spell_free_respiration_share)}.`;

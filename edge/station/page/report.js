@@ -1,7 +1,7 @@
 // One printable page that sums up a shift, for a bed or the ward.
 import { get, zone } from "./api.js";
 import { $, element, setText, tableRow } from "./dom.js";
-import { ENDINGS, actWords, alarmsOffWords, dayAndTime, lengthOf, limitWords, percent, spellFreeWords, spellWords } from "./format.js";
+import { ENDINGS, actWords, alarmsOffWords, dayAndTime, lengthOf, limitWords, percent, respirationShare, spellFreeWords, spellWords } from "./format.js";
 
 const form = $("form"), chosen = Object.fromEntries(new URLSearchParams(location.search));
 const nameOf = (bed) => `${bed.ward} / ${bed.bed}`;
@@ -25,6 +25,7 @@ function summary(bed) {
     nameOf(bed),
     `${real}${real < spells.length ? ` (and ${spells.length - real} false)` : ""}${bed.waiting ? `; unacknowledged alarms: ${bed.waiting}` : ""}`,
     percent(bed.monitored_share),
+    respirationShare(bed.respiration_share),
     spellFreeWords(bed),
     heart ? `${heart.value.toFixed(0)} (${heart.min.toFixed(0)}–${heart.max.toFixed(0)})` : "–",
     breathing?.value.toFixed(0) ?? "–",

@@ -1,7 +1,7 @@
 // A bed's spells: how many, how long since the last, and each one's strip.
 import { get, post } from "./api.js";
 import { $, drawn, element, fill, made, setText, tableRow } from "./dom.js";
-import { ENDINGS, dayAndTime, dayOf, lengthOf, percent, spellFreeWords, spellWords } from "./format.js";
+import { ENDINGS, dayAndTime, dayOf, lengthOf, percent, respirationShare, spellFreeWords, spellWords } from "./format.js";
 import { ask } from "./forms.js";
 import { complain, link } from "./state.js";
 
@@ -16,7 +16,8 @@ export const spellCells = (spell) => [
 export function showSpells(bed, found, changed) {
   setText($("#spell-free"), spellFreeWords(found));
   $("#days").replaceChildren(...found.days.map((day) =>
-    element("li", element("span", dayOf(day.date)), element("b", `${day.spells}`), element("span", `${percent(day.monitored_share)} monitored`))));
+    element("li", element("span", dayOf(day.date)), element("b", `${day.spells}`), element("span", `${percent(day.monitored_share)} monitored`),
+      element("span", `breathing read: ${respirationShare(day.respiration_share)}`))));
   fill($("#spells tbody"), [bed.key, found.spells.map(spellCells)], () => found.spells.map((spell) => {
     const open = made("button", { type: "button", onclick: () => review(bed, spell, changed) }, "Review");
     return Object.assign(tableRow([...spellCells(spell), open]), { className: spell.false ? "false" : "" });
