@@ -12,7 +12,7 @@ import pytest
 
 from benchmarks.rig import vitals, wait_for
 from edge.reporting.former_names import MOVED
-from edge.vitals.flags import MEANINGS
+from edge.vitals.flags import MEANINGS, RESPIRATION_MEANINGS
 from edge.ward.control import Control
 from edge.ward.messages import schemas
 
@@ -69,7 +69,7 @@ def test_the_core_has_no_thread_socket_or_clock():
 
 def test_the_docs_give_each_flag_in_the_nurses_words():
     page = (PROJECT / "docs/readings.md").read_text()
-    for flag, meaning in MEANINGS.items():
+    for flag, meaning in (*MEANINGS.items(), *RESPIRATION_MEANINGS.items()):
         assert f"| `{flag}` | {meaning.words} | {meaning.action} |" in page
 
 
