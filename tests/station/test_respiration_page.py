@@ -35,6 +35,14 @@ def test_the_tile_gives_each_respiration_status_and_claims_none_for_an_older_box
     expect(line).to_have_text("Apnoea not watched")
 
 
+def test_the_shift_report_does_not_pass_off_unreadable_breathing_as_watched(page, boxes, station):
+    boxes.update({"7": unreadable("motion"), "8": {"respiration": None}})
+    wait_for(lambda: [bed["respiration_share"] for bed in station.get("/api/report")["beds"]] == [0, None])
+    page.goto(f"{station.url}/report.html")
+    expect(page.locator("#summary th:nth-child(4)")).to_have_text("Breathing read")
+    expect(page.locator("#summary td:nth-child(4)")).to_have_text(["0%", "not known"])
+
+
 def test_the_breathing_wave_is_drawn_apart_from_the_pulse_and_its_absence_is_explained(page, boxes, ward):
     boxes["7"] = {}
     page.locator(".tile").click()
@@ -92,10 +100,12 @@ def test_the_smallest_tile_has_room_for_all_that_is_not_watched(page, boxes, war
     status = released_status()
     status["control"]["alarms_off"] = ["heart", "respiration"]
     ward.publish("nicu/a/7/status", status)
-    tile = page.locator(".tile").first
-    expect(tile.locator(".off")).to_have_text("✕ Heart and breathing alarms OFF")
-    expect(tile.locator(".respiration")).to_contain_text("No infant in view")
-    parts = [tile.locator(each).bounding_box() for each in (".heart .value", ".why b", ".off", ".limits")]
-    assert all(above["y"] + above["height"] <= below["y"] + 1 for above, below in pairwise(parts))
-    whole = tile.bounding_box()
-    assert parts[-1]["y"] + parts[-1]["height"] <= whole["y"] + whole["height"]
+    expect(page.get_by_text("Apnoea not watched")).to_have_count(3)
+    expect(page.locator(".off").first).to_have_text("✕ Heart and breathing alarms OFF")
+    for tile in page.locator(".tile").all():
+        parts = [
+            tile.locator(each).bounding_box() for each in (".name", ".heart", ".why", ".watch", ".limits")
+        ]
+        assert all(above["y"] + above["height"] <= below["y"] + 1 for above, below in pairwise(parts))
+        whole = tile.bounding_box()
+        assert parts[-1]["y"] + parts[-1]["height"] <= whole["y"] + whole["height"]

@@ -13,7 +13,7 @@ const LIMITS = {
 const COVERS = { heart: "rate low or high, pulse lost, no reading", respiration: "apnoea, cannot read breathing" };
 // A list, and not free text, so that no infant's name is ever typed in.
 const REASONS = ["Skin-to-skin care", "Feeding", "Procedure", "Bath", "Out of the unit", "Cot not in use"];
-const OFF_REASONS = ["The camera cannot read it", "On another monitor", "Ventilated or oscillated", "Comfort care", "Other"];
+const OFF_REASONS = ["Cannot be read", "On another monitor", "Ventilated or oscillated", "Comfort care", "Other"];
 const MINUTES = [15, 30, 60, 120, 240, 720, 1440];
 
 const dialog = $("#confirm");

@@ -17,7 +17,7 @@ export class Tile {
     const names = [".name", ".chip", ".heart", ".breathing", ".why b", ".why span", ".wave", ".spark", ".limits", ".fault"];
     [this.name, this.chip, this.heart, this.breathing, this.why, this.action, this.wave, this.spark, this.limits, this.fault] =
       names.map((name) => $(name, this.node));
-    [this.off, this.respiration] = [$(".off", this.node), $(".respiration", this.node)];
+    [this.off, this.status, this.reason] = [".off", ".status", ".reason"].map((name) => $(name, this.node));
   }
 
   show(bed, { vitals, why, alarms, respiration }, withWard) {
@@ -42,7 +42,8 @@ export class Tile {
     setText(this.fault, bed.notices.length ? `⚙ ${bed.notices[0]}` : "");
     setText(this.off, switchedWords(bed));
     setData(this.node, "alarmsOff", bed.alarms_off.join(" "));
-    setText(this.respiration, respiration.words);
+    setText(this.status, respiration.words);
+    setText(this.reason, respiration.state === "unreadable" ? `: ${respiration.why[0]}` : "");
     setData(this.node, "respiration", respiration.state);
     showRate(this.heart, vitals?.heart_rate, "– – –");
     showRate(this.breathing, vitals?.respiratory_rate, "– –");

@@ -74,7 +74,7 @@ function respirationOf(vitals, why) {
   }
   const flag = vitals.respiration_flags[0] ?? "no reason given";
   const { words, action } = own(link.words.respiration_flags ?? {}, flag) ?? flagWords(flag);
-  return { state: "unreadable", words: `Apnoea not watched: ${words}`, why: [words, action] };
+  return { state: "unreadable", words: "Apnoea not watched", why: [words, action] };
 }
 
 // Only what is in force at the box is called off.
