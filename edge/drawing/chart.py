@@ -92,4 +92,4 @@ def _draw_respiration_waveform(axes: Axes, readings: list[Reading]) -> None:
         [gap if each.respiration_waveform is None else each.respiration_waveform for each in readings]
     )
     axes.plot(np.arange(len(samples)) / RESPIRATION_SAMPLE_HZ, samples, linewidth=0.6, color="tab:orange")
-    axes.set_ylabel("Breathing")
+    axes.set(ylabel="Breathing", ylim=(-3, 3))  # Fixed, so that a pause is not magnified into breaths.
