@@ -5,7 +5,7 @@ import json
 import shlex
 import sys
 from collections.abc import Sequence
-from dataclasses import fields
+from dataclasses import fields, replace
 from importlib.util import find_spec
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -19,7 +19,7 @@ if TYPE_CHECKING:
 
 NETWORKS = (
     "cellnet", "cellnet-grey", "rtrppg", "physnet", "rateprobest", "detector", "deepphys", "mtts-can", "pulsemap",
-    "lstm-mtm", "lstm-mto",
+    "lstm-mtm", "lstm-mto", "respiration", "respiration-quality",
 )  # fmt: skip
 
 
@@ -30,6 +30,7 @@ def main(words: Sequence[str] | None = None) -> int:
     commands = parser.add_subparsers(required=True, metavar="COMMAND")
     for action, arguments in (
         (_simulate, _simulate_arguments),
+        (_scenes, _scenes_arguments),
         (_label, _label_arguments),
         (_train, _train_arguments),
         (_export, _export_arguments),
@@ -65,6 +66,33 @@ def _simulate(args: argparse.Namespace) -> None:
     write_clips(args.folder, args.clips, args.compressed, infants, args.seed, args.grey)
 
 
+def _scenes_arguments(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument
+    add("folder", type=Path, help="where the scenes go; a stopped run goes on where it was")
+    add("--count", type=at_least(1), default=3000, help="default: %(default)s, 4 GB and an hour of one core")
+    add("--photographs", type=Path, metavar="FOLDER", help="stills of infants (default: drawn infants only)")
+    add("--held-out", action="store_true", help="use the fifth of the photographs that training leaves out")
+    add("--seed", type=at_least(0), default=0, help="each seed has a million scenes of its own")
+    add("--jobs", type=at_least(1), default=1, help="processes")
+    add("--kinds", metavar="KIND,...", help="give every scene these kinds and no other; `calm` is none")
+    add(
+        "--videos",
+        action="store_true",
+        help="write recordings, with both references, for `evaluate` or tuning",
+    )
+
+
+def _scenes(args: argparse.Namespace) -> None:
+    """Generate whole scenes with known breaths and heartbeats."""
+    from engines.scenes.backdrop import find_photographs
+    from engines.scenes.pool import write_scenes
+    from engines.scenes.script import parse_kinds
+
+    kinds = None if args.kinds is None else parse_kinds(args.kinds)
+    photographs = find_photographs(args.photographs, args.held_out) if args.photographs else []
+    write_scenes(args.folder, args.count, photographs, args.seed, args.jobs, kinds, args.videos)
+
+
 def _label_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("data", type=Path, help="the public data, with detector/ and incubator-photos/")
     parser.add_argument("folder", type=Path, help="where the labelled pictures and their contact sheets go")
@@ -88,15 +116,16 @@ def _train_arguments(parser: argparse.ArgumentParser) -> None:
         help="the checkpoint; training goes on from it if it exists (default: runs/NETWORK.pt)",
     )
     add("--clips", type=Path, help="simulated clips, from `simulate`")
+    add("--scenes", type=Path, help="for respiration and its quality model: whole scenes, from `scenes`")
     add("--pictures", type=Path, help="for the detector: a folder with images/ and labels/")
-    add("--recordings", type=Path, help="fine-tune the shipped extractor on these recordings, then export it")
+    add("--recordings", type=Path, help="fine-tune the shipped network on these recordings, then export it")
     add(
         "--from",
         dest="start",
         metavar="WEIGHTS",
         help="start from `shipped`, an exported file or a checkpoint",
     )
-    add("--teacher", type=Path, help="for rateprobest: the extractor whose waves it learns to read")
+    add("--teacher", type=Path, help="for rateprobest or a quality model: the network whose waves it reads")
     add("--steps", type=at_least(1), help="default: as for the shipped network")
     add("--batch", type=at_least(3))
     add("--learning-rate", type=at_least(1e-9, float))
@@ -115,9 +144,15 @@ def _train(args: argparse.Namespace) -> None:
     from engines.training.loop import is_leader
     from engines.training.train import Job, train
 
+    if args.network == "respiration-quality" and args.teacher and not args.out:
+        args.out = args.teacher.with_suffix(".quality.pt")
     args.checkpoint = args.out or Path("runs", f"{args.network}{'-tuned' * bool(args.recordings)}.pt")
     if args.start or args.recordings:
-        args.start = shipped(args.network) if args.start in (None, "shipped") else Path(args.start)
+        args.start = (
+            shipped(args.network.replace("-quality", ".quality"))
+            if args.start in (None, "shipped")
+            else Path(args.start)
+        )
     job = Job(**{field.name: getattr(args, field.name) for field in fields(Job)})
     if args.recordings:
         from engines.tuning.fine_tune import fine_tune
@@ -138,7 +173,12 @@ def _export_arguments(parser: argparse.ArgumentParser) -> None:
     add("--windows", type=at_least(80), default=12000, help="windows to calibrate on (default: %(default)s)")
     add("--keep-calibration", action="store_true", help="only score the shipped one, on that many windows")
     add("--pictures", type=Path, help="for the detector: score it on this folder's held-out pictures")
-    add("--check", type=Path, metavar="FOLDER", help="score an extractor on these real recordings too")
+    add(
+        "--scenes",
+        type=Path,
+        help="for respiration: score it on these scenes, of another seed than training's",
+    )
+    add("--check", type=Path, metavar="FOLDER", help="score it on these real recordings too")
     add("--roi", help="the region of those recordings: X,Y,W,H, full or face")
 
 
@@ -151,6 +191,7 @@ def _export(args: argparse.Namespace) -> None:
 
     recordings = find_recordings(args.check, ReferenceOptions()) if args.check else []
     checks = Checks(args.clips, args.windows, args.pictures, recordings, args.roi, keep=args.keep_calibration)
+    checks = replace(checks, scenes=args.scenes)
     print(export_bundle(args.checkpoint, args.out or args.checkpoint.with_suffix(".onnx"), checks, args.side))
 
 
@@ -161,6 +202,7 @@ def _evaluate_arguments(parser: argparse.ArgumentParser) -> None:
     add("--filter", default="none")
     add("--rate", default="rateprobest")
     add("--detector", type=Path)
+    add("--respiration", type=Path, metavar="FILE.onnx", help="a fine-tuned respiration network")
     add("--speed", type=at_least(0.1, float), default=1.0, help="play the recordings this many times as fast")
     add("--json", action="store_true", help="print one JSON object in place of the table")
     add("--report", type=Path, metavar="FILE.html", help="also write a report with plots")
@@ -174,7 +216,10 @@ def _evaluate(args: argparse.Namespace) -> None:
     from engines.evaluation.tables import as_text
 
     names = [name for given in args.extractor or ["cellnet"] for name in given.split(",")]
-    options = [Options(args.roi, name, args.detector, args.filter, args.rate) for name in names]
+    options = [
+        Options(args.roi, name, args.detector, args.filter, args.rate, respiration=args.respiration)
+        for name in names
+    ]
     study = run_study(_recordings(args.folder, args), options, args.delay, args.speed)
     print(json.dumps(study.summary, allow_nan=False) if args.json else as_text(study))
     if args.report:

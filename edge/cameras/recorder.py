@@ -73,7 +73,7 @@ class Recorder:
                     if segment is not None:
                         segment.close()
                     segment, count = (
-                        _Segment(self.folder / f"segment-{count:06d}.mkv", frame, last_ms),
+                        Segment(self.folder / f"segment-{count:06d}.mkv", frame, last_ms),
                         count + 1,
                     )
                 segment.write(frame, last_ms)
@@ -102,7 +102,7 @@ def private(path: str, flags: int) -> int:
     return os.open(path, flags, 0o600)
 
 
-class _Segment:
+class Segment:
     """FFV1 in Matroska: every frame stands alone, and a file that is cut short reads up to the cut."""
 
     def __init__(self, path: Path, like: Frame, time_ms: int) -> None:

@@ -37,22 +37,24 @@ class Split:
     texture: (
         Array  # `[3, down, across]`: the mean products xx, xy and yy of its gradients, which weigh a shift.
     )
+    moments: Array  # `[7, steps, down, across]`: what the shifts were fitted to; see `_moments`.
 
 
 def split_light_from_movement(grids: Array) -> Split:
     """`grids` are RGB from 0 to 1, `[steps + 1, 3, rows, columns]`."""
     grids = packed(grids)
-    shift, texture = _fit(_moments(grids))
+    moments = _moments(grids)
+    shift, texture = _fit(moments[:5])
     speed = over_time(shift * shift).sum(0)
     sure = speed / (speed + _DOUBT_CELLS**2)
     if sure.max() < _NEGLIGIBLE:
-        return Split(grids[1:] - grids[:-1], shift, texture)
+        return Split(grids[1:] - grids[:-1], shift, texture, moments)
     rows, columns = grids.shape[2:]
     # A quarter, because the pictures that it moves are sums of two and their differences span two cells.
     wide = (0.25 * sure * shift).reshape(-1, shift.shape[3]) @ _spread(columns, shift.shape[3]).T
     flow = _spread(rows, shift.shape[2]) @ wide.reshape(*shift.shape[:3], columns)
     flow[:, 0, :, :: columns - 1] = flow[:, 1, :: rows - 1] = 0
-    return Split(_unmoved_change(grids, packed(flow)), shift, texture)
+    return Split(_unmoved_change(grids, packed(flow)), shift, texture, moments)
 
 
 def _unmoved_change(grids: Array, flow: Array) -> Array:
@@ -70,11 +72,11 @@ def _unmoved_change(grids: Array, flow: Array) -> Array:
 
 
 def _moments(grids: Array) -> Array:
-    """`[5, steps, down, across]`: each block's products xx, xy, yy, xt and yt of its gradients and its change."""
+    """Each block's products xx, xy, yy, xt, yt and tt of its gradients and its change, then its mean change."""
     count, _, rows, columns = grids.shape
     down, across = -(-rows // BLOCK), -(-columns // BLOCK)
     if compiled := kernel("block_moments"):
-        moments = np.empty((5, count - 1, down, across), np.float32)
+        moments = np.empty((7, count - 1, down, across), np.float32)
         compiled(grids, count - 1, rows, columns, _BLACK, moments)
         return moments
     # The pictures are stacked into one, with a margin so that no filter reaches from one to the next.
@@ -88,13 +90,14 @@ def _moments(grids: Array) -> Array:
     gx, gy = (
         cv2.Sobel(both, -1, *way, ksize=1, scale=0.25)[BLOCK // 2 : -BLOCK // 2] for way in ((1, 0), (0, 1))
     )
-    terms = (soft[inner], gx, gy, change, gx * gx, gx * gy, gy * gy, gx * change, gy * change)
+    terms = (soft[inner], gx, gy, change, gx * gx, gx * gy, gy * gy, gx * change, gy * change, change**2)
     means = np.zeros((len(terms), (count - 1) * (down + 1), across), np.float32)
     for each, term in zip(means, terms, strict=True):
         each[:-1] = cv2.resize(term, (across, len(each) - 1), interpolation=cv2.INTER_AREA)
-    level, x, y, t, xx, xy, yy, xt, yt = means.reshape(len(terms), count - 1, down + 1, across)[:, :, :down]
+    level, x, y, t, xx, xy, yy, xt, yt, tt = means.reshape(len(terms), count - 1, -1, across)[:, :, :down]
     # Centring takes the gain out. Dark blocks count for less, as their logarithms are noisier.
-    return np.array([xx - x * x, xy - x * y, yy - y * y, xt - x * t, yt - y * t]) * (level * level)
+    centred = np.array([xx - x * x, xy - x * y, yy - y * y, xt - x * t, yt - y * t, tt - t * t])
+    return np.array([*centred * (level * level), t * level])
 
 
 def _fit(moments: Array) -> tuple[Array, Array]:

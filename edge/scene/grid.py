@@ -10,13 +10,13 @@ from edge.reporting.errors import InputError
 from edge.signals.arrays import Array
 from edge.signals.kernels import kernel, packed
 
-_MOST_CELLS = 5200
+MAX_CELLS = 5200
 
 
 class Grid:
     """Square cells over a region of frames like `frame`; over all of it without one."""
 
-    def __init__(self, frame: Frame, region: Box | None = None) -> None:
+    def __init__(self, frame: Frame, region: Box | None = None, max_cells: int = MAX_CELLS) -> None:
         whole = Box(0, 0, *frame.size)
         self.region = (region or whole).within(whole)
         if region is not None and min(self.region.width, self.region.height) < SMALLEST_SIDE:
@@ -26,7 +26,7 @@ class Grid:
             )
         self.is_whole_frame = self.region == whole
         x, y, width, height = self.region
-        self.cell = max(1, min(math.ceil(math.sqrt(width * height / _MOST_CELLS)), min(width, height) // 4))
+        self.cell = max(1, min(math.ceil(math.sqrt(width * height / max_cells)), min(width, height) // 4))
         if frame.is_mosaic:  # Cells hold whole squares of the mosaic, so that none needs demosaicing.
             self.cell += self.cell % 2
             x, y = x - x % 2, y - y % 2

@@ -20,11 +20,15 @@ class Movement:
         self.shifts = np.zeros((KEPT_SAMPLES, 2, self.whole.height, self.whole.width), np.float32)
         self.camera = np.zeros((KEPT_SAMPLES, 2), np.float32)
         self.texture = np.ones((3, self.whole.height, self.whole.width), np.float32)
+        self.moments = np.zeros(
+            (7, SAMPLE_HZ, self.whole.height, self.whole.width), np.float32
+        )  # Of a second.
 
     def append(self, split: Split, infant: Box | None, has_background: bool) -> None:
         new = len(split.shift)
         self.shifts[:-new], self.camera[:-new] = self.shifts[new:], self.camera[new:]
         self.shifts[-new:], self.texture = split.shift, split.texture
+        self.moments = np.concatenate([self.moments[:, new:], split.moments], 1)
         self.camera[-new:] = 0
         if has_background:
             beside = self._beside(infant)

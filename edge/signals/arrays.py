@@ -37,3 +37,8 @@ def over_time(values: Array) -> Array:
     """The mean along the first axis."""
     weights = np.full(len(values), 1 / len(values), values.dtype)
     return weights.dot(values.reshape(len(values), -1)).reshape(values.shape[1:])
+
+
+def sigmoid(logits: Array) -> Array:
+    """Not SciPy's, whose import would cost the daemon memory."""
+    return (1 + np.tanh(logits / 2)) / 2

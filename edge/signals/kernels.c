@@ -89,7 +89,7 @@ KERNEL int reduce(const char *pixels, ptrdiff_t row_bytes, ptrdiff_t value_bytes
 
 /* ---- scene/blocks.py ---- */
 
-enum { BLOCK = 4, TERMS = 9 };
+enum { BLOCK = 4, TERMS = 10 };
 
 /* A picture's softened brightness and its logarithm, in whole blocks and with one row more above and below. */
 INLINE void soften(const float *picture, ptrdiff_t rows, ptrdiff_t columns, ptrdiff_t height, ptrdiff_t width,
@@ -110,7 +110,7 @@ INLINE void soften(const float *picture, ptrdiff_t rows, ptrdiff_t columns, ptrd
     EACH(at, (height + 2) * width) logs[at] = logarithm(soft[at]);
 }
 
-/* Each block's centred products of gradient and change: `moments` [5, steps, down, across]. */
+/* Each block's centred products of gradient and change, and its mean change: `moments` [7, steps, down, across]. */
 KERNEL int block_moments(const float *grids, ptrdiff_t steps, ptrdiff_t rows, ptrdiff_t columns, float black,
                          float *restrict moments) {
     ptrdiff_t down = (rows + BLOCK - 1) / BLOCK, across = (columns + BLOCK - 1) / BLOCK;
@@ -132,26 +132,28 @@ KERNEL int block_moments(const float *grids, ptrdiff_t steps, ptrdiff_t rows, pt
             ptrdiff_t top = (1 + BLOCK * band) * width;
 #pragma GCC ivdep
             EACH(column, width) {
-                float level = 0, x = 0, y = 0, t = 0, xx = 0, xy = 0, yy = 0, xt = 0, yt = 0;
+                float level = 0, x = 0, y = 0, t = 0, xx = 0, xy = 0, yy = 0, xt = 0, yt = 0, tt = 0;
                 EACH(row, BLOCK) {
                     ptrdiff_t at = top + row * width + column;
                     float a = gx[at], b = gy[at], c = change[at];
                     level += was_soft[at], x += a, y += b, t += c;
-                    xx += a * a, xy += a * b, yy += b * b, xt += a * c, yt += b * c;
+                    xx += a * a, xy += a * b, yy += b * b, xt += a * c, yt += b * c, tt += c * c;
                 }
-                float terms[TERMS] = {level, x, y, t, xx, xy, yy, xt, yt};
+                float terms[TERMS] = {level, x, y, t, xx, xy, yy, xt, yt, tt};
                 EACH(term, TERMS) sums[term * width + column] = terms[term];
             }
             float *restrict means = memory + 4 * size;
             EACH(at, TERMS * across)
                 means[at] = (sums[4 * at] + sums[4 * at + 1] + sums[4 * at + 2] + sums[4 * at + 3]) * (1.f / 16);
             const float *x = means + across, *y = x + across, *t = y + across;
-            const float *first[] = {x, x, y, x, y}, *second[] = {x, y, y, t, t};
-            EACH(term, 5) {
+            const float *first[] = {x, x, y, x, y, t}, *second[] = {x, y, y, t, t, t};
+            EACH(term, 6) {
                 float *out = moments + ((term * steps + step - 1) * down + band) * across;
                 EACH(at, across)
                     out[at] = (t[(1 + term) * across + at] - first[term][at] * second[term][at]) * means[at] * means[at];
             }
+            float *gain = moments + ((6 * steps + step - 1) * down + band) * across;
+            EACH(at, across) gain[at] = t[at] * means[at];
         }
     }
     free(memory);

@@ -9,7 +9,8 @@ from edge.pictures.box import Box
 from edge.pictures.frame import LOWEST_FPS, Frame
 from edge.reporting.errors import InputError
 from edge.scene.detector import Detector, Find, ImmediateLookout, Lookout
-from edge.scene.grid import Grid
+from edge.scene.freezing import MAX_REPEATED_S, FreezeDetector
+from edge.scene.grid import MAX_CELLS, Grid
 from edge.scene.repeats import Repeats
 from edge.scene.resampler import Resampler
 from edge.signals.arrays import Array
@@ -21,12 +22,12 @@ from edge.vitals.listener import Networks
 from edge.vitals.observer import Observer, Stopwatch
 from edge.vitals.options import Options
 from edge.vitals.reading import Reading
+from edge.vitals.respiration.pipeline import RespirationNetworks
 
 DETECT_EVERY_FRAMES = 128
 _BRIDGED_S = 0.32
 _SLOWEST_PERIOD_S = 1.06 / LOWEST_FPS
 """With fewer frames, a fast heart would alias to a slow one."""
-_FROZEN_S = 1.0
 _LONGEST_GAP_S = 3600
 """A longer jump in the timestamps is a clock that was set, not time that passed."""
 
@@ -41,7 +42,11 @@ class Monitor:
         *,
         lookout: Callable[[Find], Lookout] = ImmediateLookout,
         stopwatch: Stopwatch = nullcontext,
+        max_cells: int = MAX_CELLS,
+        observes_only: bool = False,
     ) -> None:
+        """The last two are for making training data: a coarser grid, and no time spent on the vitals."""
+        self._max_cells = max_cells
         options = options or Options()
         compiled()  # Now, and not while a camera's first frames wait.
         if backend is None:
@@ -58,6 +63,9 @@ class Monitor:
             self._lookout = lookout(FaceFinder())
         self._faces = options.roi == "face"
         self._networks = Networks(backend, options.extractor, options.filter, options.rate)
+        self._respiration = (
+            None if observes_only else RespirationNetworks.load(backend, options.respiration_model)
+        )
         self.alarms, self._stopwatch = Alarms(options.limits), stopwatch
         self.observer: Observer | None = None
         self._resampler, self._repeats = Resampler(), Repeats()
@@ -65,7 +73,6 @@ class Monitor:
         self._samples = 0
         self._origin_s: float | None = None
         self._last: tuple[float, Array] | None = None
-        self._changed_s = 0.0
         self._frames_to_look = 0
         self._detector_failed = False
         self._waited = False
@@ -81,16 +88,19 @@ class Monitor:
         if self._last and time_s <= self._last[0]:
             return []  # The same instant twice.
         if self.observer is None or not self.observer.grid.fits(frame):
-            grid = Grid(frame, self._region_in(frame))
+            grid = Grid(frame, self._region_in(frame), self._max_cells)
+            fixed = self._lookout is None
             self.observer = Observer(
-                grid, self._networks, self._lookout is None, self._faces, self._stopwatch
+                grid, self._networks, fixed, self._faces, self._stopwatch, self._respiration
             )
             self._resampler, self._last, self._frames_to_look = Resampler(), None, 0
         with self._stopwatch("reduce"):
             cells = self.observer.grid.reduce(frame)
-        spoiled_by = self._spoiled_by(time_s, cells, broken)
+        self.observer.freezing.update(time_s, cells)
+        spoiled_by = self._spoiled_by(time_s, self.observer.freezing, broken)
         readings = []
-        if spoiled_by is None and self._last and self._repeats.is_one(self._last[1], cells):
+        is_repeat = spoiled_by is None and self._last and self._repeats.is_one(self._last[1], cells)
+        if is_repeat and self._repeats.frames_per_picture * (time_s - self._last[0]) < _BRIDGED_S:
             self._last = time_s, cells
             return []
         if spoiled_by is Flag.FRAME_GAP:
@@ -99,6 +109,8 @@ class Monitor:
             self._resampler = Resampler()
         elif self._resampler.period_s > _SLOWEST_PERIOD_S:
             spoiled_by = Flag.REPEATED_PICTURES if self._repeats.frames_per_picture > 1 else Flag.FRAME_GAP
+        elif spoiled_by is None and self._repeats.frames_per_picture * self._resampler.period_s > _BRIDGED_S:
+            spoiled_by = Flag.REPEATED_PICTURES
         self._resampler.add(time_s, cells)
         self._last, self._waited = (time_s, cells), False
         self._look(frame, time_s)
@@ -110,7 +122,7 @@ class Monitor:
         self._waited = True
         if self.observer is not None:
             self.observer.skip()
-        return self._with_alarms(Reading(self.time_s, flags=in_order({reason})), Signs())
+        return self._with_alarms(Reading(self.time_s, flags=(reason,), respiration_flags=(reason,)), Signs())
 
     def admit(self) -> None:
         """A new infant: the last one's alarms, place, skin and rate are forgotten."""
@@ -154,17 +166,12 @@ class Monitor:
             self._origin_s = stamp_s - time_s
         return time_s, broken
 
-    def _spoiled_by(self, time_s: float, cells: Array, broken: bool) -> Flag | None:
-        if self._last is None:
-            self._changed_s = time_s
-            return None
-        last_s, last = self._last
-        # A black or a white picture repeats itself without the camera being at fault.
-        if cells.item(0) != last.item(0) or (cells != last).any() or not 0.03 < cells.mean() < 0.99:
-            self._changed_s = time_s
-        if broken or time_s - last_s > _BRIDGED_S:
+    def _spoiled_by(self, time_s: float, freezing: FreezeDetector, broken: bool) -> Flag | None:
+        if self._last and (broken or time_s - self._last[0] > _BRIDGED_S):
             return Flag.FRAME_GAP
-        return Flag.CAMERA_FROZEN if time_s - self._changed_s >= _FROZEN_S else None
+        if freezing.is_frozen:
+            return Flag.CAMERA_FROZEN
+        return Flag.REPEATED_PICTURES if freezing.repeated_s >= MAX_REPEATED_S else None
 
     def _look(self, frame: Frame, time_s: float) -> None:
         if self._lookout is None or self.observer is None:

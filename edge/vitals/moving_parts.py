@@ -9,9 +9,8 @@ from edge.scene.skin import SIDE, Patch
 from edge.scene.view import View
 from edge.signals.arrays import Array, middle
 from edge.signals.nuisance import Nuisance
-from edge.signals.window import SAMPLE_HZ, SAMPLES, relative_change
+from edge.signals.window import SAMPLE_HZ, SAMPLES, detrender, relative_change
 from edge.vitals.estimate import Estimate
-from edge.vitals.trunk import in_band
 
 _MULTIPLES, _DEEPEST_CELLS = 4, 8
 _STILL_CELLS, _CAMERA_REACH = 0.008, 2
@@ -73,7 +72,7 @@ def _step_and_movement(view: View, patch: Patch, beat: Array) -> tuple[float, fl
     across = (region.x + (deepest % SIDE + 0.5) * region.width / SIDE) // BLOCK
     blocks = movement.shifts[-SAMPLES:, :, down.astype(int), across.astype(int)].cumsum(0)
     paths = np.dstack([movement.path(view.place, SAMPLES), blocks]).reshape(SAMPLES, -1)
-    camera = Nuisance.of(movement.camera[-SAMPLES:].cumsum(0), in_band(SAMPLES), _STILL_CELLS)
+    camera = Nuisance.of(movement.camera[-SAMPLES:].cumsum(0), _in_band(), _STILL_CELLS)
     shares, sizes = _shares(camera.removed_from(paths, _CAMERA_REACH).reshape(SAMPLES, 2, -1), beat)
     weights = powers[deepest] / (powers[deepest].sum() + 1e-20)
     return float(max(shares[0], shares[1:] @ weights)), float(sizes[1:] @ weights)
@@ -81,7 +80,7 @@ def _step_and_movement(view: View, patch: Patch, beat: Array) -> tuple[float, fl
 
 def _shares(paths: Array, beat: Array) -> tuple[Array, Array]:
     """Of `[time, 2, paths]`: each is taken along its longest axis, and at the multiple of its pace that fits best."""
-    x, y = (in_band(SAMPLES) @ paths[:, axis] for axis in (0, 1))
+    x, y = (_in_band() @ paths[:, axis] for axis in (0, 1))
     angles = np.arctan2(2 * (x * y).sum(0), (x * x - y * y).sum(0)) / 2
     along = x * np.cos(angles) + y * np.sin(angles)
     swings = np.fft.ifft(np.fft.rfft(along, 2 * SAMPLES, 0), 2 * SAMPLES, 0)[:SAMPLES]
@@ -110,3 +109,8 @@ def _depths(patch: Patch, beat: Array) -> Array:
 def _sign(depths: Array) -> float:
     """1 if all darken, and -1 if all brighten."""
     return float((depths * np.abs(depths)).sum() / ((depths * depths).sum() + 1e-20))
+
+
+def _in_band() -> Array:
+    """Takes out what is slower than about 12 a minute."""
+    return detrender(SAMPLES, 3000)

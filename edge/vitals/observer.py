@@ -5,25 +5,30 @@ from contextlib import AbstractContextManager
 
 from edge.inference.network import InferenceError
 from edge.pictures.box import Box
+from edge.scene.freezing import MAX_KEY_FRAME_INTERVAL_S, FreezeDetector
 from edge.scene.grid import Grid
 from edge.scene.view import View
 from edge.scene.watcher import Watcher
 from edge.signals.arrays import Array, share
-from edge.signals.window import SAMPLE_HZ, WINDOW_S
+from edge.signals.window import BREATHING_WINDOW_S, SAMPLE_HZ, WINDOW_S
 from edge.vitals.alarms import Signs
-from edge.vitals.breathing import Breathing
 from edge.vitals.flags import MEANINGS, Flag, Hysteresis, in_order
 from edge.vitals.life import Life, Occupant
 from edge.vitals.listener import Networks
 from edge.vitals.origin import Origin
 from edge.vitals.pulse import Heartbeat, Pulse
 from edge.vitals.reading import Reading, Respiration
+from edge.vitals.respiration.observation import Observation, observe
+from edge.vitals.respiration.pipeline import RespirationNetworks, RespirationPipeline, RespirationResult
 
 Stopwatch = Callable[[str], AbstractContextManager[object]]
 
 _MOVING_CELLS = 0.45
 """How far skin must stray within a second to be moving. A deep breath takes it less far."""
 _BLINDING = {Flag.TOO_DARK, Flag.FRAME_GAP, Flag.CAMERA_FROZEN}
+_HINDERING = {
+    Flag.CAMERA_FROZEN, Flag.CARE, Flag.NO_INFANT, Flag.OVEREXPOSED, Flag.MOTION, Flag.BLURRED, Flag.FLICKER,
+}  # fmt: skip
 _ORIGIN_FLAGS = {Origin.LAMP: {Flag.FLICKER}, Origin.MOVEMENT: {Flag.MOTION}}
 _OCCUPANT_FLAGS = {
     Occupant.INFANT: set(),
@@ -33,19 +38,31 @@ _OCCUPANT_FLAGS = {
 
 
 class Observer:
-    """With `fixed`, the whole grid is the region and nobody is looked for. `faces` are not in cots."""
+    """With `fixed`, the whole grid is the region and nobody is looked for. `faces` are not in cots.
+
+    Without `respiration` networks it measures neither vital, and only makes each second's `observation`.
+    """
 
     def __init__(
-        self, grid: Grid, networks: Networks, fixed: bool, faces: bool, stopwatch: Stopwatch
+        self,
+        grid: Grid,
+        networks: Networks,
+        fixed: bool,
+        faces: bool,
+        stopwatch: Stopwatch,
+        respiration: RespirationNetworks | None = None,
     ) -> None:
         self.grid, self._fixed, self._stopwatch = grid, fixed, stopwatch
         self._in_cot = not fixed and not faces
-        self.watcher = Watcher(grid, fixed, self._in_cot)
+        self.watcher, self.freezing = Watcher(grid, fixed, self._in_cot), FreezeDetector()
         self._pulse = Pulse(networks, self.watcher.intrusion if self._in_cot else None)
-        self._breathing, self._life, self._hysteresis = Breathing(), Life(), Hysteresis()
+        self._respiration = respiration and RespirationPipeline(respiration)
+        self._life, self._hysteresis = Life(), Hysteresis()
         self.heartbeat = Heartbeat()
         self.view: View | None = None  # The last second's.
+        self.observation: Observation | None = None
         self._spoiled_s: dict[Flag, float] = {}  # When each last spoiled a sample.
+        self._usable_s = 0
 
     def add(self, sample: Array, time_s: float, spoiled_by: Flag | None) -> None:
         self.watcher.add(sample)
@@ -55,27 +72,31 @@ class Observer:
     def skip(self) -> None:
         """A second passes with no frames."""
         self._pulse.skip()
-        self._breathing.skip()
+        self._usable_s = 0
+        if self._respiration:
+            self._respiration.update(None)
 
     def read(self, time_s: float, faults: set[Flag], fps: float = SAMPLE_HZ) -> tuple[Reading, Signs]:
         """At the end of each second."""
         with self._stopwatch("scene"):
-            view = self.watcher.view(time_s, fps, broken=Flag.FRAME_GAP in self._spoiled_within(time_s, 1.2))
+            view = self.watcher.view(time_s, fps, broken=Flag.FRAME_GAP in self._spoiled_within(time_s))
             flags = self._hysteresis(self._conditions(time_s, view, self._pulse.follow(view)) | faults)
         self.view = view
         with self._stopwatch("pulse"):
             heartbeat = self.heartbeat = self._heartbeat(view, flags)
         with self._stopwatch("breathing"):
-            blind = self._spoiled_within(time_s, 1.2) & _BLINDING or view.hands.moving
-            breath = self._breathing.skip() if blind else self._breathing.measure(view, heartbeat.beat)
-        occupant = self._life.update(view, heartbeat, breath) if self._in_cot else _as_seen(view)
+            breath = self._breath(time_s, view, heartbeat)
+        # Pictures that were all seen before are a frozen camera's, unless they show life: a video may be looped.
+        is_alive = heartbeat.rate or breath.status is Respiration.BREATHING
+        if self.freezing.stale_s >= MAX_KEY_FRAME_INTERVAL_S and not is_alive:
+            flags, breath = flags | {Flag.CAMERA_FROZEN}, RespirationResult()
+        occupant = self._life.update(view, heartbeat, breath.status) if self._in_cot else _as_seen(view)
         if self.watcher.presence.looked_s is not None and not view.hands.present:  # Hands can hide an infant.
             flags |= _OCCUPANT_FLAGS[occupant]
+        readable = breath.status is not Respiration.UNREADABLE
+        respiration_flags = () if readable else self._respiration_flags(time_s, breath, flags)
         if not heartbeat.rate:
             flags |= self._excuses(time_s, heartbeat, flags)
-        status = Respiration.BREATHING if breath.seen else Respiration.UNREADABLE
-        status = Respiration.PAUSED if breath.breathless_s and not breath.seen else status
-        readable = status is not Respiration.UNREADABLE
         reading = Reading(
             time_s,
             heartbeat.rate,
@@ -86,19 +107,35 @@ class Observer:
             if heartbeat.skin and occupant is Occupant.INFANT
             else None,
             pulse=heartbeat.wave if occupant is Occupant.INFANT else None,
-            respiration=status,
-            respiration_flags=() if readable else in_order(flags | {Flag.WEAK_SIGNAL}),
+            respiration=breath.status,
+            respiration_flags=respiration_flags,
+            respiration_waveform=breath.waveform,
         )
-        # Glare takes a chest's texture, and with it all sign of its movement.
-        sees_stillness = (
-            not flags & {Flag.BLURRED, Flag.OVEREXPOSED, Flag.NO_INFANT} or not breath.breathless_s
-        )
+        # A pause is known only up to the last new picture.
         return reading, Signs(
             heartbeat.rate.value if heartbeat.rate else None,
-            breath.breathless_s if sees_stillness else None,
+            breath.breathless_s and max(0, breath.breathless_s - self.freezing.stale_s),
             0 if heartbeat.rate else heartbeat.lost_for_s or None,
             readable,
         )
+
+    def _breath(self, time_s: float, view: View, heartbeat: Heartbeat) -> RespirationResult:
+        is_usable = not self._spoiled_within(time_s) & _BLINDING
+        self._usable_s = self._usable_s + 1 if is_usable else 0
+        self.observation = observe(view, heartbeat.beat, is_usable)
+        return self._respiration.update(self.observation) if self._respiration else RespirationResult()
+
+    def _respiration_flags(
+        self, time_s: float, breath: RespirationResult, flags: set[Flag]
+    ) -> tuple[Flag, ...]:
+        """Why breathing is unreadable. They explain the quality model's answer, and play no part in it."""
+        found = (flags | self._spoiled_within(time_s, WINDOW_S) & {Flag.MOTION}) & _HINDERING
+        found |= self._spoiled_within(time_s) & _BLINDING
+        if breath.has_failed:
+            found.add(Flag.INFERENCE_FAULT)
+        if 0 < self._usable_s < BREATHING_WINDOW_S:
+            found.add(Flag.WARMING_UP)
+        return in_order(found or {Flag.WEAK_SIGNAL})
 
     def _conditions(self, time_s: float, view: View, skin: Box | None) -> set[Flag]:
         if view.light.too_dark:
@@ -122,6 +159,7 @@ class Observer:
     def _heartbeat(self, view: View, flags: set[Flag]) -> Heartbeat:
         if (
             view.hands.busy
+            or not self._respiration
             or any(MEANINGS[flag].withholds for flag in flags)
             or not (self._in_cot or view.infant)
         ):
@@ -154,7 +192,8 @@ class Observer:
         found = self.heartbeat.skin and self.grid.to_pixels(self.heartbeat.skin)
         return self.watcher.presence.infant or self.watcher.presence.last_seen or found
 
-    def _spoiled_within(self, time_s: float, seconds: float) -> set[Flag]:
+    def _spoiled_within(self, time_s: float, seconds: float = 1.2) -> set[Flag]:
+        """By default, the last second and the step into it."""
         return {flag for flag, at_s in self._spoiled_s.items() if time_s - at_s < seconds}
 
 

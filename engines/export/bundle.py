@@ -21,6 +21,7 @@ from edge.vitals.evidence import FIRST_FIELDS, GREY_FIELDS, PulseEvidence
 from edge.vitals.judge import ALONE, SECONDED
 from edge.vitals.listener import rate_model
 from edge.vitals.options import Options
+from edge.vitals.respiration.quality import quality_model_of
 from engines.data.clips import ClipPool, pool_of
 from engines.data.pictures import read_pictures, split
 from engines.evaluation.detection import score_detector
@@ -29,6 +30,7 @@ from engines.evaluation.tables import rows_of
 from engines.export.calibrate import Run, fit_calibration, simulated_runs, try_on
 from engines.export.card import write_card
 from engines.export.graph import write_graph
+from engines.export.respiration import recording_scores, scene_scores
 from engines.export.wave_scores import filter_scores, rate_scores
 from engines.networks import weights
 from engines.networks.catalogue import RECIPES
@@ -51,6 +53,7 @@ class Checks:
     delay: str = "0"
     runs: Sequence[Run] = ()  # Real windows to calibrate on, beside the simulated ones.
     keep: bool = False  # Score the shipped calibration, and fit none.
+    scenes: Path | None = None
 
 
 def export_bundle(checkpoint: Path, out: Path, checks: Checks, side: int | None = None) -> Path:
@@ -60,6 +63,8 @@ def export_bundle(checkpoint: Path, out: Path, checks: Checks, side: int | None 
     if side and not isinstance(model, PhysNet):
         raise InputError("--side is for physnet only.")
     out.parent.mkdir(parents=True, exist_ok=True)
+    if notes["network"].startswith("respiration"):
+        return _export_respiration(checkpoint, out, checks)
     _write(model, notes, out, side)
     if notes.get("fused"):
         _write(*weights.fused_rate(checkpoint), out.with_suffix(".rate.onnx"))
@@ -84,6 +89,29 @@ def export_bundle(checkpoint: Path, out: Path, checks: Checks, side: int | None 
             title = f"Recordings of {study.summary['subjects']} subjects, never trained on, in bpm"
             scores[title] = rows_of("Weights", titled)
     write_card(out, notes, sum(each.numel() for each in model.parameters()), scores)
+    return out
+
+
+def _export_respiration(checkpoint: Path, out: Path, checks: Checks) -> Path:
+    """The network and its quality model go together, under one card."""
+    model, notes = weights.load(checkpoint)
+    beside = checkpoint.with_suffix(f".quality{checkpoint.suffix}")
+    if notes["network"] != "respiration":
+        raise InputError(
+            "A quality model is exported with its respiration network. Give that one's checkpoint."
+        )
+    if not beside.exists():
+        raise InputError(
+            f"There is no quality model at {beside}. Train it with "
+            f"`nicu-engines train respiration-quality --teacher {checkpoint} --scenes FOLDER`."
+        )
+    quality, quality_notes = weights.load(beside)
+    _write(model, notes, out)
+    _write(quality, quality_notes, quality_model_of(out))
+    scores = scene_scores(out, checks.scenes) if checks.scenes else {}
+    scores |= recording_scores(out, checks.recordings, checks.roi, checks.delay)
+    count = sum(each.numel() for part in (model, quality) for each in part.parameters())
+    write_card(out, notes | {"stages": [*notes["stages"], *quality_notes["stages"]]}, count, scores)
     return out
 
 

@@ -42,6 +42,16 @@ _ABOUT = {
     ),
     "lstm-mtm": ("Waveform filter: a many-to-many LSTM (Botina-Monsalve, 2022).", *_WAVES),
     "lstm-mto": ("Waveform filter: a many-to-one LSTM (Botina-Monsalve, 2022).", *_WAVES),
+    "respiration": (
+        "Respiration: attention over optical flow, then 1-D layers, for the waveform and its phase. Its quality model, "
+        "in the `.quality.onnx` beside it, gives the status, the rate's validity and its interval.",
+        "Simulated scenes from `nicu-engines scenes`: drawn infants, and stills that breathe, most of them through "
+        f"real video encoders. The stills are from {_PICTURES}, and NJN (Abdulrazzak, Mohammed and Al-Naji, 2023, "
+        "CC BY 4.0). No real video.",
+        "It sees movement, not air: an obstructive apnoea, in which the chest still strives, passes for breathing. "
+        "Its breaths are a warp of a flat picture, and it cannot tell inspiration from expiration. What moves like a "
+        f"chest from the first frame, beside one that never does, may be taken for it. {_UNSEEN}",
+    ),
     "detector": (
         "A YOLO head for infants and hands, on the first stages of `timm/resnet18.a1_in1k` (Apache-2.0).",
         f"{_PICTURES}; NJN, newborns in a hospital's cots and incubators (Abdulrazzak, Mohammed and Al-Naji, 2023, "

@@ -1,5 +1,6 @@
 """Training one network, from nothing or from weights that exist."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, cast
@@ -18,14 +19,18 @@ from engines.networks.attention import DeepPhys
 from engines.networks.catalogue import RECIPES
 from engines.networks.checkpoint import load_checkpoint
 from engines.networks.lstm import ManyToMany
+from engines.networks.respiration import RespirationNet
 from engines.networks.slimming import imitate
 from engines.networks.yolo import Yolo
+from engines.scenes.pool import Source, scene_sources
 from engines.training.attention import attention_loss
 from engines.training.detector import detector_loss
 from engines.training.filters import filter_loss
 from engines.training.loop import Loss, Plan, device, fit
 from engines.training.pulse import extractor_loss, rate_loss
 from engines.training.pulsemap import pulsemap_loss
+from engines.training.respiration import respiration_loss
+from engines.training.respiration_quality import quality_loss
 
 _SLIMMED = ("detector", "rateprobest")
 _KIND = ("network", "fused", "folded", "slim", "names")
@@ -41,7 +46,7 @@ class Job:
     clips: Path | None = None
     pictures: Path | None = None
     start: Path | None = None  # Weights to go on from.
-    teacher: Path | None = None  # The extractor whose waves RateProbEst learns to read.
+    teacher: Path | None = None  # The network whose waves RateProbEst or a quality model learns to read.
     steps: int | None = None
     batch: int | None = None
     learning_rate: float | None = None
@@ -51,10 +56,11 @@ class Job:
     fused: bool = False
     slim: bool = False  # Make a slim network of `start`.
     command: str = ""
+    scenes: Path | None = None
 
 
-def train(job: Job, draw: Examples | None = None, data: str = "") -> float:
-    """Returns the recent loss. `draw` gives examples in place of the job's clips, and `data` says what they are."""
+def train(job: Job, draw: Examples | None = None, data: str = "", scenes: Sequence[Source] = ()) -> float:
+    """Returns the recent loss. `draw` or `scenes` take the place of the job's own, and `data` says what they are."""
     recipe = RECIPES[job.network]
     torch.manual_seed(job.seed)
     model, notes = _initial(job)
@@ -81,6 +87,8 @@ def train(job: Job, draw: Examples | None = None, data: str = "") -> float:
     slower = ("middle", "late") if isinstance(model, Yolo) and not job.slim else ()
     plan = Plan(job.steps or recipe.steps, rate, job.checkpoint, job.seed, notes, slower)
     learner = model if fused is None else nn.ModuleDict({"extractor": model, "rate": fused})
+    if job.network.startswith("respiration"):
+        return fit(model, _respiration_loss(job, model, scenes, batch), plan)
     return fit(learner, _loss(job, model, draw, batch, fused, unslimmed), plan)
 
 
@@ -94,7 +102,7 @@ def _initial(job: Job) -> tuple[nn.Module, dict[str, Any]]:
             model.load_backbone()
         return model, notes
     start, start_notes = weights.load(job.start)
-    if start_notes["network"].split("-")[0] != job.network.split("-")[0]:
+    if start_notes["network"].removesuffix("-grey") != job.network.removesuffix("-grey"):
         raise InputError(f"{job.start} holds {start_notes['network']}, not {job.network}.")
     notes |= {key: bool(start_notes.get(key)) for key in ("folded", "slim")}
     notes |= {key: start_notes[key] for key in ("stages", "data")}
@@ -129,6 +137,16 @@ def _loss(
         teacher = weights.load(job.teacher or shipped("cellnet"))[0].to(device())
         return rate_loss(model, draw, teacher, batch, job.rate_loss)
     return extractor_loss(model, draw, batch, job.wave_loss, fused, job.rate_loss, job.start is None)
+
+
+def _respiration_loss(job: Job, model: nn.Module, scenes: Sequence[Source], batch: int) -> Loss:
+    scenes = scenes or scene_sources(_needed(job.scenes, "--scenes FOLDER, made by `nicu-engines scenes`"))
+    if isinstance(model, RespirationNet):
+        return respiration_loss(model, scenes, batch, job.start is None)
+    teacher = weights.load(job.teacher or shipped("respiration"))[0]
+    if not isinstance(teacher, RespirationNet):
+        raise InputError(f"{job.teacher} is not a respiration network. Give one as --teacher.")
+    return quality_loss(model, teacher, scenes, batch, job.seed)
 
 
 def _needed(folder: Path | None, option: str) -> Path:

@@ -1,7 +1,6 @@
 """From a unit's recordings to files that `run` takes: fine-tune, export, recalibrate and compare."""
 
 import logging
-import zlib
 from dataclasses import replace
 
 import numpy as np
@@ -19,6 +18,8 @@ from engines.recordings.layouts import Recording
 from engines.training.loop import is_leader
 from engines.training.train import Job, train
 from engines.tuning.recorded import Stretch, stretches_of
+from engines.tuning.respiration import fine_tune_respiration
+from engines.tuning.subjects import split_by_subject
 
 log = logging.getLogger(__name__)
 
@@ -29,8 +30,12 @@ _RECORDED_SHARE = 0.5
 
 def fine_tune(job: Job, recordings: list[Recording], roi: str | None, delay: str) -> str:
     """Returns the new model's card."""
+    if job.network == "respiration":
+        return fine_tune_respiration(job, recordings, roi, delay)
     if RECIPES[job.network].output != "pulse":
-        raise InputError("--recordings fine-tunes cellnet, rtrppg or physnet, each with its own RateProbEst.")
+        raise InputError(
+            "--recordings fine-tunes cellnet, rtrppg or physnet with its own RateProbEst, or respiration."
+        )
     learned_from, held_out = split_by_subject(recordings, job.seed)
     stretches = _gather(learned_from, Options(roi), delay)
     sizes = np.array([len(each.rates_bpm) for each in stretches])
@@ -60,22 +65,6 @@ def fine_tune(job: Job, recordings: list[Recording], roi: str | None, delay: str
     export_bundle(job.checkpoint, out, checks)
     log.info("To use it, set extractor to %s, and keep the files beside it together.", out)
     return out.with_suffix(".md").read_text(encoding="utf-8")
-
-
-def split_by_subject(recordings: list[Recording], seed: int) -> tuple[list[Recording], list[Recording]]:
-    """A quarter of the subjects are held out."""
-    subjects = sorted(
-        {each.subject for each in recordings}, key=lambda name: zlib.crc32(f"{name}{seed}".encode())
-    )
-    if len(subjects) < 2:
-        raise InputError(
-            "Fine-tuning needs two subjects or more, as some are held out. Give each its own folder."
-        )
-    held = subjects[: max(1, round(len(subjects) / 4))]
-    log.info("Held out: %s.", ", ".join(sorted(held)))
-    return [each for each in recordings if each.subject not in held], [
-        each for each in recordings if each.subject in held
-    ]
 
 
 def _gather(recordings: list[Recording], options: Options, delay: str) -> list[Stretch]:

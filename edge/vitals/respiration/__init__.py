@@ -1,0 +1,1 @@
+"""Respiration: a network for the waveform, a reference record of the chest, and one quality model."""

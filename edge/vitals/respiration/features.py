@@ -1,0 +1,109 @@
+"""The measurements from which the quality model judges a second. None is a verdict."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from edge.signals.arrays import Array
+from edge.vitals.reading import RESPIRATION_SAMPLE_HZ
+from edge.vitals.respiration.observation import Observation
+from edge.vitals.respiration.parameters import WINDOW_SAMPLES
+from edge.vitals.respiration.waveform import RATE_SAMPLES, WaveformEstimate
+from edge.vitals.respiration.window import NOISE_FLOOR
+
+
+class RespirationFeatures(NamedTuple):
+    """All are 0 for a second that was not measured."""
+
+    # The waveform network's own opinion, as logits.
+    confidence: float
+    breathing: float
+    paused: float
+    unreadable: float
+    since_breath_s: float
+    # Its measures.
+    log_recent_amplitude: float  # Along the reference's pattern, over a usual breath's.
+    log_window_amplitude: float
+    log_amplitude_noise: float
+    pattern_likeness: float
+    heartbeat_coherence: float
+    log_displacement: float
+    log_cardiac_amplitude: float
+    # The phase, and the rate from it.
+    phase_certainty: float
+    min_phase_certainty: float
+    recent_phase_certainty: float
+    phase_repeatability: float  # Against the last window, where they overlap.
+    log_rate: float
+    rate_variation: float
+    rate_change: float
+    rate_against_reference: float
+    weighted_share: float  # Of the time that a rate covers.
+    # The reference record. What has happened since is weighted by its pattern.
+    has_reference: float
+    log_reference_windows: float
+    log_reference_age: float
+    log_reference_rate: float
+    log_reference_cardiac_amplitude: float
+    detail_change: float
+    brightness_change: float
+    texture_change: float
+    peak_motion: float
+    hands_on_chest: float
+    detail_change_in_box: float
+    # The scene.
+    usable_share: float
+    motion: float
+    infant_score: float
+    hands_present: float
+    hands_moving: float
+    clipped_share: float
+    has_heartbeat: float
+
+
+def respiration_features(
+    estimate: WaveformEstimate, previous: WaveformEstimate | None, second: Observation
+) -> RespirationFeatures:
+    inputs, outputs = estimate.inputs, estimate.outputs
+    certainty, (rates, weights) = np.abs(estimate.analytic), estimate.frequency
+    _, _, _, in_box, hands = inputs["scene"]
+    in_box = in_box / (in_box.sum() + NOISE_FLOOR)
+    log_rate, change = np.log(estimate.rate_per_min / 60), in_box @ inputs["log_change"]
+    repeatability = rate_change = 0.0
+    if previous:
+        now, then = estimate.analytic[:-RESPIRATION_SAMPLE_HZ], previous.analytic[RESPIRATION_SAMPLE_HZ:]
+        repeatability = abs(np.vdot(now, then).real) / WINDOW_SAMPLES
+        rate_change = np.log1p(abs(estimate.rate_per_min - previous.rate_per_min))
+    return RespirationFeatures(
+        outputs["confidence"],
+        *outputs["status"] - outputs["status"].mean(),
+        estimate.since_breath_s,
+        *outputs["measures"],
+        certainty[-RATE_SAMPLES:].mean(),
+        certainty[-RATE_SAMPLES:].min(),
+        certainty[-3 * RESPIRATION_SAMPLE_HZ :].mean(),
+        repeatability,
+        log_rate,
+        np.abs(rates / estimate.rate_per_min - 1).clip(0, 2) @ weights / weights.sum(),
+        rate_change,
+        abs(log_rate - inputs["reference"][3]) if "reference" in inputs else 0,
+        weights.mean(),
+        *_against_reference(inputs, in_box, hands),
+        estimate.usable.mean(),
+        change[-1] - change.mean(),
+        second.infant_score,
+        second.hands_present,
+        second.hands_moving,
+        second.clipped_share,
+        second.beat is not None,
+    )
+
+
+def _against_reference(inputs: dict[str, Array], in_box: Array, hands: Array) -> list[float]:
+    if "reference" not in inputs:
+        return [0] * 11
+    chest = (inputs["pattern"] ** 2).sum(0) / np.exp(inputs["scene"][0] / 2)
+    chest /= chest.sum() + NOISE_FLOOR**2
+    detail, brightness, texture, peak = since = inputs["since_reference"]
+    on_chest = [detail, np.abs(brightness), np.abs(texture), peak, hands] @ chest
+    return [*inputs["reference"], *on_chest, in_box @ since[0]]

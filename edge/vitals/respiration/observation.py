@@ -1,0 +1,50 @@
+"""All that the respiration path is told of one second. Training stores these, and replays them."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from edge.pictures.box import Box
+from edge.scene.blocks import BLOCK
+from edge.scene.view import View
+from edge.signals.arrays import Array
+
+LEVELS = 255
+"""Intensities are in levels of an 8-bit picture, whatever the camera's depth."""
+
+
+@dataclass(frozen=True)
+class Observation:
+    moments: Array  # `[4, 20, down, across]`: each block's optical-flow moments xt, yt and tt, and its gain.
+    texture: Array  # `[3, down, across]`: the structure tensor's xx, xy and yy.
+    camera: Array  # `[20, 2]`: the background's shifts, in cells.
+    intensity: Array  # `[rows, columns]`: the newest frame's cells.
+    hands: Array  # `[down, across]`: where a carer's hand is, or may be.
+    place: Box  # In cells: where the infant is or last was, or else the whole grid.
+    infant_score: float  # The detector's; 0 if it has lost the infant.
+    hands_present: bool
+    hands_moving: bool
+    clipped_share: float
+    sharpness: float
+    beat: Array | None  # The pulse's window as a complex wave, if it is the infant's.
+    is_usable: bool  # No frame was lost, and there is light.
+
+
+def observe(view: View, beat: Array | None, is_usable: bool) -> Observation:
+    moments = view.movement.moments
+    units = np.array([LEVELS**2, LEVELS**2, LEVELS**2, LEVELS], np.float32)[:, None, None, None]
+    return Observation(
+        moments[3:] * units,
+        moments[:3].mean(1) * LEVELS**2,
+        view.movement.camera[-moments.shape[1] :].copy(),
+        view.history.picture.sum(0) * (LEVELS / 3),
+        view.hands.cells[::BLOCK, ::BLOCK],
+        view.place,
+        (view.score or 1.0) if view.infant else 0.0,
+        view.hands.present,
+        view.hands.moving,
+        view.light.clipped_share,
+        view.light.sharpness,
+        beat,
+        is_usable,
+    )

@@ -1,0 +1,82 @@
+"""Running the respiration path over stored scenes, exactly as the monitor does, to train on what it sees."""
+
+import warnings
+from dataclasses import replace
+from pathlib import Path
+from tempfile import TemporaryDirectory
+
+import numpy as np
+import torch
+from torch import nn
+
+from edge.inference.network import Network
+from edge.inference.onnx_runtime import OnnxNetwork
+from edge.pictures.box import Box
+from edge.signals.arrays import Array
+from edge.signals.window import SAMPLE_HZ, SAMPLES
+from edge.simulator.cells import log_uniform
+from edge.vitals.reading import RESPIRATION_SAMPLE_HZ
+from edge.vitals.respiration.observation import Observation
+from edge.vitals.respiration.waveform import INPUT
+from engines.scenes.pool import StoredScene
+
+
+def snapshot(model: nn.Module) -> Network:
+    """The network as it is now, in ONNX Runtime, which runs one window several times as fast as PyTorch."""
+    example = torch.zeros(1, INPUT.size, device=next(model.parameters()).device)
+    with TemporaryDirectory() as folder, warnings.catch_warnings():
+        warnings.simplefilter("ignore")  # About tracing, which fixed shapes make safe.
+        torch.onnx.export(
+            model, (example,), path := Path(folder, "snapshot.onnx"), opset_version=13, dynamo=False
+        )
+        return OnnxNetwork(path)
+
+
+def augmented(scene: StoredScene, rng: np.random.Generator) -> list[Observation]:
+    """With another contrast, size of cell, box and detector, and a heartbeat that is read now and then."""
+    contrast, cell = np.float32(log_uniform(rng, 0.35, 1.6)), np.float32(log_uniform(rng, 0.7, 3.5))
+    # Cells that are larger have steeper edges, and the same movement is a smaller share of one.
+    units = np.array([cell * contrast**2, cell * contrast**2, contrast**2, contrast])[:, None, None, None]
+    edges, score = rng.normal(0, rng.choice([0, 0.06, 0.15]), 4), rng.uniform(0.6, 1.1)
+    beats = _heartbeats(scene, rng)
+    return [
+        replace(
+            second,
+            moments=second.moments * units,
+            texture=second.texture * (cell * contrast) ** 2,
+            camera=second.camera / cell,
+            place=_jittered(second.place, edges, second.intensity.shape),
+            infant_score=min(1, second.infant_score * score),
+            beat=beat if second.beat is None else second.beat,
+        )
+        for second, beat in zip(scene.observations, beats, strict=True)
+    ]
+
+
+def _jittered(box: Box, edges: Array, shape: tuple[int, ...]) -> Box:
+    corners = np.array([box.x, box.y, box.right, box.bottom]) + edges * [
+        box.width,
+        box.height,
+        box.width,
+        box.height,
+    ]
+    moved = Box.between(*corners).within(Box(0, 0, shape[1], shape[0]))
+    return moved if moved.area > box.area / 3 else box
+
+
+def _heartbeats(scene: StoredScene, rng: np.random.Generator) -> list[Array | None]:
+    """A stand-in for the pulse extractor, so that this network depends on none of them."""
+    seconds, beats = len(scene.observations), scene.truth.beats
+    is_read = np.full(seconds, rng.random() < 0.4)
+    for _ in range(rng.integers(3)):
+        is_read[(start := rng.integers(seconds)) : start + rng.integers(2, 20)] = False
+    time_s = np.arange(seconds * SAMPLE_HZ) / SAMPLE_HZ
+    cycles = np.interp(time_s, np.arange(len(beats)) / RESPIRATION_SAMPLE_HZ, beats) + rng.random()
+    cycles += np.interp(time_s, np.arange(seconds), rng.normal(0, rng.uniform(0.01, 0.06), seconds))
+    windows = [cycles[max(0, end - SAMPLES) : end] for end in SAMPLE_HZ * np.arange(1, seconds + 1)]
+    return [
+        np.exp(2j * np.pi * each)
+        if read and len(each) == SAMPLES and each[-1] > each[-SAMPLE_HZ] + 0.6
+        else None
+        for each, read in zip(windows, is_read, strict=True)
+    ]

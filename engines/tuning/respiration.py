@@ -1,0 +1,156 @@
+"""Fine-tuning the respiration network and its quality model on a unit's recordings."""
+
+import logging
+from collections.abc import Iterator
+from dataclasses import replace
+from functools import partial
+from itertools import islice
+from pathlib import Path
+from tempfile import TemporaryDirectory
+
+import numpy as np
+from tqdm import tqdm
+
+from edge.inference.network import Backend, shipped
+from edge.inference.onnx_runtime import OnnxRuntime
+from edge.reporting.errors import InputError
+from edge.vitals.monitor import Monitor
+from edge.vitals.options import Options
+from edge.vitals.reading import RESPIRATION_SAMPLE_HZ
+from edge.vitals.respiration.observation import Observation
+from edge.vitals.respiration.quality import quality_model_of
+from edge.vitals.respiration.tracker import ChestTracker
+from engines.evaluation.trial import UNREADABLE_RECORDING
+from engines.export.bundle import Checks, export_bundle
+from engines.recordings.layouts import Recording
+from engines.recordings.respiration import RespirationReference
+from engines.scenes.pool import (
+    Source,
+    StoredScene,
+    observations_of,
+    read_scene,
+    save_scene,
+    scene_sources,
+    write_scenes,
+)
+from engines.scenes.truth import Truth
+from engines.training.train import Job, train
+from engines.tuning.subjects import split_by_subject
+
+log = logging.getLogger(__name__)
+
+STEPS = 2000
+_SHORTEST_S, _LONGEST_S = 20, 60
+MOST_STRETCHES = 120
+"""From each recording: its first two hours that have a reference."""
+_QUALITY_ONE_IN = 3
+"""The quality model must see how the network does on what it has not learned."""
+
+
+def fine_tune_respiration(job: Job, recordings: list[Recording], roi: str | None, delay: str) -> str:
+    """Returns the new model's card. Half of the training stays simulated: recordings hold few apnoeas."""
+    learned_from, held_out = split_by_subject(_with_references(recordings), job.seed)
+    steps, out = job.steps or STEPS, job.checkpoint.with_suffix(".onnx")
+    start = job.start or shipped("respiration")
+    with TemporaryDirectory() as scratch:
+        recorded, seconds = _gather(learned_from, Options(roi), Path(scratch))
+        if job.scenes is None:
+            write_scenes(Path(scratch, "scenes"), min(600, max(_QUALITY_ONE_IN, steps // 5)), (), job.seed)
+        simulated = scene_sources(job.scenes or Path(scratch, "scenes"))
+        subjects = len({each.subject for each in learned_from})
+        data = f"{seconds} s of recordings of {subjects} subjects, half and half with simulated scenes."
+        train(replace(job, steps=steps), None, data, _mixed(recorded, simulated, for_quality=False))
+        quality = Job(
+            "respiration-quality", job.checkpoint.with_suffix(".quality.pt"), teacher=job.checkpoint
+        )
+        before = quality_model_of(start) if start.suffix == ".onnx" else start.with_suffix(".quality.pt")
+        quality = replace(quality, start=before, steps=max(1, steps // 2), seed=job.seed, command=job.command)
+        train(quality, None, data, _mixed(recorded, simulated, for_quality=True))
+    export_bundle(job.checkpoint, out, Checks(recordings=held_out, roi=roi, delay=delay))
+    log.info("To use it, set respiration to %s, and keep the files beside it together.", out)
+    return out.with_suffix(".md").read_text(encoding="utf-8")
+
+
+def _with_references(recordings: list[Recording]) -> list[Recording]:
+    found = []
+    for recording in recordings:
+        try:
+            found += [recording] if recording.respiration() else []
+        except UNREADABLE_RECORDING as error:
+            log.warning("%s is left out: %s", recording.name, error)
+    if not found:
+        raise InputError(
+            "No recording has a respiration reference. See docs/study.md for the files that give one."
+        )
+    return found
+
+
+def _mixed(recorded: list[Source], simulated: list[Source], for_quality: bool) -> list[Source]:
+    """In turn, and the fewer as often as it takes."""
+    ours, theirs = (
+        [each for at, each in enumerate(pool, 1) if (at % _QUALITY_ONE_IN == 0) == for_quality] or pool
+        for pool in (recorded, simulated)
+    )
+    return [pool[at % len(pool)] for at in range(max(len(ours), len(theirs))) for pool in (ours, theirs)]
+
+
+def _gather(recordings: list[Recording], options: Options, folder: Path) -> tuple[list[Source], int]:
+    backend, sources, seconds = OnnxRuntime(), list[Source](), 0
+    for recording in tqdm(recordings, "read", unit="recording", disable=None):
+        try:
+            for scene in islice(recorded_scenes(recording, options, backend), MOST_STRETCHES):
+                save_scene(scene, path := folder / f"{len(sources)}.npz")
+                sources.append(partial(read_scene, path))
+                seconds += len(scene.observations)
+        except UNREADABLE_RECORDING as error:
+            log.warning("%s is left out: %s", recording.name, error)
+    if not sources:
+        raise InputError(
+            f"No recording to learn from has {_SHORTEST_S} s with the time of each breath. Give a breaths.csv or "
+            "a respiration waveform; a rate alone serves only for scoring."
+        )
+    return sources, seconds
+
+
+def recorded_scenes(recording: Recording, options: Options, backend: Backend) -> Iterator[StoredScene]:
+    """Stretches in which the time of every breath is known."""
+    reference = recording.respiration()
+    if reference is None or not reference.has_breath_times:
+        log.warning("%s is left out: its reference gives no time for each breath.", recording.name)
+        return
+    stretch: list[Observation] = []
+    end_s = 0
+    for start_s, second in enumerate(observations_of(recording.frames(), Monitor(options, backend))):
+        is_known = np.isfinite(
+            reference.is_breathing(np.linspace(start_s, start_s + 1, RESPIRATION_SAMPLE_HZ))
+        ).all()
+        same_grid = not stretch or second.intensity.shape == stretch[0].intensity.shape
+        if not (is_known and same_grid) or len(stretch) == _LONGEST_S:
+            yield from _labelled(stretch, end_s, reference, options, backend)
+            stretch = []
+        if is_known:
+            stretch, end_s = [*stretch, second], start_s + 1
+    yield from _labelled(stretch, end_s, reference, options, backend)
+
+
+def _labelled(
+    stretch: list[Observation],
+    end_s: int,
+    reference: RespirationReference,
+    options: Options,
+    backend: Backend,
+) -> Iterator[StoredScene]:
+    """A sensor or a clock that lags by part of a breath is put in step with the chest, as the network sees it."""
+    if len(stretch) < _SHORTEST_S:
+        return
+    time_s = end_s - len(stretch) + np.arange(len(stretch) * RESPIRATION_SAMPLE_HZ) / RESPIRATION_SAMPLE_HZ
+    cycles, breathing = reference.cycles(time_s), reference.is_breathing(time_s) > 0
+    tracker, turn = ChestTracker(backend.load(options.respiration_model)), 0j
+    for second, true in zip(stretch, cycles.reshape(len(stretch), -1), strict=True):
+        if found := tracker.update(second):  # Squared, because which way is in cannot be seen.
+            turn += np.vdot(np.exp(2j * np.pi * true), found[0].analytic[-RESPIRATION_SAMPLE_HZ:]) ** 2
+    cycles = cycles + np.angle(turn) / (4 * np.pi)
+    handled = np.repeat([each.hands_present for each in stretch], RESPIRATION_SAMPLE_HZ)
+    volume, present = (1 + np.cos(2 * np.pi * cycles)) / 2, np.ones_like(breathing)
+    truth = Truth(volume, cycles, breathing, np.zeros_like(cycles), present, handled, RESPIRATION_SAMPLE_HZ)
+    yield StoredScene(stretch, truth, frozenset({"recorded"}))
