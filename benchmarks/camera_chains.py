@@ -17,7 +17,9 @@ def h264(quality: int, interval: int, mode: str = "crf") -> Encoder:
     return Encoder("libx264", {"preset": "veryfast", mode: str(quality), "g": str(interval), "bf": "0"})
 
 
-_H265 = Encoder("libx265", {"preset": "ultrafast", "x265-params": "keyint=30:qp=27:pools=none:log-level=none"})
+_H265 = Encoder(
+    "libx265", {"preset": "ultrafast", "x265-params": "keyint=30:qp=27:pools=none:log-level=none"}
+)
 _MJPEG = Encoder("mjpeg", {"qmin": "6", "qmax": "6"})
 CHAINS = {
     "960×544, colour, 30 fps, raw": Camera((960, 544), 30, False, 1),
@@ -33,7 +35,9 @@ CHAINS = {
     "768×432, grey, 10 fps, H.264 and MPEG-4": Camera(
         (768, 432), 10, True, 4, 0.4, True, (h264(27, 30, "qp"), RECORDER)
     ),
-    "640×368, grey, 20 fps, H.264 twice": Camera((640, 368), 20, True, 2, 0, True, (h264(26, 40), h264(24, 250))),
+    "640×368, grey, 20 fps, H.264 twice": Camera(
+        (640, 368), 20, True, 2, 0, True, (h264(26, 40), h264(24, 250))
+    ),
 }
 
 

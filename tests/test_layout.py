@@ -22,9 +22,8 @@ LAYERS = [
     "edge.reporting", "edge.files", "edge.signals", "edge.pictures", "edge.inference", "edge.scene", "edge.vitals",
     "edge.simulator", "edge.config", "edge.cameras", "edge.ward", "edge.daemon", "edge.station", "edge.drawing",
     "edge.diagnosis", "edge.commands", "edge.cli", "edge",
-    "engines.data", "engines.scenes", "engines.recordings", "engines.evaluation", "engines.networks", "engines.labelling",
-    "engines.training",
-    "engines.export", "engines.tuning", "engines.cli", "benchmarks",
+    "engines.data", "engines.scenes", "engines.recordings", "engines.evaluation", "engines.networks",
+    "engines.labelling", "engines.training", "engines.export", "engines.tuning", "engines.cli", "benchmarks",
 ]  # fmt: skip
 
 

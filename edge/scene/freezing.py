@@ -29,7 +29,7 @@ class FreezeDetector:
     def update(self, time_s: float, cells: Array) -> None:
         middle = np.ascontiguousarray(cells[len(cells) // 5 : len(cells) - len(cells) // 5, :, 1])
         (last_s, last), self._last = self._last or (time_s, -middle), (time_s, middle)
-        changed = np.count_nonzero(middle != last)
+        changed = int(np.count_nonzero(middle != last))
         self.is_encoded |= 0 < 2 * changed < middle.size
         # A black or a white picture repeats itself without the camera being at fault.
         is_blank = not changed and not 0.03 < middle.mean() < 0.99

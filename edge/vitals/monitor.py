@@ -99,8 +99,13 @@ class Monitor:
         self.observer.freezing.update(time_s, cells)
         spoiled_by = self._spoiled_by(time_s, self.observer.freezing, broken)
         readings = []
-        is_repeat = spoiled_by is None and self._last and self._repeats.is_one(self._last[1], cells)
-        if is_repeat and self._repeats.frames_per_picture * (time_s - self._last[0]) < _BRIDGED_S:
+        # Repeats at a slower pace are a still scene between an encoder's key frames, and may hold its breaths.
+        if (
+            spoiled_by is None
+            and self._last
+            and self._repeats.is_one(self._last[1], cells)
+            and self._repeats.frames_per_picture * (time_s - self._last[0]) < _BRIDGED_S
+        ):
             self._last = time_s, cells
             return []
         if spoiled_by is Flag.FRAME_GAP:

@@ -152,9 +152,10 @@ class RespirationNet(nn.Module):
             _in_pairs(steps, 2),
         ]
         motion = shares @ inputs["log_change"] @ (self.slots[::2] + self.slots[1::2])
+        calm = shares @ traces.calm
         states = [
             (both * both @ self.envelope + 0.003).log() / 2,
-            shares @ traces.calm @ self.slots - 1,
+            calm @ self.slots - 1,
             (motion - motion.mean(-1, keepdim=True)) / 2,
             _in_pairs(traces.key_frames, 1) / 2,
             inputs["courses"][:, -1:, 1::2] - 1,
@@ -167,6 +168,7 @@ class RespirationNet(nn.Module):
         outputs = self._decode(self.enter(x) + context[..., None], context)
         with torch.no_grad():
             outputs |= _pattern(traces, outputs["waveform"][:, None, 1::2], inputs["courses"][:, -1:, 1::2])
+        outputs["visibility"] = calm[:, 1, -6:].mean(1)
         carrier, looks = (free + effort.clamp(-2, 2))[:, 0], torch.stack([early, logits[:, :2]], 1)
         return outputs | {"measures": measures, "carrier": carrier, "attention": looks}
 

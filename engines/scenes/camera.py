@@ -162,14 +162,14 @@ def _round_trip(planes: Iterator[Array], encoder: Encoder, fps: float) -> Iterat
     )
     assert isinstance(writer, av.VideoCodecContext) and isinstance(reader, av.VideoCodecContext)
     writer.height, writer.width = len(first) * 2 // 3, first.shape[1]
-    writer.pix_fmt = "yuvj420p" if encoder.codec == "mjpeg" else "yuv420p"
+    writer.pix_fmt = layout = "yuvj420p" if encoder.codec == "mjpeg" else "yuv420p"
     writer.framerate = Fraction(fps).limit_denominator(100)
     writer.time_base, writer.options = 1 / writer.framerate, dict(encoder.options)
     writer.thread_count = reader.thread_count = 1
 
     def packets() -> Iterator[av.Packet | None]:
         for at, each in enumerate(chain([first] * (1 + encoder.first_key_frame), planes)):
-            frame = av.VideoFrame.from_ndarray(each, format=writer.pix_fmt)
+            frame = av.VideoFrame.from_ndarray(each, format=layout)
             frame.pts = at
             yield from writer.encode(frame)
         yield from (*writer.encode(None), None)

@@ -77,7 +77,7 @@ def observations_of(frames: Iterable[Frame], monitor: Monitor) -> Iterator[Obser
     """One for each second. Those of a gap, which are completed together, are all unusable."""
     last = None
     for _ in monitor.watch(frames):
-        second = monitor.observer and monitor.observer.observation
+        second = monitor.observer.observation if monitor.observer else None
         assert second is not None
         yield replace(second, is_usable=False) if second is last else second
         last = second

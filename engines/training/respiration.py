@@ -51,7 +51,7 @@ class ReplayBuffer:
         tracker, seconds, windows = ChestTracker(network), augmented(scene, rng), []
         truth = torch.from_numpy(truth_windows(scene.truth, len(seconds)))
         start, offset = rng.integers(len(seconds) // 2) * (rng.random() < 0.12), rng.integers(_KEPT_ONE_IN)
-        for at, second in enumerate(seconds[start:], start):
+        for at, second in enumerate(seconds[start:], int(start)):
             if (found := tracker.update(second)) and at >= start + 4 and at % _KEPT_ONE_IN == offset:
                 inputs = INPUT.unpack(torch.from_numpy(INPUT.pack(found[0].inputs)))
                 window = inputs | vars(self._traces(inputs))  # Its steps take the place of the input's.
@@ -94,7 +94,8 @@ def _loss(outputs: Window, targets: Targets, has_reference: Tensor) -> Tensor:
         0.5 * (outputs["waveform"] - sign * targets.waveform).square().mean()
         + 2 * (phase - sign[..., None] * targets.phase).square().mean()
         + (activity * targets.usable).mean()
-        + 0.3 * cross_entropy(outputs["status"], targets.status(estimated, has_reference))
+        + 0.3
+        * cross_entropy(outputs["status"], targets.status(estimated, has_reference, outputs["visibility"]))
         + 0.2 * binary_cross_entropy_with_logits(outputs["confidence"], is_fit)
     )
 

@@ -10,6 +10,7 @@ from torch.nn.functional import binary_cross_entropy_with_logits, cross_entropy
 from tqdm import tqdm
 
 from edge.inference.network import Network
+from edge.vitals.respiration.features import RespirationFeatures
 from edge.vitals.respiration.observation import Observation
 from edge.vitals.respiration.parameters import WINDOW_SAMPLES
 from edge.vitals.respiration.quality import HISTORY_S, INPUT_SHAPE
@@ -51,15 +52,16 @@ def labelled_seconds(observations: Sequence[Observation], truth: Truth, network:
         torch.zeros(len(results), WINDOW_SAMPLES),
         torch.zeros(len(results)),
     )
-    has_reference = torch.zeros_like(measured)
     for at, result in enumerate(results):
         if result:
             estimate, found = result
             features[at], measured[at] = torch.from_numpy(np.array(found, np.float32)), True
             phase[at], usable[at] = torch.tensor(estimate.outputs["phase"]), torch.tensor(estimate.usable)
-            rates[at], has_reference[at] = estimate.rate_per_min, bool(found.has_reference)
+            rates[at] = estimate.rate_per_min
     targets = Targets.of(torch.from_numpy(truth_windows(truth, len(results))), usable)
-    status, error = targets.status(phase, has_reference), (rates - targets.rate_per_min).abs()
+    named = RespirationFeatures(*features.T)
+    status = targets.status(phase, named.has_reference > 0, named.visibility)  # type: ignore[arg-type]
+    error = (rates - targets.rate_per_min).abs()
     is_valid = (status == BREATHING) & (error < (0.05 * rates).clamp(min=3)) & targets.has_a_rate
     return Seconds(features, measured, status, is_valid, error, targets.is_paused)
 

@@ -39,6 +39,7 @@ class Targets:
     rate_per_min: Tensor  # Over the time that a rate covers, without its pauses.
     has_a_rate: Tensor  # That time holds enough breaths to give one.
     is_paused: Tensor
+    is_present: Tensor
     is_observable: Tensor  # The infant is there, and no carer's hand is at it.
     usable: Tensor
 
@@ -59,6 +60,7 @@ class Targets:
             cycles * 60 * RESPIRATION_SAMPLE_HZ / (counted.sum(1) + 1e-6),
             (counted.sum(1) >= _RECENT) & (cycles >= 2),
             breathing[:, -PAUSE_SAMPLES:].amax(1) == 0,
+            present[:, -RESPIRATION_SAMPLE_HZ // 2] > 0,
             (present[:, -PAUSE_SAMPLES:].amin(1) > 0) & (handled[:, -PAUSE_SAMPLES:].amax(1) == 0),
             usable,
         )
@@ -69,12 +71,14 @@ class Targets:
         shared = torch.hypot((a * c + b * d).mean(1), (a * d - b * c).mean(1))
         return shared / ((power(a) + power(b)) * (power(c) + power(d)) + 0.004).sqrt()[:, 0]
 
-    def status(self, phase: Tensor, has_reference: Tensor) -> Tensor:
-        """Breathing counts only where it was followed, and a pause only where the chest is known."""
+    def status(self, phase: Tensor, has_reference: Tensor, visibility: Tensor) -> Tensor:
+        """Breathing counts only where it was followed, and a pause only where the chest is known and in view."""
         certain = phase[..., -_RECENT:].norm(dim=1).mean(1) > 0.25
         follows = (self.tracking(phase, _RECENT) > 0.75) & (self.tracking(phase) > 0.55) & certain
-        paused = self.is_paused & self.is_observable & has_reference
-        return torch.where(follows & ~self.is_paused, BREATHING, torch.where(paused, PAUSED, UNREADABLE))
+        paused = self.is_paused & self.is_observable & has_reference & (visibility > 0.4)
+        return torch.where(
+            follows & self.is_present & ~self.is_paused, BREATHING, torch.where(paused, PAUSED, UNREADABLE)
+        )
 
     def is_fit_for_reference(self, phase: Tensor) -> Tensor:
         """Most of a window of 6 s or more, up to its end, holds breaths that were followed."""

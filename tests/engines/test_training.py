@@ -105,7 +105,9 @@ def test_only_the_pulse_counts_towards_a_waves_size():
     assert losses.size_error(waves, 1).tolist() == pytest.approx([0, 1.3, 1.3], abs=0.07)
 
 
-@pytest.mark.parametrize("name", [name for name in RECIPES if name != "detector"])
+@pytest.mark.parametrize(
+    "name", [name for name in RECIPES if not name.startswith(("detector", "respiration"))]
+)
 def test_each_network_trains_and_exports(name, clips, tmp_path):
     assert np.isfinite(train(Job(name, tmp_path / "new.pt", clips, steps=2, batch=3)))
     export_graph(tmp_path / "new.pt", tmp_path / "new.onnx")

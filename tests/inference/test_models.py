@@ -11,10 +11,11 @@ from engines.export.graph import tensorrt_faults
 
 @pytest.mark.parametrize("name", [*NETWORKS, "physnet-128"])
 def test_each_shipped_network_suits_tensorrt_8_2_and_has_its_card(name):
+    name = name.replace("-quality", ".quality")  # It lies beside its network, and shares its card.
     assert tensorrt_faults(onnx.load(shipped(name))) == []
     network = OnnxNetwork(shipped(name))
     assert disagreement(network(probe(network.input_shape)), stored_reference(shipped(name))) < 1e-3
-    card = (MODELS / f"{name}.md").read_text()
+    card = (MODELS / f"{name.split('.')[0]}.md").read_text()
     assert all(part in card for part in ("nicu-engines train", "minutes", "## Data", "## Limits"))
 
 

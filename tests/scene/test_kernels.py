@@ -69,6 +69,7 @@ def test_light_and_movement_split_alike(seed, rows, columns, count):
     ours, plain = both_ways(lambda: split_light_from_movement(grids))
     assert np.allclose(ours.shift, plain.shift, atol=2e-3)
     assert np.allclose(ours.texture, plain.texture, rtol=1e-3, atol=1e-7)
+    assert np.allclose(ours.moments, plain.moments, rtol=1e-2, atol=1e-5)
     assert np.allclose(ours.light, plain.light, atol=2e-4)
 
 

@@ -22,6 +22,7 @@ class RespirationFeatures(NamedTuple):
     unreadable: float
     since_breath_s: float
     # Its measures.
+    visibility: float
     log_recent_amplitude: float  # Along the reference's pattern, over a usual breath's.
     log_window_amplitude: float
     log_amplitude_noise: float
@@ -74,10 +75,11 @@ def respiration_features(
         now, then = estimate.analytic[:-RESPIRATION_SAMPLE_HZ], previous.analytic[RESPIRATION_SAMPLE_HZ:]
         repeatability = abs(np.vdot(now, then).real) / WINDOW_SAMPLES
         rate_change = np.log1p(abs(estimate.rate_per_min - previous.rate_per_min))
-    return RespirationFeatures(
+    values = (
         outputs["confidence"],
         *outputs["status"] - outputs["status"].mean(),
         estimate.since_breath_s,
+        outputs["visibility"],
         *outputs["measures"],
         certainty[-RATE_SAMPLES:].mean(),
         certainty[-RATE_SAMPLES:].min(),
@@ -97,6 +99,7 @@ def respiration_features(
         second.clipped_share,
         second.beat is not None,
     )
+    return RespirationFeatures._make(values)
 
 
 def _against_reference(inputs: dict[str, Array], in_box: Array, hands: Array) -> list[float]:

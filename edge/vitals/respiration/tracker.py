@@ -19,9 +19,10 @@ class ChestTracker:
     def update(self, second: Observation | None) -> tuple[WaveformEstimate, RespirationFeatures] | None:
         """Once a second. There is no result for one that has no frames, or cannot be used."""
         previous, self._previous = self._previous, None
-        self._window = self._window or (second and FlowWindow(second))
         if self._window is None:
-            return None
+            if second is None:
+                return None
+            self._window = FlowWindow(second)
         self._window.append(second)
         self.reference = self.reference and self.reference.aged(self._window)
         if second is None or not second.is_usable:

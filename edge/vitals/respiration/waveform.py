@@ -33,6 +33,7 @@ OUTPUT = Layout(
     activity=(WINDOW_SAMPLES,),  # The logit of breathing, against a pause.
     confidence=(),  # The logit that the window is fit to learn the reference from.
     status=(3,),  # Logits of breathing, paused and unreadable, from this window alone.
+    visibility=(),  # The share of the last 3 s in which no burst of movement hid the chest.
     measures=(7,),  # Log amplitudes and coherences, against the reference and the heartbeat.
     pattern=(3, BINS * BINS),
     background=(2, BINS * BINS),
