@@ -29,6 +29,7 @@ if __name__ == "__main__":
         "station": "station",
         "stays": "station",
         "ratios": "ratios",
+        "earlier_release": "earlier_release",
     }
     sections = {name: partial(_measure_apart, module, name) for name, module in homes.items()}
     run_sections("performance.md", sections)

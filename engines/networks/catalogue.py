@@ -15,7 +15,8 @@ from engines.networks.encoder_decoders import PhysNet, Rtrppg
 from engines.networks.lstm import ManyToMany, ManyToOne
 from engines.networks.pulsemap import PulseMap
 from engines.networks.rateprobest import RateProbEst
-from engines.networks.respiration import RespirationNet, RespirationQuality
+from engines.networks.respiration import RespirationNet
+from engines.networks.respiration_quality import RespirationQuality
 from engines.networks.yolo import SIDE, Yolo
 
 
@@ -42,6 +43,6 @@ RECIPES = {
     "pulsemap": Recipe(PulseMap, _PATCHES, 3000, 128, 2e-3),
     "lstm-mtm": Recipe(ManyToMany, (1, SAMPLES), 1200, 24, 5e-3),
     "lstm-mto": Recipe(ManyToOne, (SAMPLES, STRETCH), 700, 24, 3e-3),
-    "respiration": Recipe(RespirationNet, (1, waveform.INPUT.size), 48000, 24, 3e-3),
+    "respiration": Recipe(RespirationNet, (1, waveform.INPUT.size), 44000, 24, 3e-3),
     "respiration-quality": Recipe(RespirationQuality, quality.INPUT_SHAPE, 8000, 512, 3e-3),
 }

@@ -18,6 +18,7 @@ COUNT = BINS * BINS
 DESCRIPTORS = 38
 _SLOTS = 2 * WINDOW_S
 _HERTZ = np.arange(0.2, 2.2, 1 / 14)
+_AXES = torch.tensor([[1.0, 1, 0], [0, 0, 1]])
 TINY = 1e-6
 
 
@@ -44,13 +45,12 @@ def unit(traces: Tensor, floor: float = TINY) -> Tensor:
 
 def flow_and_gain(values: Tensor) -> Tensor:
     """From `[batch, 3 * bins, 1]` to `[batch, 2, bins]`. Summing the flow's two axes makes rotation irrelevant."""
-    values = values.reshape(-1, 3, COUNT)
-    return torch.cat([values[:, :1] + values[:, 1:2], values[:, 2:]], 1)
+    return _AXES.to(values.device) @ values.reshape(-1, 3, COUNT)
 
 
 def for_traces(maps: Tensor) -> Tensor:
     """The other way."""
-    return torch.cat([maps[:, :1], maps], 1).reshape(-1, 3 * COUNT, 1)
+    return (_AXES.T.to(maps.device) @ maps).reshape(-1, 3 * COUNT, 1)
 
 
 @dataclass(frozen=True)

@@ -1,17 +1,17 @@
-"""The respiration network, and its quality model.
+"""The respiration network.
 
-The network attends over the bins' optical flow, and takes two waves from it: the principal component of the
+It attends over the bins' optical flow, and takes two waves from it: the principal component of the
 bins that look like a chest, and the movement along the reference record's pattern. Dilated convolutions then
 turn those into the breaths' waveform and phase.
 """
+
+from dataclasses import dataclass
 
 import torch
 from torch import Tensor, nn
 
 from edge.vitals.reading import RESPIRATION_SAMPLE_HZ
-from edge.vitals.respiration.features import RespirationFeatures
 from edge.vitals.respiration.parameters import BINS, WINDOW_S, WINDOW_SAMPLES
-from edge.vitals.respiration.quality import HISTORY_S, QUALITY_OUTPUTS
 from edge.vitals.respiration.waveform import INPUT, OUTPUT
 from edge.vitals.respiration.window import NOISE_FLOOR
 from engines.networks.flow_traces import (
@@ -26,6 +26,14 @@ from engines.networks.flow_traces import (
     power,
     smoothing,
     unit,
+)
+from engines.networks.spatial_filters import (
+    apart,
+    loadings_on,
+    matched_filter,
+    mixed,
+    principal_component,
+    residual_component,
 )
 
 _SPATIAL, _TEMPORAL = 24, 40
@@ -58,6 +66,30 @@ class _Attention(nn.Module):
         return x.flatten(2), self.leave(x).flatten(2)
 
 
+@dataclass(frozen=True)
+class _Looks:
+    hidden: Tensor  # Each bin's features.
+    first_logits: Tensor  # Of the coherence with the breaths, of each bin's flow and gain.
+    logits: Tensor  # The same from the second look, then two maps for the matched filter.
+    first: Tensor  # The candidate waves.
+    second: Tensor
+    pattern: (
+        Tensor  # For each trace: the reference's amplitude, its power, and what of that the reference leaves.
+    )
+    sizes: Tensor
+    unexplained: Tensor
+
+
+@dataclass(frozen=True)
+class _Waves:
+    free: Tensor  # The principal component of what looks like a chest, at unit power.
+    effort: Tensor  # The movement along the reference's pattern: of unit power in usual breathing.
+    residual: Tensor  # The strongest other wave on that chest.
+    mixes: Tensor  # That give the first two.
+    shares: Tensor  # `[batch, 2, bins]`: their attention.
+    precision: Tensor  # The matched filter's weights.
+
+
 class RespirationNet(nn.Module):
     envelope: Tensor
     slots: Tensor
@@ -87,14 +119,47 @@ class RespirationNet(nn.Module):
 
     def estimate(self, inputs: dict[str, Tensor], traces: Traces) -> dict[str, Tensor]:
         """The outputs. For training: both looks' `attention`, and the `carrier` whose sign the outputs follow."""
-        paths, record = traces.paths, inputs["reference"]
-        has_reference = record[:, :1, None]
+        looks = self._look(inputs, traces)
+        waves = _draw_waves(traces, looks)
+        steps = waves.mixes.transpose(1, 2) @ traces.steps
+        with torch.no_grad():
+            cardiac = (power(steps[:, :1] @ self.cardiac)[:, 0] + 0.003).log() / 2 + 2
+            measures = torch.cat([_measures(inputs, traces, looks, waves), cardiac], 1)
+        record = inputs["reference"]
+        pooled = [(waves.shares @ looks.hidden.transpose(1, 2)).flatten(1), looks.hidden.mean(2)]
+        pace = (power(waves.free[..., 1:] - waves.free[..., :-1]) + 0.01).log()[:, 0]
+        context = self.context(torch.cat([*pooled, measures / 2, record * record[:, :1] / 2, pace], 1))
+        calm, usable = waves.shares @ traces.calm, inputs["courses"][:, -1:, 1::2]
+        both = torch.cat([waves.free, waves.effort], 1)
+        motion = waves.shares @ inputs["log_change"] @ (self.slots[::2] + self.slots[1::2])
+        channels = [
+            (self._variants(traces, looks, waves, steps) / 3).tanh() * 3,
+            (both * both @ self.envelope + 0.003).log() / 2,
+            calm @ self.slots - 1,
+            (motion - motion.mean(-1, keepdim=True)) / 2,
+            _in_pairs(traces.key_frames, 1) / 2,
+            usable - 1,
+            (waves.free * waves.effort / 2).tanh(),
+            waves.residual,
+        ]
+        outputs = self._decode(self.enter(torch.cat(channels, 1)) + context[..., None], context)
+        with torch.no_grad():
+            outputs |= _pattern(traces, outputs["waveform"][:, None, 1::2], usable)
+        return outputs | {
+            "visibility": calm[:, 1, -6:].mean(1),
+            "measures": measures,
+            "carrier": (waves.free + waves.effort.clamp(-2, 2))[:, 0],
+            "attention": torch.stack([looks.first_logits, looks.logits[:, :2]], 1),
+        }
+
+    def _look(self, inputs: dict[str, Tensor], traces: Traces) -> _Looks:
+        """Twice. The first look gives two candidates, so that the second can tell a chest from a hose by shape."""
+        paths = traces.paths
         pattern = inputs["pattern"].reshape(-1, 3 * COUNT, 1) / traces.noise
         sizes = for_traces(flow_and_gain(power(paths))) + 0.1
         background = inputs["background"].clamp(-20, 20).exp() / traces.noise**2
-        matched = _mixed(_matched_filter(pattern, (for_traces(background) + sizes / 10) ** -1), paths)
-        along = _loadings(paths, unit(matched)) / SAMPLES
-        unexplained = for_traces(flow_and_gain((sizes - along * along).abs())) + 0.1
+        matched = unit(mixed(matched_filter(pattern, (for_traces(background) + sizes / 10) ** -1), paths))
+        along = loadings_on(paths, matched) / SAMPLES
         remembered = [
             (flow_and_gain(pattern * pattern) + 0.1).log() / 3,
             (background + 0.1).log() / 3,
@@ -103,74 +168,39 @@ class RespirationNet(nn.Module):
             (inputs["since_reference"] / 2).tanh() * 2,
             inputs["scene"][:, 2:3].clamp(0, 1),
         ]
+        has_reference = inputs["reference"][:, :1, None]
         hidden, early = self.first(
             torch.cat([traces.descriptors, torch.cat(remembered, 1) * has_reference], 1)
         )
-
-        # Two candidates, so that the second look can tell a chest from a hose by their shapes.
-        weights = _shares(early.detach()) / sizes
-        first = _principal(
-            paths, weights, unit(matched) + unit(_mixed(weights * weights * sizes**1.5, paths)), 3
+        # Sharpened, or a hundred bins of noise would outvote a chest that shows in one.
+        weights = _shares(3 * early.detach()) / sizes
+        first = principal_component(
+            paths, weights, matched + unit(mixed(weights * weights * sizes**1.5, paths)), 3
         )
-        second = _principal(paths, weights, _mixed(weights * sizes.sqrt(), paths), 3, apart_from=first)
-        loadings = _loadings(paths, torch.cat([first, second], 1)) / SAMPLES
+        second = principal_component(
+            paths, weights, mixed(weights * sizes.sqrt(), paths), 3, apart_from=first
+        )
+        loadings = loadings_on(paths, torch.cat([first, second], 1)) / SAMPLES
         coherences = [flow_and_gain(loadings[..., at : at + 1] ** 2 / sizes) for at in range(2)]
         misfits = [(1.02 - each[:, :1]).abs().log() for each in coherences]
         hidden, logits = self.second(torch.cat([hidden, *coherences, *misfits], 1))
+        unexplained = for_traces(flow_and_gain((sizes - along * along).abs())) + 0.1
+        return _Looks(hidden, early, logits, first, second, pattern, sizes, unexplained)
 
-        attention, reference_attention = _shares(logits[:, :2]), _shares(logits[:, 2:])
-        free = _principal(paths, attention.detach() / sizes, first + second / 3, 2)
-        mix = attention / sizes * (_loadings(paths, free))
-        precision = reference_attention / unexplained
-        reference_mix = _matched_filter(pattern, precision)
-        free, effort = _mixed(torch.cat([mix, reference_mix], 2), paths).split(1, 1)
-        size = (power(free) + TINY).sqrt()
-        with torch.no_grad():
-            rival = _rival(paths, pattern, precision, reference_mix, first + second + free / size)
-        # Its sign is the reference's, where they show the same breaths.
-        sign = (20 * (free / size * unit(effort)).mean(-1, keepdim=True) + 1).tanh().detach() / size
-        free, mix = free * sign, mix * sign
-
-        mixes = torch.cat([mix, reference_mix], 2)
-        steps = mixes.transpose(1, 2) @ traces.steps
-        with torch.no_grad():
-            cardiac = (power(steps[:, :1] @ self.cardiac)[:, 0] + 0.003).log() / 2 + 2
-            measures = torch.cat([_measures(traces, inputs, free, effort, pattern, precision), cardiac], 1)
-        trusted = steps * torch.sigmoid(2 + self.trust(traces.key_frames))
-        both = torch.cat([free, effort], 1)
-        shares = (
-            torch.cat([attention, reference_attention], 2).reshape(-1, 3, COUNT, 2).sum(1).transpose(1, 2)
-        )
-        waves = [
+    def _variants(self, traces: Traces, looks: _Looks, waves: _Waves, steps: Tensor) -> Tensor:
+        """Both waves as they are, with all of each key frame, with little of it, and without each rival."""
+        both = torch.cat([waves.free, waves.effort], 1)
+        variants = [
             both,
             steps @ self.traces.path,
-            trusted @ self.traces.path,
+            steps * torch.sigmoid(2 + self.trust(traces.key_frames)) @ self.traces.path,
             both - (both @ traces.heartbeat.transpose(1, 2) / SAMPLES) @ traces.heartbeat,
-            effort - (effort * rival).mean(-1, keepdim=True) * rival,
-            second,
+            apart(waves.effort, waves.residual),
+            looks.second,
             traces.pulsing,
             _in_pairs(steps, 2),
         ]
-        motion = shares @ inputs["log_change"] @ (self.slots[::2] + self.slots[1::2])
-        calm = shares @ traces.calm
-        states = [
-            (both * both @ self.envelope + 0.003).log() / 2,
-            calm @ self.slots - 1,
-            (motion - motion.mean(-1, keepdim=True)) / 2,
-            _in_pairs(traces.key_frames, 1) / 2,
-            inputs["courses"][:, -1:, 1::2] - 1,
-        ]
-        pace = (power(free[..., 1:] - free[..., :-1]) + 0.01).log()[:, 0]
-        pooled = [(shares @ hidden.transpose(1, 2)).flatten(1), hidden.mean(2)]
-        scalars = [measures / 2, record * record[:, :1] / 2, pace]
-        context = self.context(torch.cat([*pooled, *scalars], 1))
-        x = torch.cat([(torch.cat(waves, 1) / 3).tanh() * 3, *states, (free * effort / 2).tanh(), rival], 1)
-        outputs = self._decode(self.enter(x) + context[..., None], context)
-        with torch.no_grad():
-            outputs |= _pattern(traces, outputs["waveform"][:, None, 1::2], inputs["courses"][:, -1:, 1::2])
-        outputs["visibility"] = calm[:, 1, -6:].mean(1)
-        carrier, looks = (free + effort.clamp(-2, 2))[:, 0], torch.stack([early, logits[:, :2]], 1)
-        return outputs | {"measures": measures, "carrier": carrier, "attention": looks}
+        return torch.cat(variants, 1)
 
     def _decode(self, x: Tensor, context: Tensor) -> dict[str, Tensor]:
         for at, layer in enumerate(self.layers):
@@ -191,20 +221,35 @@ class RespirationNet(nn.Module):
         }
 
 
+def _draw_waves(traces: Traces, looks: _Looks) -> _Waves:
+    paths, sizes = traces.paths, looks.sizes
+    attention, reference_attention = _shares(2 * looks.logits[:, :2]), _shares(looks.logits[:, 2:])
+    component = principal_component(paths, attention.detach() / sizes, looks.first + looks.second / 3, 2)
+    mix, precision = (
+        attention / sizes * loadings_on(paths, component),
+        reference_attention / looks.unexplained,
+    )
+    reference_mix = matched_filter(looks.pattern, precision)
+    free, effort = mixed(torch.cat([mix, reference_mix], 2), paths).split(1, 1)
+    size = (power(free) + TINY).sqrt()
+    with torch.no_grad():
+        residual = residual_component(
+            paths, looks.pattern, precision, reference_mix, looks.first + looks.second + free / size
+        )
+        sign = (20 * (free / size * unit(effort)).mean(-1, keepdim=True) + 1).tanh()  # The reference's.
+    shares = torch.cat([attention, reference_attention], 2).reshape(-1, 3, COUNT, 2).sum(1).transpose(1, 2)
+    scale = sign / size
+    return _Waves(
+        free * scale, effort, residual, torch.cat([mix * scale, reference_mix], 2), shares, precision
+    )
+
+
 def _cardiac_band() -> Tensor:
     """From steps to their path's Fourier coefficients from 115 to 210 a minute, whose mean square is its power."""
     hertz = torch.arange(1.9, 3.5, 1 / WINDOW_S)
     angles = 2 * torch.pi * torch.arange(WINDOW_SAMPLES)[:, None] * hertz / RESPIRATION_SAMPLE_HZ
     size = 2 * torch.sin(angles[1] / 2) * WINDOW_SAMPLES / (2 * len(hertz) ** 0.5)
     return torch.cat([angles.cos() / size, angles.sin() / size], 1)
-
-
-def _mixed(mix: Tensor, paths: Tensor) -> Tensor:
-    return mix.transpose(1, 2) @ paths
-
-
-def _loadings(paths: Tensor, waves: Tensor) -> Tensor:
-    return (waves @ paths.transpose(1, 2)).transpose(1, 2)
 
 
 def _shares(logits: Tensor) -> Tensor:
@@ -216,42 +261,10 @@ def _in_pairs(samples: Tensor, channels: int) -> Tensor:
     return samples.reshape(-1, channels, SAMPLES, 2).transpose(2, 3).flatten(1, 2)
 
 
-def _matched_filter(pattern: Tensor, precision: Tensor) -> Tensor:
-    """The mix that gives 1 for a usual breath, and nothing without a reference."""
-    mix = pattern * precision
-    return mix / ((mix * pattern).sum(1, keepdim=True) + 1e-4)
-
-
-def _principal(
-    paths: Tensor, weights: Tensor, wave: Tensor, turns: int, apart_from: Tensor | None = None
-) -> Tensor:
-    """The weighted principal component, by power iteration."""
-    for turn in range(turns + (apart_from is not None)):
-        if turn or apart_from is None:
-            wave = _mixed(weights * (_loadings(paths, wave)), paths)
-        if apart_from is not None:
-            wave = wave - apart_from * (wave * apart_from).mean(-1, keepdim=True)
-        wave = unit(wave)
-    return wave
-
-
-def _rival(paths: Tensor, pattern: Tensor, precision: Tensor, mix: Tensor, wave: Tensor) -> Tensor:
-    """The strongest wave on the chest that does not have the reference's pattern."""
-    for _ in range(2):
-        loadings = _loadings(paths, wave)
-        wave = unit(_mixed(precision * (loadings - pattern * (mix * loadings).sum(1, keepdim=True)), paths))
-    return wave
-
-
-def _measures(
-    traces: Traces,
-    inputs: dict[str, Tensor],
-    free: Tensor,
-    effort: Tensor,
-    pattern: Tensor,
-    precision: Tensor,
-) -> Tensor:
-    loadings = _loadings(traces.paths, free) / SAMPLES
+def _measures(inputs: dict[str, Tensor], traces: Traces, looks: _Looks, waves: _Waves) -> Tensor:
+    """For the quality model, which names them."""
+    free, effort, pattern, precision = waves.free, waves.effort, looks.pattern, waves.precision
+    loadings = loadings_on(traces.paths, free) / SAMPLES
     shared, known, seen = (
         (precision * a * b).sum(1) for a, b in ((pattern, loadings), (pattern, pattern), (loadings, loadings))
     )
@@ -271,7 +284,7 @@ def _measures(
 def _pattern(traces: Traces, waveform: Tensor, usable: Tensor) -> dict[str, Tensor]:
     """Each trace's regression on the waveform, shrunk where it is no more than noise would give."""
     wave, share = unit(waveform * usable, 0.01), usable.mean(-1, keepdim=True).abs() + 0.01
-    loadings = _loadings(traces.paths, wave) / SAMPLES
+    loadings = loadings_on(traces.paths, wave) / SAMPLES
     explained = flow_and_gain(loadings * loadings)
     left = (flow_and_gain(power(traces.paths)) - explained).abs() / share
     shrinkage = for_traces(explained / (explained + left / 6 + TINY))
@@ -279,29 +292,3 @@ def _pattern(traces: Traces, waveform: Tensor, usable: Tensor) -> dict[str, Tens
         "pattern": (loadings * shrinkage * traces.noise / share.sqrt()).reshape(-1, 3, COUNT),
         "background": (left * traces.noise**2 + NOISE_FLOOR).log(),
     }
-
-
-class RespirationQuality(nn.Module):
-    """A small perceptron, over each feature now and its means over four spans of the past."""
-
-    spans: Tensor
-
-    def __init__(self, width: int = 48) -> None:
-        super().__init__()
-        count, ages = len(RespirationFeatures._fields), torch.arange(HISTORY_S - 1, -1, -1)
-        ranges = ((0, 1), (1, 2), (2, 5), (5, 11), (11, HISTORY_S))
-        spans = torch.stack([((ages >= start) & (ages < end)) / (end - start) for start, end in ranges])
-        self.register_buffer("spans", spans, persistent=False)
-        self.describe = nn.Sequential(nn.Linear(count, 32), nn.ReLU())
-        self.judge = nn.Sequential(
-            nn.Dropout(0.1),
-            nn.Linear(len(ranges) * 32, width),
-            nn.ReLU(),
-            nn.Linear(width, width),
-            nn.ReLU(),
-            nn.Linear(width, QUALITY_OUTPUTS),
-        )
-
-    def forward(self, history: Tensor) -> Tensor:
-        """From `[batch, seconds, features]`."""
-        return self.judge((self.spans @ self.describe((history / 4).tanh() * 4)).flatten(1))

@@ -21,7 +21,7 @@ from engines.training.rollouts import augmented, snapshot
 Window = dict[str, Tensor]
 _MOST_WINDOWS = 50_000  # 9 GB.
 _KEPT_ONE_IN = 3
-_REFRESHES, _REFRESHED_SHARE = 24, 0.06
+_REFRESHES, _REFRESHED_SHARE = 24, 0.045
 _REFERENCE = ("pattern", "background", "since_reference", "reference")
 
 
@@ -29,7 +29,8 @@ class ReplayBuffer:
     """Windows and their truth. The oldest make way for those that the newest weights give."""
 
     def __init__(self, sources: Sequence[Source]) -> None:
-        self._sources, self._next, self._traces = sources, 0, FlowTraces()
+        self._sources = [sources[at] for at in np.random.default_rng(0).permutation(len(sources))]
+        self._next, self._traces = 0, FlowTraces()
         self._scenes: dict[int, list[Window]] = {}
         self._windows: list[Window] = []
 
@@ -68,7 +69,7 @@ def respiration_loss(model: RespirationNet, sources: Sequence[Source], batch: in
         nonlocal refreshed
         if (stage := int(progress * _REFRESHES)) > refreshed:
             fills = refreshed < 0 and (stage > 0 or not is_new)
-            share = 0.6 if fills else _REFRESHED_SHARE * (2 if 0 < stage < 5 else 1)
+            share = 0.7 if fills else _REFRESHED_SHARE * (2 if 0 < stage < 5 else 1)
             buffer.refresh(snapshot(model), max(8, round(share * len(sources))), rng)
             refreshed = stage
         window = buffer.batch(batch, rng)
