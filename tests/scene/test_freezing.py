@@ -31,9 +31,15 @@ def test_a_still_scene_is_never_frozen(encoders):
 
 
 @pytest.mark.parametrize("clock", [False, True])
-def test_a_frozen_sensor_is_caught_in_a_second_though_its_clock_ticks(clock):
-    frozen, _ = zip(*states(still_scene(0, clock=clock)), strict=True)
-    assert not any(frozen[:10]) and all(frozen[11:])
+def test_a_raw_sensor_that_freezes_is_caught_in_a_second_though_its_clock_ticks(clock):
+    frames = [*list(still_scene(2, clock=clock))[:30], *list(still_scene(0, clock=clock))[30:]]
+    frozen, _ = zip(*states(frames), strict=True)
+    assert not any(frozen[:40]) and all(frozen[41:])
+
+
+def test_a_camera_that_is_frozen_from_the_start_is_caught_once_a_key_frame_is_overdue():
+    frozen, _ = zip(*states(still_scene(0)), strict=True)
+    assert not any(frozen[:60]) and all(frozen[61:])
 
 
 def test_a_frozen_sensors_key_frames_are_nothing_new():
