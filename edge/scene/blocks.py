@@ -37,13 +37,13 @@ class Split:
     texture: (
         Array  # `[3, down, across]`: the mean products xx, xy and yy of its gradients, which weigh a shift.
     )
-    moments: Array  # `[7, steps, down, across]`: what the shifts were fitted to; see `_moments`.
+    moments: Array  # `[7, steps, down, across]`: what the shifts were fitted to; see `block_moments`.
 
 
 def split_light_from_movement(grids: Array) -> Split:
     """`grids` are RGB from 0 to 1, `[steps + 1, 3, rows, columns]`."""
     grids = packed(grids)
-    moments = _moments(grids)
+    moments = block_moments(grids)
     shift, texture = _fit(moments[:5])
     speed = over_time(shift * shift).sum(0)
     sure = speed / (speed + _DOUBT_CELLS**2)
@@ -71,7 +71,7 @@ def _unmoved_change(grids: Array, flow: Array) -> Array:
     return light
 
 
-def _moments(grids: Array) -> Array:
+def block_moments(grids: Array) -> Array:
     """Each block's products xx, xy, yy, xt, yt and tt of its gradients and its change, then its mean change."""
     count, _, rows, columns = grids.shape
     down, across = -(-rows // BLOCK), -(-columns // BLOCK)

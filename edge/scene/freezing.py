@@ -21,7 +21,9 @@ class FreezeDetector:
 
     def __init__(self) -> None:
         self._skips = False  # Some picture has kept many of its cells exactly, and not all.
-        self._noisy_s = 0.0  # For how long most cells have changed in every picture, up to what proves a raw sensor.
+        self._noisy_s = (
+            0.0  # For how long most cells have changed in every picture, up to what proves a raw sensor.
+        )
         self.repeated_s = 0.0  # Since the picture changed at all.
         self.stale_s = 0.0  # Since there was one that had not been seen before.
         self._last: tuple[float, Array] | None = None
@@ -37,15 +39,15 @@ class FreezeDetector:
         # A black or a white picture repeats itself without the camera being at fault.
         is_blank = not changed and not 0.03 < middle.mean() < 0.99
         self.repeated_s = 0 if changed or is_blank else self.repeated_s + time_s - last_s
-        is_new = changed and (self._is_raw or self._remember(zlib.crc32(middle.data)))
+        is_new = changed and (self.is_raw or self._remember(zlib.crc32(middle.data)))
         self.stale_s = 0 if is_new or is_blank else self.stale_s + time_s - last_s
 
     @property
     def is_frozen(self) -> bool:
-        return self.repeated_s >= (MAX_REPEATED_S if self._is_raw else MAX_KEY_FRAME_INTERVAL_S)
+        return self.repeated_s >= (MAX_REPEATED_S if self.is_raw else MAX_KEY_FRAME_INTERVAL_S)
 
     @property
-    def _is_raw(self) -> bool:
+    def is_raw(self) -> bool:
         return self._noisy_s >= MAX_REPEATED_S and not self._skips
 
     def _remember(self, checksum: int) -> bool:

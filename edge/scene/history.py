@@ -76,14 +76,14 @@ def averaged(planes: Array, rows: int, columns: int) -> Array:
             np.empty((*outer[:-1], rows, columns, 3), np.float32),
         )
         sizes = (len(pictures), *(each // 4 for each in pictures.strides[:3]), height, width, rows, columns)
-        compiled(pictures, *sizes, _areas(height, rows), _areas(width, columns), cells)
+        compiled(pictures, *sizes, area_weights(height, rows), area_weights(width, columns), cells)
         return cells
-    bands = (_areas(height, rows).T @ planes).reshape(-1, width)
-    return np.moveaxis((bands @ _areas(width, columns)).reshape(*outer, rows, columns), -3, -1)
+    bands = (area_weights(height, rows).T @ planes).reshape(-1, width)
+    return np.moveaxis((bands @ area_weights(width, columns)).reshape(*outer, rows, columns), -3, -1)
 
 
 @lru_cache(maxsize=256)
-def _areas(inputs: int, outputs: int) -> Array:
+def area_weights(inputs: int, outputs: int) -> Array:
     """The matrix that averages `inputs` cells into `outputs` by the length that they share."""
     edges = np.linspace(0, inputs, outputs + 1)
     starts = np.arange(inputs)[:, None]

@@ -117,6 +117,8 @@ class Monitor:
         elif spoiled_by is None and self._repeats.frames_per_picture * self._resampler.period_s > _BRIDGED_S:
             spoiled_by = Flag.REPEATED_PICTURES
         self._resampler.add(time_s, cells)
+        with self._stopwatch("breathing"):
+            self.observer.fine_flow.add(time_s, frame, after_gap=spoiled_by is Flag.FRAME_GAP)
         self._last, self._waited = (time_s, cells), False
         self._look(frame, time_s)
         return readings + self._advance(time_s, spoiled_by)

@@ -5,6 +5,7 @@ from contextlib import AbstractContextManager
 
 from edge.inference.network import InferenceError
 from edge.pictures.box import Box
+from edge.scene.fine_flow import FineFlow
 from edge.scene.freezing import MAX_KEY_FRAME_INTERVAL_S, FreezeDetector
 from edge.scene.grid import Grid
 from edge.scene.view import View
@@ -55,6 +56,7 @@ class Observer:
         self.grid, self._fixed, self._stopwatch = grid, fixed, stopwatch
         self._in_cot = not fixed and not faces
         self.watcher, self.freezing = Watcher(grid, fixed, self._in_cot), FreezeDetector()
+        self.fine_flow = FineFlow(grid)
         self._pulse = Pulse(networks, self.watcher.intrusion if self._in_cot else None)
         self._respiration = respiration and RespirationPipeline(respiration)
         self._life, self._hysteresis = Life(), Hysteresis()
@@ -66,6 +68,8 @@ class Observer:
 
     def add(self, sample: Array, time_s: float, spoiled_by: Flag | None) -> None:
         self.watcher.add(sample)
+        with self._stopwatch("breathing"):
+            self.fine_flow.sample(time_s)
         if spoiled_by is not None:
             self._spoiled_s[spoiled_by] = time_s
 
@@ -122,7 +126,9 @@ class Observer:
     def _breath(self, time_s: float, view: View, heartbeat: Heartbeat) -> RespirationResult:
         is_usable = not self._spoiled_within(time_s) & _BLINDING
         self._usable_s = self._usable_s + 1 if is_usable else 0
-        self.observation = observe(view, heartbeat.beat, is_usable)
+        moments = self.fine_flow.refined(view.movement.moments)
+        self.fine_flow.follow(None if self.freezing.is_raw else view.place)
+        self.observation = observe(view, moments, heartbeat.beat, is_usable)
         return self._respiration.update(self.observation) if self._respiration else RespirationResult()
 
     def _respiration_flags(

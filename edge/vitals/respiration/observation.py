@@ -30,8 +30,7 @@ class Observation:
     is_usable: bool  # No frame was lost, and there is light.
 
 
-def observe(view: View, beat: Array | None, is_usable: bool) -> Observation:
-    moments = view.movement.moments
+def observe(view: View, moments: Array, beat: Array | None, is_usable: bool) -> Observation:
     units = np.array([LEVELS**2, LEVELS**2, LEVELS**2, LEVELS], np.float32)[:, None, None, None]
     return Observation(
         moments[3:] * units,
