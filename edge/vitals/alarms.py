@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterable
 from dataclasses import dataclass, fields
+from itertools import accumulate
 from typing import Literal
 
 from edge.reporting.errors import InputError, did_you_mean
@@ -57,8 +58,8 @@ class Rule:
     watches: str  # A field of Signs, or unread_s, or unreadable_s.
     limit: str | float  # A field of AlarmLimits, if the bed may set it.
     below: bool = False
-    for_s: int = 1  # Readings in a row beyond the limit that raise it.
-    clear_for_s: int = 1
+    for_s: int = 1  # Readings beyond the limit that raise it,
+    clear_for_s: int = 1  # and within it that clear it.
     margin: float = 0  # How far back inside the limit it must come to clear.
     only_with: tuple[str, ...] = ()  # It is raised only while one of these alarms stands.
 
@@ -89,8 +90,11 @@ WORDS = {
 }
 TECHNICAL = frozenset({"no_reading", "no_respiration", "not_monitored"})
 RANKS = {"low": 1, "medium": 2, "high": 3}
-_REMEMBER_S = 5
-"""A run of readings beyond a limit survives this many seconds with no reading."""
+_MAX_READING_INTERVAL_S = 10
+"""The readings that raise or clear an alarm may lie this far apart, on average."""
+_MAX_UNSEEN_ALARM_AGE_S = 5
+_MIN_READINGS = max(rule.for_s for rule in RULES)
+"""The heart counts as read while `_MAX_READING_INTERVAL_S` holds this many: enough to raise any alarm."""
 _MIN_READABLE_RUN_S = 10
 """Breathing counts as readable again after this long without a break: the shortest pause that can be an apnoea."""
 
@@ -107,10 +111,10 @@ class Alarms:
         self.limits = limits
         self.standby = False  # While it is set, every alarm ends and none starts.
         self._met: set[Rule] = set()
-        self._contrary: dict[Rule, tuple[int, float]] = {}
+        self._votes: dict[Rule, list[tuple[float, float]]] = {}  # The time and weight of each, for a change.
         self._since_s: dict[str, float] = {}
-        self._read_s = self._updated_s = 0.0
-        self._unreadable_s = self._readable_run_s = 0.0
+        self._read_at_s: list[float] = []
+        self._updated_s = self._unread_s = self._unreadable_s = self._readable_run_s = 0.0
         self._judged_s: dict[Rule, float] = {}
         self._off: set[Vital] = set()
 
@@ -149,7 +153,7 @@ class Alarms:
             self._reset(time_s)
             return ()
         self._time_signal_loss(time_s, signs)
-        values = vars(signs) | {"unread_s": time_s - self._read_s, "unreadable_s": self._unreadable_s}
+        values = vars(signs) | {"unread_s": self._unread_s, "unreadable_s": self._unreadable_s}
         # A vital that is switched off is still judged, so that a bradycardia still hastens an apnoea alarm.
         for rule in RULES:
             applies = (
@@ -159,7 +163,10 @@ class Alarms:
             )
             if (value := values[rule.watches]) is not None and applies:
                 self._judge(rule, value, time_s)
-            elif not self.is_on(rule.name) and time_s - self._judged_s.get(rule, -math.inf) > _REMEMBER_S:
+            elif (
+                not self.is_on(rule.name)
+                and time_s - self._judged_s.get(rule, -math.inf) > _MAX_UNSEEN_ALARM_AGE_S
+            ):
                 self._met.discard(rule)  # Nobody sees it stand, so it must not outlast its measurement.
         priorities: dict[str, Priority] = {}
         for rule in RULES:
@@ -169,15 +176,20 @@ class Alarms:
         return tuple(Alarm(name, priority, self._since_s[name]) for name, priority in priorities.items())
 
     def _reset(self, time_s: float) -> None:
-        self._met, self._contrary, self._since_s = set(), {}, {}
-        self._read_s = self._updated_s = time_s
-        self._unreadable_s = self._readable_run_s = 0
+        self._met, self._votes, self._since_s = set(), {}, {}
+        self._updated_s, self._read_at_s = time_s, []
+        self._unread_s = self._unreadable_s = self._readable_run_s = 0
 
     def _time_signal_loss(self, time_s: float, signs: Signs) -> None:
-        """Neither time runs while its vital is switched off."""
+        """Stray readings stop a clock, and do not reset it. Neither runs while its vital is switched off."""
         elapsed_s, self._updated_s = time_s - self._updated_s, time_s
-        if signs.heart_bpm is not None or "heart" in self._off:
-            self._read_s = time_s
+        self._read_at_s = [each for each in self._read_at_s if time_s - each < _MAX_READING_INTERVAL_S]
+        if signs.heart_bpm is None:
+            self._unread_s += elapsed_s
+        else:
+            self._read_at_s.append(time_s)
+        if (signs.heart_bpm is not None and len(self._read_at_s) >= _MIN_READINGS) or "heart" in self._off:
+            self._unread_s = 0
         if signs.respiration_readable:
             self._readable_run_s += elapsed_s
         else:
@@ -190,10 +202,11 @@ class Alarms:
         limit = getattr(self.limits, rule.limit) if isinstance(rule.limit, str) else rule.limit
         excess = (value - limit) * (-1 if rule.below else 1) + rule.margin * met
         beyond = excess > 0 if rule.watches == "heart_bpm" else excess >= 0
-        count, last_s = self._contrary.pop(rule, (0, time_s))
-        if beyond != met:
-            count = 1 + count * (time_s - last_s <= _REMEMBER_S)
-            if count >= (rule.clear_for_s if met else rule.for_s):
-                self._met ^= {rule}
-            else:
-                self._contrary[rule] = count, time_s
+        needed = rule.clear_for_s if met else rule.for_s
+        window_s = (needed - 1) * _MAX_READING_INTERVAL_S
+        votes = [each for each in self._votes.get(rule, ()) if time_s - each[0] <= window_s]
+        # A rate that hovers about the limit raises the alarm, and does not clear it.
+        self._votes[rule] = votes = [*votes, (time_s, 1 if beyond != met else -needed if met else -0.5)]
+        if max(accumulate(weight for _, weight in reversed(votes))) >= needed:
+            self._met ^= {rule}
+            del self._votes[rule]

@@ -9,7 +9,7 @@ from edge.vitals.flags import MEANINGS, Hysteresis
 
 def story(values, **limits):
     alarms = Alarms(AlarmLimits(**limits))
-    each = (alarms.update(at, Signs(value)) for at, value in enumerate(values, 1))
+    each = (alarms.update(at, Signs(value, 0, None, True)) for at, value in enumerate(values, 1))
     return [{alarm.name: alarm.priority for alarm in standing} for standing in each]
 
 
@@ -44,9 +44,44 @@ def test_silence_neither_raises_nor_clears_a_patient_alarm(values):
     assert said[-1] == said[len(values) - 1] | {"no_reading": "low"}
 
 
-def test_no_reading_comes_after_thirty_seconds_and_goes_with_the_first_rate():
-    said = story([150, *[None] * 30, 150])
-    assert [bool(each) for each in said[-3:]] == [False, True, False]
+def test_no_reading_comes_after_thirty_seconds_and_goes_with_five_rates():
+    said = story([*[150] * 5, *[None] * 30, *[150] * 5])
+    assert [at for at, each in enumerate(said, 1) if each] == [35, 36, 37, 38, 39]
+
+
+@pytest.mark.parametrize("apart_s", [1, 3, 6, 10])
+@pytest.mark.parametrize(("bpm", "name", "readings"), [(55, "bradycardia", 2), (210, "tachycardia", 5)])
+def test_sparse_readings_raise_an_alarm_and_clear_it(apart_s, bpm, name, readings):
+    def sparsely(value, count):
+        return [*[None] * (apart_s - 1), value] * count
+
+    said = story([*[150] * 10, *sparsely(bpm, readings), *sparsely(150, 3)])
+    raised = 10 + readings * apart_s
+    assert [at for at, each in enumerate(said, 1) if name in each] == list(range(raised, len(said)))
+
+
+def test_a_rate_that_hovers_about_the_limit_alarms_and_does_not_chatter():
+    assert [bool(each) for each in story([95, 105] * 30)] == [False] * 4 + [True] * 56
+
+
+def test_odd_readings_far_apart_raise_nothing():
+    assert not any("bradycardia" in each for each in story([60, *[None] * 10] * 9))
+    assert not any(story([60, 150, 150] * 30))
+
+
+def test_stray_readings_do_not_hold_off_no_reading():
+    said = story([150, *[None] * 5] * 100)
+    assert [bool(each) for each in said] == [False] * 35 + [True] * 565
+
+
+def test_a_heart_that_is_read_every_other_second_raises_no_technical_alarm():
+    assert not any(story([150, None] * 300))
+
+
+@given(st.lists(st.integers(1, 40), min_size=60, max_size=60), st.sampled_from([55, 95, 210, 290]))
+def test_however_its_readings_fall_a_spell_raises_some_alarm_within_a_minute(apart_s, bpm):
+    values = [each for gap_s in apart_s for each in (*[None] * (gap_s - 1), bpm)]
+    assert story([*[150] * 10, *values[:60]])[-1]
 
 
 def test_a_flag_does_not_chatter():
