@@ -22,6 +22,8 @@ Window = dict[str, Tensor]
 _MOST_WINDOWS = 50_000  # 9 GB.
 _KEPT_ONE_IN = 3
 _REFRESHES, _REFRESHED_SHARE = 24, 0.045
+_FALSE_REFERENCE_COST = 4.0
+"""Confidence in a mimic during a pause overwrites the record by which that pause is seen."""
 _REFERENCE = ("pattern", "background", "since_reference", "reference")
 
 
@@ -91,13 +93,14 @@ def _loss(outputs: Window, targets: Targets, has_reference: Tensor) -> Tensor:
     sign = torch.where((outputs["carrier"] * targets.waveform[:, 1::2]).sum(1, keepdim=True) < 0, -1, 1)
     activity = binary_cross_entropy_with_logits(outputs["activity"], targets.activity, reduction="none")
     is_fit = targets.is_fit_for_reference(estimated).float()
+    cost = 1 + (_FALSE_REFERENCE_COST - 1) * (targets.is_paused & has_reference)
     return (
         0.5 * (outputs["waveform"] - sign * targets.waveform).square().mean()
         + 2 * (phase - sign[..., None] * targets.phase).square().mean()
         + (activity * targets.usable).mean()
         + 0.3
         * cross_entropy(outputs["status"], targets.status(estimated, has_reference, outputs["visibility"]))
-        + 0.2 * binary_cross_entropy_with_logits(outputs["confidence"], is_fit)
+        + 0.2 * binary_cross_entropy_with_logits(outputs["confidence"], is_fit, cost)
     )
 
 

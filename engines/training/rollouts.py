@@ -18,9 +18,8 @@ from edge.simulator.cells import log_uniform
 from edge.vitals.reading import RESPIRATION_SAMPLE_HZ
 from edge.vitals.respiration.observation import Observation
 from edge.vitals.respiration.waveform import INPUT
-from engines.scenes.physiology import draw_heartbeats
 from engines.scenes.pool import StoredScene
-from engines.scenes.script import SHORTEST_S, TRUTH_HZ, Script
+from engines.training.mimics import shaken_by_a_slowing_heart, under_a_changing_light
 
 _RESTLESS = {
     "squirm", "turn", "kicking", "limbs", "head", "twitch", "hands", "blanket", "lifted-out", "bump", "empty",
@@ -40,9 +39,11 @@ def snapshot(model: nn.Module) -> Network:
 
 
 def augmented(scene: StoredScene, rng: np.random.Generator) -> list[Observation]:
-    """With another contrast, size of cell, box and detector, and a heartbeat that is read now and then."""
+    """With another contrast, size of cell, box and detector, a heartbeat that is read now and then, and mimics."""
     if "apnoea" in scene.kinds and not scene.kinds & _RESTLESS and rng.random() < 0.3:
-        scene = _shaken_by_a_slowing_heart(scene, rng)
+        scene = shaken_by_a_slowing_heart(scene, rng)
+    elif rng.random() < 0.25:
+        scene = under_a_changing_light(scene, rng)
     contrast, cell = np.float32(log_uniform(rng, 0.35, 1.6)), np.float32(log_uniform(rng, 0.7, 3.5))
     # Cells that are larger have steeper edges, and the same movement is a smaller share of one.
     units = np.array([cell * contrast**2, cell * contrast**2, contrast**2, contrast])[:, None, None, None]
@@ -60,29 +61,6 @@ def augmented(scene: StoredScene, rng: np.random.Generator) -> list[Observation]
         )
         for second, beat in zip(scene.observations, beats, strict=True)
     ]
-
-
-def _shaken_by_a_slowing_heart(scene: StoredScene, rng: np.random.Generator) -> StoredScene:
-    """The hardest mimic, as it has the breaths' own pattern. Flow is linear, so it can be added to a calm scene's."""
-    truth, moments = scene.truth, np.concatenate([each.moments for each in scene.observations], 1)
-    kinds, seconds = frozenset({"bradycardia"}), max(SHORTEST_S, len(scene.observations))
-    script, time_s = Script(int(rng.integers(2**31)), seconds, kinds), np.arange(moments.shape[1]) / SAMPLE_HZ
-    pauses = np.convolve(truth.paused, np.ones(10 * truth.hertz), "valid")
-    heart = draw_heartbeats(script, float(pauses.argmax() / truth.hertz))
-    volume = np.interp(time_s, np.arange(len(truth.volume)) / truth.hertz, truth.volume)
-    shake = rng.uniform(0.15, 0.65) * np.interp(time_s, script.time_s, heart.wave)
-    breath, beat = (np.diff(each, prepend=each[0]).astype(np.float32) for each in (volume, shake))
-    for term, order in enumerate((1, 1, 2, 1)):  # The third moment is the change's square.
-        cause = breath**order - (breath**order).mean()
-        pattern = np.tensordot(cause, moments[term], 1) / (cause @ cause + 1e-9)
-        moments[term] += np.multiply.outer(beat**order, pattern)
-    shaken = np.split(moments, len(scene.observations), 1)
-    observations = [
-        replace(second, moments=own) for second, own in zip(scene.observations, shaken, strict=True)
-    ]
-    return replace(
-        scene, observations=observations, truth=replace(truth, beats=heart.beats[:: TRUTH_HZ // truth.hertz])
-    )
 
 
 def _jittered(box: Box, edges: Array, shape: tuple[int, ...]) -> Box:

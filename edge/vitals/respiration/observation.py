@@ -30,10 +30,14 @@ class Observation:
     is_usable: bool  # No frame was lost, and there is light.
 
 
+def in_levels(moments: Array) -> Array:
+    """An observation's moments, from all seven of a block's."""
+    return moments[3:] * np.array([LEVELS**2, LEVELS**2, LEVELS**2, LEVELS], np.float32)[:, None, None, None]
+
+
 def observe(view: View, moments: Array, beat: Array | None, is_usable: bool) -> Observation:
-    units = np.array([LEVELS**2, LEVELS**2, LEVELS**2, LEVELS], np.float32)[:, None, None, None]
     return Observation(
-        moments[3:] * units,
+        in_levels(moments),
         moments[:3].mean(1) * LEVELS**2,
         view.movement.camera[-moments.shape[1] :].copy(),
         view.history.picture.sum(0) * (LEVELS / 3),
