@@ -41,11 +41,15 @@ CHAINS = {
 }
 
 
-def refilmed(video: Path, camera: Camera, seconds: int, seed: int) -> Iterator[Frame]:
+def refilmed(
+    video: Path, camera: Camera, seconds: int, seed: int, still_from_s: float = np.inf
+) -> Iterator[Frame]:
+    """From `still_from_s` one picture is held before the camera, which makes an apnoea."""
     frames = list(read_video(video))
     pictures = [cv2.resize(each.pixels, camera.size, interpolation=cv2.INTER_AREA) for each in frames]
     pictures = [cv2.cvtColor(each, cv2.COLOR_RGB2GRAY) for each in pictures] if camera.grey else pictures
     last, period_s = len(frames) - 1, (frames[-1].time_s - frames[0].time_s) / (len(frames) - 1)
-    played = np.round(np.arange(seconds * camera.fps) / camera.fps / period_s).astype(int)
+    times_s = np.minimum(np.arange(seconds * camera.fps) / camera.fps, still_from_s)
+    played = np.round(times_s / period_s).astype(int)
     there_and_back = (pictures[last - abs(at % (2 * last) - last)].astype(np.float32) for at in played)
     return capture(camera, there_and_back, np.random.default_rng(seed))

@@ -1,23 +1,19 @@
 """Respiration through the whole monitor: on a real infant behind many cameras, and on freshly drawn scenes."""
 
-import os
-import secrets
 import sys
 from collections import Counter
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from functools import cache
 from itertools import pairwise
-from multiprocessing import get_context
 from pathlib import Path
-from typing import TypeVar
 
-import cv2
 import numpy as np
 
 from benchmarks.camera_chains import CHAINS, RECORDER, h264, refilmed
 from benchmarks.cots import backend
 from benchmarks.page import data_folder
+from benchmarks.runs import fresh_seed, in_parallel
 from edge.pictures.frame import Frame
 from edge.reporting.table import markdown
 from edge.vitals.flags import Flag
@@ -31,13 +27,9 @@ from engines.scenes.camera import Camera, draw_camera
 from engines.scenes.scene import Scene
 from engines.scenes.script import Script
 
-_Job = TypeVar("_Job")
-_Result = TypeVar("_Result")
 SLEEPING_PER_MIN, RIGHT_WITHIN_PER_MIN = 32, 4
-ONSET_S, IN_TIME_S = 28, 24
+ONSET_S, IN_TIME_S, _SLEEPING_S = 28, 24, 60
 _EACH_KIND, _VARIED, _WELL_SCENES, _WELL_S = 20, 100, 192, 300
-_FIRST_FRESH_SEED = 10**9
-"""Far beyond the scenes of training and of the tests."""
 _ILLNESS = {"apnoea", "no-breaths", "bradycardia", "tachycardia", "arrest", "empty"}
 DAY_CAMERA = Camera((192, 192), 20, False, 1.5, encoders=(h264(14, 40),))
 NIGHT_CAMERA = Camera((384, 384), 10, True, 2.5, 0.5, True, (h264(25, 20, "qp"), RECORDER))
@@ -102,29 +94,42 @@ def outcome(readings: list[Reading], apnoea_s: float) -> str:
 
 
 def sleeping() -> str:
-    rows = [["Real infant, refilmed", "Right rate", "Over 5 off", "Rates", "`no_infant`", "`apnoea` alarms"]]
-    seed = _fresh_seed()
-    found = dict(
-        zip(CHAINS, _in_parallel(_sleeping, [(each, seed) for each in CHAINS.values()]), strict=True)
-    )
+    rows = [
+        [
+            "Real infant, refilmed",
+            "Right rate",
+            "Over 5 off",
+            "Rates",
+            "`no_infant`",
+            "False `apnoea`",
+            "Held still",
+        ]
+    ]
+    seed = fresh_seed()
+    found = dict(zip(CHAINS, in_parallel(_sleeping, [(each, seed) for each in CHAINS.values()]), strict=True))
     for name, runs in (*((name, [each]) for name, each in found.items()), ("All", list(found.values()))):
-        scored = [each for run in runs for each in run[FIRST_SCORED_S - 1 :]]
+        scored = [each for run in runs for each in run[FIRST_SCORED_S - 1 : _SLEEPING_S]]
         rates = np.array([each.respiratory_rate.value for each in scored if each.respiratory_rate])
         errors = np.abs(rates - SLEEPING_PER_MIN)
         counts = (errors <= RIGHT_WITHIN_PER_MIN).sum(), (errors > GROSS_PER_MIN).sum()
         rows.append([name, *(f"{each / len(scored):.0%}" for each in counts)])
         rows[-1] += [f"{rates.min():.0f}–{rates.max():.0f}" if len(rates) else "–"]
         rows[-1] += [f"{np.mean([Flag.NO_INFANT in each.flags for each in scored]):.0%}"]
-        rows[-1] += [str(sum(len(apnoea_onsets_s(run)) for run in runs))]
+        rows[-1] += [str(sum(len(apnoea_onsets_s(run[:_SLEEPING_S])) for run in runs))]
+        outcomes = Counter(outcome(run, _SLEEPING_S) for run in runs)
+        rows[-1] += [
+            ", ".join(f"{count} {each}" if len(runs) > 1 else each for each, count in outcomes.items())
+        ]
     return f"{markdown(rows)}\n\nSeed {seed}."
 
 
 def _sleeping(job: tuple[Camera, int]) -> list[Reading]:
-    return watch(refilmed(data_folder() / "infant-video" / "sleeping.mp4", job[0], 60, job[1]))
+    video = data_folder() / "infant-video" / "sleeping.mp4"
+    return watch(refilmed(video, job[0], _SLEEPING_S + IN_TIME_S + 1, job[1], still_from_s=_SLEEPING_S))
 
 
 def mimics() -> str:
-    seed = _fresh_seed()
+    seed = fresh_seed()
     rows = [
         [
             "Simulated apnoea",
@@ -139,7 +144,7 @@ def mimics() -> str:
     ]
     for name, kind in KINDS.items():
         count = _EACH_KIND if kind.camera else _VARIED
-        results = list(_in_parallel(_apnoea, [(kind, each) for each in range(seed, seed + count)]))
+        results = list(in_parallel(_apnoea, [(kind, each) for each in range(seed, seed + count)]))
         outcomes, scores = (
             Counter(each for each, _ in results),
             respiration_scores([each for _, each in results]),
@@ -161,9 +166,9 @@ def _apnoea(job: tuple[Kind, int]) -> tuple[str, RespirationTrial]:
 
 def well() -> str:
     """Three in four are behind encoders, so that with the restless cots half of 24 hours are."""
-    seed = _fresh_seed()
+    seed = fresh_seed()
     jobs = [(seed + at, at % 4 > 0) for at in range(_WELL_SCENES)]
-    results = list(_in_parallel(_well, jobs))
+    results = list(in_parallel(_well, jobs))
     groups = {
         name: [result for (_, encoded), result in zip(jobs, results, strict=True) if encoded == wanted]
         for name, wanted in (("Raw sensors", False), ("Behind encoders", True))
@@ -195,13 +200,3 @@ def _well(job: tuple[int, bool]) -> tuple[int, RespirationTrial]:
 @cache
 def _photographs() -> list[Path]:
     return find_photographs(data_folder(), held_out=True)
-
-
-def _fresh_seed() -> int:
-    """NICU_EDGE_SEED repeats a run."""
-    return int(os.environ.get("NICU_EDGE_SEED") or _FIRST_FRESH_SEED + secrets.randbelow(_FIRST_FRESH_SEED))
-
-
-def _in_parallel(work: Callable[[_Job], _Result], jobs: list[_Job]) -> Iterator[_Result]:
-    with get_context("spawn").Pool(len(os.sched_getaffinity(0)), cv2.setNumThreads, (1,)) as workers:
-        yield from workers.imap(work, jobs)

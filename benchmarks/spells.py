@@ -5,6 +5,7 @@ import sys
 from collections import Counter
 from collections.abc import Callable, Iterator
 from dataclasses import replace
+from functools import partial
 from itertools import pairwise
 
 import cv2
@@ -12,6 +13,7 @@ import numpy as np
 
 from benchmarks.cots import backend, trial_of, watch
 from benchmarks.page import data_folder
+from benchmarks.runs import fresh_seed, in_parallel
 from edge.cameras.file import read_video
 from edge.pictures.box import Box
 from edge.pictures.frame import Frame
@@ -56,8 +58,10 @@ def spells() -> str:
         [["Simulated spell", "Cots", "Caught in time", "Alarm after, s: median, longest", "Limit, s"]],
         0,
     )
+    seed = fresh_seed()
     for number, kind in enumerate(SPELLS):
-        found = np.array([delays_s(kind, 30_000 + 100 * number + at) for at in range(_EACH_KIND)])
+        seeds = range(first := seed + _EACH_KIND * number, first + _EACH_KIND)
+        found = np.array(list(in_parallel(partial(delays_s, kind), seeds)))
         taken_s, limits_s = found[..., 0].T, found[0, :, 1]
         caught = int(((taken_s.T > 0) & (limits_s >= taken_s.T)).all(1).sum())
         spans = "; ".join(
@@ -66,7 +70,8 @@ def spells() -> str:
         rows.append([kind, str(_EACH_KIND), str(caught), spans, "; ".join(f"{each:g}" for each in limits_s)])
         total += caught
     count = _EACH_KIND * len(SPELLS)
-    return markdown([*rows, ["All", str(count), f"{total} ({total / count:.1%})", "", ""]])
+    rows.append(["All", str(count), f"{total} ({total / count:.1%})", "", ""])
+    return f"{markdown(rows)}\n\nSeeds from {seed}."
 
 
 def false_alarms_in(readings: list[Reading]) -> list[tuple[str, float]]:
@@ -77,21 +82,24 @@ def false_alarms_in(readings: list[Reading]) -> list[tuple[str, float]]:
     ]
 
 
+def _restless(seed: int) -> tuple[Trial, list[str]]:
+    cot, raised = restless_cot(seed, 60 * _MINUTES), []
+    readings = watch(cot, 60 * _MINUTES, side=SIDE)
+    for name, at_s in false_alarms_in(readings):
+        raised.append(f"`{name}` after `{[each.kind for each in cot.spells if each.start_s < at_s][-1]}`")
+        print(f"Cot {seed}: {name} at {at_s:.0f} s", file=sys.stderr, flush=True)
+    return trial_of(cot, readings), raised
+
+
 def restless() -> str:
-    trials, raised = [], Counter[str]()
-    for seed in range(31_100, 31_100 + _COTS):
-        cot = restless_cot(seed, 60 * _MINUTES)
-        readings = watch(cot, 60 * _MINUTES, side=SIDE)
-        trials.append(trial_of(cot, readings))
-        print(f"Cot {seed} is done.", file=sys.stderr, flush=True)
-        for name, at_s in false_alarms_in(readings):
-            raised[f"`{name}` after `{[each.kind for each in cot.spells if each.start_s < at_s][-1]}`"] += 1
-            print(f"Cot {seed}: {name} at {at_s:.0f} s", flush=True)
+    results = list(in_parallel(_restless, range(seed := fresh_seed(), seed + _COTS)))
+    trials, raised = [each for each, _ in results], Counter(name for _, each in results for name in each)
     table = markdown(
         rows_of("Simulated", {f"{_COTS} restless cots, {_MINUTES} minutes each": agreement(pooled(trials))})
     )
     listed = "; ".join(f"{count} of {what}" for what, count in raised.items()) or "none"
-    return f"{table}\n\nWhat happens in them: {', '.join(HARMLESS)}.\n\nFalse patient alarms: **{listed}**."
+    happens = f"What happens in them: {', '.join(HARMLESS)}."
+    return f"{table}\n\n{happens}\n\nFalse patient alarms: **{listed}**. Seeds from {seed}."
 
 
 def _all_along(kind: Kind, pixels: float) -> Callable[[Cot], Cot]:
