@@ -22,6 +22,8 @@ from engines.training.loop import Loss, device
 from engines.training.respiration_targets import BREATHING, PAUSED, Targets, truth_windows
 from engines.training.rollouts import augmented, snapshot
 
+_MIMIC_SHARES = (0.2, 1.0)
+"""Each scene is run once for each."""
 _FALSE_PAUSE_COST = 3.0
 """Half of the scenes have an apnoea, which no ward has. So a second that only seems paused counts for more."""
 _FALSE_BREATH_COST = 3.0
@@ -71,9 +73,8 @@ def quality_loss(
 ) -> Loss:
     network, rng = snapshot(teacher), np.random.default_rng(seed)
     scenes = (each() for each in tqdm(sources, "run", unit="scene", disable=None))
-    return loss_on(
-        model, [labelled_seconds(augmented(each, rng), each.truth, network) for each in scenes], batch
-    )
+    runs = ((augmented(each, rng, share), each.truth) for each in scenes for share in _MIMIC_SHARES)
+    return loss_on(model, [labelled_seconds(*each, network) for each in runs], batch)
 
 
 def loss_on(model: nn.Module, scenes: Sequence[Seconds], batch: int) -> Loss:

@@ -38,11 +38,11 @@ def snapshot(model: nn.Module) -> Network:
         return OnnxNetwork(path)
 
 
-def augmented(scene: StoredScene, rng: np.random.Generator) -> list[Observation]:
+def augmented(scene: StoredScene, rng: np.random.Generator, mimic_share: float = 0.3) -> list[Observation]:
     """With another contrast, size of cell, box and detector, a heartbeat that is read now and then, and mimics."""
-    if "apnoea" in scene.kinds and not scene.kinds & _RESTLESS and rng.random() < 0.3:
+    if "apnoea" in scene.kinds and not scene.kinds & _RESTLESS and rng.random() < mimic_share:
         scene = shaken_by_a_slowing_heart(scene, rng)
-    elif rng.random() < 0.25:
+    elif rng.random() < 0.8 * mimic_share:
         scene = under_a_changing_light(scene, rng)
     contrast, cell = np.float32(log_uniform(rng, 0.35, 1.6)), np.float32(log_uniform(rng, 0.7, 3.5))
     # Cells that are larger have steeper edges, and the same movement is a smaller share of one.

@@ -8,6 +8,7 @@ from edge.signals.arrays import Array
 from edge.vitals.reading import RESPIRATION_SAMPLE_HZ
 from edge.vitals.respiration.observation import Observation
 from edge.vitals.respiration.parameters import WINDOW_SAMPLES
+from edge.vitals.respiration.reference import ChestReference
 from edge.vitals.respiration.waveform import RATE_SAMPLES, WaveformEstimate
 from edge.vitals.respiration.window import NOISE_FLOOR
 
@@ -30,6 +31,7 @@ class RespirationFeatures(NamedTuple):
     heartbeat_coherence: float
     log_displacement: float
     log_cardiac_amplitude: float
+    gain_share: float  # Of the wave, what is a change of light and not a movement.
     # The phase, and the rate from it.
     phase_certainty: float
     min_phase_certainty: float
@@ -52,6 +54,11 @@ class RespirationFeatures(NamedTuple):
     peak_motion: float
     hands_on_chest: float
     detail_change_in_box: float
+    log_usual_amplitude: float
+    log_relative_power: float  # The recent amplitude's square, over the usual one's.
+    reference_gain_share: float
+    rate_against_baseline: float
+    peak_log_cardiac_amplitude: float  # A heart that slows into the breaths' band leaves its own.
     # The scene.
     usable_share: float
     motion: float
@@ -63,7 +70,10 @@ class RespirationFeatures(NamedTuple):
 
 
 def respiration_features(
-    estimate: WaveformEstimate, previous: WaveformEstimate | None, second: Observation
+    estimate: WaveformEstimate,
+    previous: WaveformEstimate | None,
+    second: Observation,
+    reference: ChestReference | None,
 ) -> RespirationFeatures:
     inputs, outputs = estimate.inputs, estimate.outputs
     certainty, (rates, weights) = np.abs(estimate.analytic), estimate.frequency
@@ -81,6 +91,7 @@ def respiration_features(
         estimate.since_breath_s,
         outputs["visibility"],
         *outputs["measures"],
+        _gain_share(outputs["pattern"]),
         certainty[-RATE_SAMPLES:].mean(),
         certainty[-RATE_SAMPLES:].min(),
         certainty[-3 * RESPIRATION_SAMPLE_HZ :].mean(),
@@ -90,7 +101,7 @@ def respiration_features(
         rate_change,
         abs(log_rate - inputs["reference"][3]) if "reference" in inputs else 0,
         weights.mean(),
-        *_against_reference(inputs, in_box, hands),
+        *_against_reference(estimate, reference, in_box, hands),
         estimate.usable.mean(),
         change[-1] - change.mean(),
         second.infant_score,
@@ -102,11 +113,28 @@ def respiration_features(
     return RespirationFeatures._make(values)
 
 
-def _against_reference(inputs: dict[str, Array], in_box: Array, hands: Array) -> list[float]:
-    if "reference" not in inputs:
-        return [0] * 11
+def _against_reference(
+    estimate: WaveformEstimate, reference: ChestReference | None, in_box: Array, hands: Array
+) -> list[float]:
+    if reference is None:
+        return [0] * 16
+    inputs = estimate.inputs
     chest = (inputs["pattern"] ** 2).sum(0) / np.exp(inputs["scene"][0] / 2)
     chest /= chest.sum() + NOISE_FLOOR**2
     detail, brightness, texture, peak = since = inputs["since_reference"]
     on_chest = [detail, np.abs(brightness), np.abs(texture), peak, hands] @ chest
-    return [*inputs["reference"], *on_chest, in_box @ since[0]]
+    return [
+        *inputs["reference"],
+        *on_chest,
+        in_box @ since[0],
+        reference.log_amplitude,
+        2 * (estimate.outputs["measures"][0] - reference.log_amplitude),
+        _gain_share(inputs["pattern"]),
+        np.log(estimate.rate_per_min / reference.baseline_rate_per_min),
+        reference.peak_log_cardiac_amplitude,
+    ]
+
+
+def _gain_share(pattern: Array) -> float:
+    power = (pattern**2).sum(1)
+    return float(power[-1] / (power.sum() + NOISE_FLOOR))

@@ -15,9 +15,10 @@ class RespirationParameters:
     min_region_overlap: float = 0.6  # With less, the bins are laid anew. A detector's box jitters by less.
     min_confidence: float = 0.5  # The waveform network's, to learn from a window: more likely right than not.
     reference_memory_s: int = 8  # A change of posture is learned in about this time.
+    baseline_memory_s: int = 120  # Of the usual rate and the heart's shake. Longer than a spell.
     max_unreadable_s: int = 60  # Then the reference is dropped, so that a wrong one cannot block a right one.
     enter_probability: float = 0.8  # Of a status or a valid rate. This and the next are the hysteresis,
-    stay_probability: float = 0.4  # chosen on simulated scenes that the quality model did not learn from.
+    stay_probability: float = 0.3  # chosen on simulated scenes that the quality model did not learn from.
     max_hidden_pause_s: int = 6  # Of a pause, in all, before breaths could have passed unseen.
 
 

@@ -23,21 +23,31 @@ class ChestReference:
     peak_log_change: Array  # The most since, over that.
     intensity: Array  # The grid's cells.
     rate_per_min: float
+    log_amplitude: float  # Along the pattern. Above 0 where noise has shrunk that.
     log_cardiac_amplitude: float  # What shakes the chest faster than any breath, over the breaths.
+    baseline_rate_per_min: float  # These two are remembered for longer, and the second at its peak.
+    peak_log_cardiac_amplitude: float
     windows: int = 1  # That it was learned from.
     age_s: int = 0
 
     def blended_with(self, new: "ChestReference") -> "ChestReference":
         """A running mean at first, and then an exponential one."""
         share = 1 / min(self.windows + 1, PARAMETERS.reference_memory_s)
+        slow_share = 1 / min(self.windows + 1, PARAMETERS.baseline_memory_s)
+        cardiac = self.log_cardiac_amplitude + share * (
+            new.log_cardiac_amplitude - self.log_cardiac_amplitude
+        )
+        peak, baseline = self.peak_log_cardiac_amplitude, self.baseline_rate_per_min
         agreement = np.vdot(self.pattern * new.texture, new.pattern)
         return replace(
             new,
             pattern=self.pattern + share * (np.copysign(1, agreement) * new.pattern - self.pattern),
             background=self.background + share * (new.background - self.background),
             rate_per_min=self.rate_per_min + share * (new.rate_per_min - self.rate_per_min),
-            log_cardiac_amplitude=self.log_cardiac_amplitude
-            + share * (new.log_cardiac_amplitude - self.log_cardiac_amplitude),
+            log_amplitude=self.log_amplitude + share * (new.log_amplitude - self.log_amplitude),
+            log_cardiac_amplitude=cardiac,
+            baseline_rate_per_min=baseline + slow_share * (new.rate_per_min - baseline),
+            peak_log_cardiac_amplitude=max(cardiac, peak + (cardiac - peak) / PARAMETERS.baseline_memory_s),
             windows=self.windows + 1,
         )
 

@@ -28,7 +28,8 @@ class ChestTracker:
         if second is None or not second.is_usable:
             return None
         estimate = self._previous = estimate_waveform(self._network, self._window, second, self.reference)
+        features = respiration_features(estimate, previous, second, self.reference)
         if estimate.confidence > PARAMETERS.min_confidence:
             new = reference_from(estimate, self._window, second)
             self.reference = self.reference.blended_with(new) if self.reference else new
-        return estimate, respiration_features(estimate, previous, second)
+        return estimate, features

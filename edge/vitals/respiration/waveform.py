@@ -112,6 +112,7 @@ def estimate_waveform(
 
 def reference_from(estimate: WaveformEstimate, window: FlowWindow, second: Observation) -> ChestReference:
     texture = window.texture + NOISE_FLOOR
+    _, amplitude, *_, cardiac = estimate.outputs["measures"].tolist()
     return ChestReference(
         window.bins,
         estimate.outputs["pattern"] / np.sqrt(texture),
@@ -121,5 +122,8 @@ def reference_from(estimate: WaveformEstimate, window: FlowWindow, second: Obser
         np.zeros_like(texture),
         second.intensity,
         estimate.rate_per_min,
-        float(estimate.outputs["measures"][-1]),
+        max(0, amplitude),
+        cardiac,
+        estimate.rate_per_min,
+        cardiac,
     )
