@@ -7,7 +7,7 @@ from edge.vitals.pulse import Heartbeat
 from edge.vitals.reading import Respiration
 
 _PULSE_VOUCHES_S = 3
-_BREATH_VOUCHES_S = 8
+_BREATH_VOUCHES_S = 6
 
 
 class Occupant(Enum):

@@ -44,5 +44,5 @@ RECIPES = {
     "lstm-mtm": Recipe(ManyToMany, (1, SAMPLES), 1200, 24, 5e-3),
     "lstm-mto": Recipe(ManyToOne, (SAMPLES, STRETCH), 700, 24, 3e-3),
     "respiration": Recipe(RespirationNet, (1, waveform.INPUT.size), 44000, 24, 3e-3),
-    "respiration-quality": Recipe(RespirationQuality, quality.INPUT_SHAPE, 8000, 512, 3e-3),
+    "respiration-quality": Recipe(RespirationQuality, quality.INPUT_SHAPE, 30000, 384, 3e-3),
 }

@@ -8,6 +8,21 @@ from edge.vitals.respiration.quality import HISTORY_S, QUALITY_OUTPUTS
 
 
 class RespirationQuality(nn.Module):
+    """An ensemble: one member alone errs in its own way on each rare scene. A step of training moves one of them."""
+
+    def __init__(self, members: int = 5) -> None:
+        super().__init__()
+        self.members = nn.ModuleList(_Member() for _ in range(members))
+
+    def forward(self, history: Tensor) -> Tensor:
+        """From `[batch, seconds, features]`."""
+        bounded = (history / 4).tanh() * 4
+        if self.training:
+            return self.members[int(torch.randint(len(self.members), ()))](bounded)
+        return torch.stack([each(bounded) for each in self.members]).mean(0)
+
+
+class _Member(nn.Module):
     """A small perceptron, over each feature now and its means over four spans of the past."""
 
     spans: Tensor
@@ -29,5 +44,4 @@ class RespirationQuality(nn.Module):
         )
 
     def forward(self, history: Tensor) -> Tensor:
-        """From `[batch, seconds, features]`."""
-        return self.judge((self.spans @ self.describe((history / 4).tanh() * 4)).flatten(1))
+        return self.judge((self.spans @ self.describe(history)).flatten(1))

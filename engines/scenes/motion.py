@@ -161,14 +161,18 @@ def _fidgets(script: Script, fields: Fields, depth_px: float) -> Iterator[Term]:
 def _squirms(script: Script, fields: Fields) -> tuple[list[Term], list[Array]]:
     """Each leaves the body where it stopped. After a turn it also breathes elsewhere: these are their courses."""
     terms, postures = [], []
-    for kind, least, most, apart_s in (("squirm", 0.003, 0.03, 50), ("turn", 0.025, 0.08, 150)):
+    for kind, (least, most), lengths_s, apart_s in (
+        ("squirm", (0.003, 0.03), (1.5, 8), 50),
+        ("turn", (0.025, 0.08), (1.5, 8), 150),
+        ("crying", (0.004, 0.05), (10, 70), 150),
+    ):
         if kind not in script:
             continue
         rng = script.rng(kind)
-        spans = list(script.episodes(rng, 1.5, 8, apart_s))
+        spans = list(script.episodes(rng, *lengths_s, apart_s))
         if script.rng(f"{kind} first").random() < 0.3 and script.onset_s is None:
             spans = [
-                (start_s := min(spans[0][0], rng.uniform(12, 35)), start_s + rng.uniform(1.5, 8)),
+                (start_s := min(spans[0][0], rng.uniform(12, 35)), start_s + rng.uniform(*lengths_s)),
                 *spans[1:],
             ]
         elapsed_s = np.cumsum(np.max([script.gate(*each) for each in spans], 0)) / TRUTH_HZ

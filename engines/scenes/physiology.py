@@ -32,6 +32,8 @@ def draw_breaths(script: Script) -> Breaths:
     if "no-breaths" in script:
         return Breaths(volume, volume, active, None)
     usual_s = 60 / (log_uniform(rng, 15, 100) if rng.random() < 0.5 else log_uniform(rng, 18, 62))
+    if "tachypnoea" in script:
+        usual_s = 60 / script.rng("tachypnoea").uniform(65, 102)
     irregular = 0 if "ventilator" in script else rng.uniform(0.15, 1)
     pace = np.exp(irregular * rng.uniform(0.03, 0.16) * script.noise(rng, rng.uniform(2, 12)))
     depths = np.exp(irregular * rng.uniform(0.05, 0.4) * script.noise(rng, rng.uniform(2, 15)))

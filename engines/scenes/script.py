@@ -16,11 +16,11 @@ ODDS = {
     "apnoea": 0.5, "periodic-breathing": 0.15, "shallow-breathing": 0.12, "ventilator": 0.07, "no-breaths": 0.05,
     "heartbeat-shake": 0.14, "bradycardia": 0.2, "tachycardia": 0.06, "no-pulse": 0.08, "arrest": 0.04,
     "limbs": 0.3, "kicking": 0.1, "head": 0.15, "twitch": 0.25, "squirm": 0.25, "turn": 0.12,
-    "change-of-pace": 0.15,
+    "change-of-pace": 0.15, "crying": 0.08, "tachypnoea": 0.06,
     # Equipment on it and around it.
     "hose": 0.16, "bubble-cpap": 0.08, "oscillator": 0.05, "curtain": 0.08, "rocking": 0.06,
     # Carers.
-    "hands": 0.1, "blanket": 0.05, "lifted-out": 0.06, "plain-cloth": 0.12, "empty": 0.03,
+    "hands": 0.1, "blanket": 0.05, "lifted-out": 0.06, "plain-cloth": 0.12, "empty": 0.06,
     # Light.
     "alarm-lamp": 0.13, "shadow": 0.13, "rolling-bands": 0.07, "flicker": 0.06, "screen": 0.05, "dimming": 0.08,
     "glare": 0.03, "exposure-hunting": 0.15,
@@ -101,10 +101,10 @@ class Script:
             start_s = end_s + rng.uniform(0.3, 1.7) * apart_s
 
     def swing(self, rng: np.random.Generator, breaths: Array) -> Array:
-        """A distractor's cycles. Mostly it keeps a pace of its own, and sometimes the mean pace of the breaths."""
+        """A distractor's cycles. Mostly it keeps a pace of its own, and sometimes the breaths', or nearly."""
         hertz = np.exp(rng.uniform(np.log(0.25), np.log(2.2)))
-        if rng.random() < 0.15 and breaths[12 * TRUTH_HZ] > breaths[0]:
-            hertz = (breaths[12 * TRUTH_HZ] - breaths[0]) / 12
+        if (nearness := rng.random()) < 0.3 and breaths[12 * TRUTH_HZ] > breaths[0]:
+            hertz = (breaths[12 * TRUTH_HZ] - breaths[0]) / 12 * (1 if nearness < 0.15 else 2 * nearness + 0.55)
         pace = np.exp(rng.choice([0, 0.02, 0.1]) * self.noise(rng, rng.uniform(1, 5)))
         return rng.random() + hertz * np.cumsum(pace) / TRUTH_HZ
 

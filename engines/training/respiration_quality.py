@@ -19,11 +19,13 @@ from engines.networks.respiration import RespirationNet
 from engines.scenes.pool import Source
 from engines.scenes.truth import Truth
 from engines.training.loop import Loss, device
-from engines.training.respiration_targets import BREATHING, PAUSED, Targets, truth_windows
+from engines.training.respiration_targets import BREATHING, PAUSED, UNREADABLE, Targets, truth_windows
 from engines.training.rollouts import augmented, snapshot
 
 _MIMIC_SHARES = (0.2, 1.0)
 """Each scene is run once for each."""
+_MAX_PAUSED_LOG_POWER = 1.0
+"""A chest that moves by much more than a breath is not seen to be still, whatever the truth."""
 _FALSE_PAUSE_COST = 3.0
 """Half of the scenes have an apnoea, which no ward has. So a second that only seems paused counts for more."""
 _FALSE_BREATH_COST = 3.0
@@ -63,6 +65,7 @@ def labelled_seconds(observations: Sequence[Observation], truth: Truth, network:
     targets = Targets.of(torch.from_numpy(truth_windows(truth, len(results))), usable)
     named = RespirationFeatures(*features.T)
     status = targets.status(phase, named.has_reference > 0, named.visibility)  # type: ignore[arg-type]
+    status[(status == PAUSED) & (named.log_relative_power > _MAX_PAUSED_LOG_POWER)] = UNREADABLE
     error = (rates - targets.rate_per_min).abs()
     is_valid = (status == BREATHING) & (error < (0.05 * rates).clamp(min=3)) & targets.has_a_rate
     return Seconds(features, measured, status, is_valid, error, targets.is_paused)

@@ -162,6 +162,8 @@ def test_build_engines_names_each_engine_or_the_reason(gpu, tmp_path):
         "cellnet: fp32",
         "cellnet-grey: fp32",
         "rateprobest: fp32",
+        "respiration: fp32",
+        "respiration.quality: fp32",
     ]
     gpu.fault("unsupported")
     assert_refused(command("build-engines", "--state-dir", tmp_path / "bad"), "Mystery", "opset 13")
@@ -171,7 +173,7 @@ def test_a_failure_costs_the_others_nothing_and_is_not_tried_again_unasked(gpu, 
     gpu.fault("wrong")
     for _ in range(2):
         assert_refused(command("build-engines", "--state-dir", tmp_path), "detector.onnx", "rateprobest.onnx")
-    assert len(gpu.builds) == 4
+    assert len(gpu.builds) == 6
     (gpu.folder / "wrong").unlink()
     assert command("build-engines", "--state-dir", tmp_path, "--retry").returncode == 0
 
