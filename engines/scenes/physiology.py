@@ -33,7 +33,7 @@ def draw_breaths(script: Script) -> Breaths:
         return Breaths(volume, volume, active, None)
     usual_s = 60 / (log_uniform(rng, 15, 100) if rng.random() < 0.5 else log_uniform(rng, 18, 62))
     if "tachypnoea" in script:
-        usual_s = 60 / script.rng("tachypnoea").uniform(65, 102)
+        usual_s = 60 / script.rng("tachypnoea").uniform(70, 110)
     irregular = 0 if "ventilator" in script else rng.uniform(0.15, 1)
     pace = np.exp(irregular * rng.uniform(0.03, 0.16) * script.noise(rng, rng.uniform(2, 12)))
     depths = np.exp(irregular * rng.uniform(0.05, 0.4) * script.noise(rng, rng.uniform(2, 15)))
@@ -52,7 +52,7 @@ def draw_breaths(script: Script) -> Breaths:
     while start_s < time_s[-1]:
         now = max(0, int(start_s * TRUTH_HZ))
         sighs = rng.random() < 0.03 * irregular
-        length_s = max(0.53, usual_s * pace[now] * np.exp(jitter * rng.normal()) * (1.25 if sighs else 1))
+        length_s = max(0.5, usual_s * pace[now] * np.exp(jitter * rng.normal()) * (1.25 if sighs else 1))
         depth = depths[now] * np.exp(swell * rng.normal()) * (rng.uniform(1.6, 3) if sighs else 1)
         rest_s = rng.uniform(0, 4) * (sighs and rng.random() < 0.5)
         while pauses and pauses[0][0] <= start_s + length_s:
