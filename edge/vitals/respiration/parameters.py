@@ -17,8 +17,11 @@ class RespirationParameters:
     reference_memory_s: int = 8  # A change of posture is learned in about this time.
     baseline_memory_s: int = 120  # Of the usual rate and the heart's shake. Longer than a spell.
     max_unreadable_s: int = 60  # Then the reference is dropped, so that a wrong one cannot block a right one.
-    enter_probability: float = 0.8  # Of a status or a valid rate. This and the next are the hysteresis,
-    stay_probability: float = 0.3  # chosen on simulated scenes that the quality model did not learn from.
+    # The hysteresis, chosen on simulated scenes that the quality model did not learn from.
+    enter_probability: float = 0.8  # Of a status or a valid rate.
+    stay_probability: float = 0.3  # Of a status: an apnoea's clock must outlast a doubtful second.
+    rate_stay_probability: float = 0.6  # Of a valid rate: no number is better than a wrong one.
+    max_unreadable_before_pause_s: int = 12  # Longer than a squirm, and the window's recovery from it.
     max_hidden_pause_s: int = 6  # Of a pause, in all, before breaths could have passed unseen.
 
 

@@ -10,16 +10,20 @@ class StatusFilter:
         self.status, self.has_valid_rate = Respiration.UNREADABLE, False
         self.unreadable_s = 0
         self._pause_s = self._abandoned_pause_s = 0.0
-        self._hidden_s = 0
+        self._hidden_s, self._has_breathed = 0, False
 
     def update(self, quality: Quality | None, since_breath_s: float = 0) -> None:
         """Once a second. `since_breath_s` is what the window shows, and dates a pause that has just been noticed."""
         standing, self.status = self.status, Respiration.UNREADABLE
-        for status in (Respiration.BREATHING, Respiration.PAUSED) if quality else ():
+        # A chest that has been unreadable for long may only be too faint: a pause must follow breaths that were seen.
+        may_pause = self._has_breathed and self.unreadable_s <= PARAMETERS.max_unreadable_before_pause_s
+        for status in (Respiration.BREATHING, Respiration.PAUSED)[: 1 + may_pause]:
             if quality and _holds(quality.status[status], status is standing):
                 self.status = status
         breathes = self.status is Respiration.BREATHING
-        self.has_valid_rate = bool(quality and breathes and _holds(quality.valid_rate, self.has_valid_rate))
+        self._has_breathed |= breathes
+        least = PARAMETERS.rate_stay_probability if self.has_valid_rate else PARAMETERS.enter_probability
+        self.has_valid_rate = bool(quality and breathes and quality.valid_rate > least)
         self.unreadable_s = self.unreadable_s + 1 if self.status is Respiration.UNREADABLE else 0
         if breathes:
             self._pause_s = self._abandoned_pause_s = self._hidden_s = 0

@@ -13,12 +13,12 @@ class ChestTracker:
     def __init__(self, network: Network) -> None:
         self._network = network
         self._window: FlowWindow | None = None
-        self._previous: WaveformEstimate | None = None
+        self._previous: tuple[WaveformEstimate, Observation] | None = None
         self.reference: ChestReference | None = None
 
     def update(self, second: Observation | None) -> tuple[WaveformEstimate, RespirationFeatures] | None:
         """Once a second. There is no result for one that has no frames, or cannot be used."""
-        previous, self._previous = self._previous, None
+        (previous, before), self._previous = self._previous or (None, None), None
         if self._window is None:
             if second is None:
                 return None
@@ -27,9 +27,11 @@ class ChestTracker:
         self.reference = self.reference and self.reference.aged(self._window)
         if second is None or not second.is_usable:
             return None
-        estimate = self._previous = estimate_waveform(self._network, self._window, second, self.reference)
+        estimate = estimate_waveform(self._network, self._window, second, self.reference)
+        self._previous = estimate, second
         features = respiration_features(estimate, previous, second, self.reference)
         if estimate.confidence > PARAMETERS.min_confidence:
-            new = reference_from(estimate, self._window, second)
+            # The newest frame may already show something else, that came after the last breath.
+            new = reference_from(estimate, self._window, (before or second).intensity)
             self.reference = self.reference.blended_with(new) if self.reference else new
         return estimate, features

@@ -110,7 +110,7 @@ def estimate_waveform(
     )
 
 
-def reference_from(estimate: WaveformEstimate, window: FlowWindow, second: Observation) -> ChestReference:
+def reference_from(estimate: WaveformEstimate, window: FlowWindow, intensity: Array) -> ChestReference:
     texture = window.texture + NOISE_FLOOR
     _, amplitude, *_, cardiac = estimate.outputs["measures"].tolist()
     return ChestReference(
@@ -120,7 +120,7 @@ def reference_from(estimate: WaveformEstimate, window: FlowWindow, second: Obser
         texture,
         window.log_change[:, -4:].mean(1),
         np.zeros_like(texture),
-        second.intensity,
+        intensity,
         estimate.rate_per_min,
         max(0, amplitude),
         cardiac,

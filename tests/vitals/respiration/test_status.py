@@ -1,5 +1,6 @@
 """The hysteresis and the pause's clock, with the alarms that they feed."""
 
+import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
@@ -10,7 +11,8 @@ from edge.vitals.respiration.status import StatusFilter
 
 CHANCES = {
     "B": (0.97, 0.01, 0.02),
-    "b": (0.6, 0.1, 0.3),
+    "b": (0.7, 0.1, 0.2),
+    "d": (0.4, 0.1, 0.5),
     "P": (0.01, 0.97, 0.02),
     "p": (0.1, 0.6, 0.3),
     ".": (0.1, 0.1, 0.8),
@@ -34,6 +36,20 @@ def test_doubt_keeps_a_status_but_does_not_start_one():
     statuses, valid, _ = run("bBbb.bpPp")
     assert "".join(each.value[0] for each in statuses) == "ubbbuuupp"
     assert valid == (False, True, True, True, False, False, False, False, False)
+
+
+def test_a_rate_goes_before_the_status_does():
+    statuses, valid, _ = run("Bbd")
+    assert set(statuses) == {Respiration.BREATHING} and valid == (True, True, False)
+
+
+@pytest.mark.parametrize(
+    ("before", "is_seen"), [("B" + "." * 12, True), ("B" + "." * 13, False), ("", False)]
+)
+def test_a_pause_is_seen_only_soon_after_breaths(before, is_seen):
+    statuses, _, alarmed = run(before + "P" * 30)
+    assert statuses[-1] is (Respiration.PAUSED if is_seen else Respiration.UNREADABLE)
+    assert alarmed[-1] == is_seen
 
 
 def test_a_pause_is_timed_from_the_last_breath():
