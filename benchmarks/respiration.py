@@ -14,6 +14,7 @@ from benchmarks.camera_chains import CHAINS, RECORDER, h264, refilmed
 from benchmarks.cots import backend
 from benchmarks.page import data_folder
 from benchmarks.runs import fresh_seed, in_parallel
+from benchmarks.spells import false_alarms_in
 from edge.pictures.frame import Frame
 from edge.reporting.table import markdown
 from edge.vitals.flags import Flag
@@ -101,7 +102,7 @@ def sleeping() -> str:
             "Over 5 off",
             "Rates",
             "`no_infant`",
-            "False `apnoea`",
+            "Patient alarms",
             "Held still",
         ]
     ]
@@ -115,7 +116,7 @@ def sleeping() -> str:
         rows.append([name, *(f"{each / len(scored):.0%}" for each in counts)])
         rows[-1] += [f"{rates.min():.0f}–{rates.max():.0f}" if len(rates) else "–"]
         rows[-1] += [f"{np.mean([Flag.NO_INFANT in each.flags for each in scored]):.0%}"]
-        rows[-1] += [str(sum(len(apnoea_onsets_s(run[:_SLEEPING_S])) for run in runs))]
+        rows[-1] += [str(sum(len(false_alarms_in(run[:_SLEEPING_S])) for run in runs))]
         outcomes = Counter(outcome(run, _SLEEPING_S) for run in runs)
         rows[-1] += [
             ", ".join(f"{count} {each}" if len(runs) > 1 else each for each, count in outcomes.items())

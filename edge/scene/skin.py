@@ -22,7 +22,7 @@ _BARE_FOR_S = 40
 """A place that has lately pulsed as a whole is mostly skin, and no small part of it will do better."""
 _BARE_FAVOUR, _WHOLE_FAVOUR, _HELD_FAVOUR = 0.4, 0.08, 0.03
 _LATELY_S, _SEARCH_EVERY_S = 2, 5
-_HINT = 0.5
+NOISE_AMPLITUDE = 0.5
 """A wave that is fainter still is noise, and listening to its region's parts makes nothing of it."""
 _EAGER_FOR_S, _IDLE_SEARCH_EVERY_S = 10, 3
 """After so long with nothing audible, other regions are tried less often. The held one is heard every second."""
@@ -179,7 +179,7 @@ class Skin:
         if best is not held:
             self.region, self._usual_loudness, self._offset = best.region, best.loudness, np.zeros(2)
         self._usual_loudness += 0.12 * (best.loudness - self._usual_loudness)
-        if not idle or best.loudness > _HINT:
+        if not idle or best.loudness > NOISE_AMPLITUDE:
             best = search.with_parts(best)
         if best.region == place and best.loudness > _AUDIBLE:
             self._since_bare_s = 0

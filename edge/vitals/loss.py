@@ -6,7 +6,7 @@ from functools import cache, cached_property
 import numpy as np
 
 from edge.pictures.box import Box
-from edge.scene.skin import SIDE, Patch, tightened
+from edge.scene.skin import NOISE_AMPLITUDE, SIDE, Patch, tightened
 from edge.scene.view import View
 from edge.signals.arrays import Array, mean, middle, over_time, share
 from edge.signals.spectrum import TIME_S
@@ -19,7 +19,6 @@ _STRONG_OVER_NOISE = 2.7
 _STRONG_FOR_S = 4
 _GONE = 0.38
 """Of the usual size, at any rate in the band. Movement and noise count too, so only a quiet trace is ever under it."""
-_UNHEARD = 0.8
 _GOING = 0.7
 """A window can still be trusted when its last beats are this small, but must not become the usual."""
 _RECENT = 4 * SAMPLE_HZ
@@ -115,9 +114,9 @@ class PulseLoss:
             self.is_usual = (
                 strong and _GOING < 2 * mean(trace * beat.real / (np.abs(beat) + 1e-9)) < 1 / _GOING
             )
-            # A heart that changes its pace is no one tone either, but CellNet hears it.
-            is_gone = strong and patch.loudness < _UNHEARD and _loudest_tone(trace) < _GONE
-            if is_gone or _is_below_the_band(trace, strong):
+            # A pulse that changes its pace or its depth is no strong tone either, but CellNet still extracts it.
+            has_faded = strong and patch.loudness < NOISE_AMPLITUDE
+            if (has_faded and _loudest_tone(trace) < _GONE) or _is_below_the_band(trace, has_faded):
                 self._lost_s, self._unheard_s = lost_s + 1, 0
         return self._lost_s
 
@@ -192,7 +191,7 @@ def _unexplained(trace: Array, beat: Array) -> Array:
     return trace - (shapes @ trace * (2 / SAMPLES)) @ shapes
 
 
-def _is_below_the_band(trace: Array, was_strong: bool) -> bool:
+def _is_below_the_band(trace: Array, has_faded: bool) -> bool:
     """Whether the usual pulse is still there, in its usual size, and is all there is, but slower than can be read."""
     last = np.convolve(trace, np.ones(3) / 3, "valid")[-5 * SAMPLE_HZ :]
     last -= mean(last)
@@ -204,7 +203,7 @@ def _is_below_the_band(trace: Array, was_strong: bool) -> bool:
     if not (_SLOW_BPM[best] < LOWEST_BPM - 2 and 0.5 < amplitude < 2):
         return False
     is_all = first > 0.6 * energy and whole > 0.8 * energy
-    return bool(is_all or (was_strong and _loudest_tone(trace) < _OVERTONE))
+    return bool(is_all or (has_faded and _loudest_tone(trace) < _OVERTONE))
 
 
 @cache

@@ -60,6 +60,16 @@ def test_a_real_rooms_unsteady_light_is_no_flicker_and_costs_no_readings(data):
     assert not any(Flag.FLICKER in each.flags for each in readings)
 
 
+def test_a_real_pulse_that_wanes_is_not_lost(data):
+    small = [
+        cv2.resize(each.pixels, (480, 272), interpolation=cv2.INTER_AREA)
+        for each in read_video(data / "infant-video" / "sleeping.mp4")
+    ]
+    looped = (small + small[::-1]) * 2
+    readings = measure((Frame(each, at / 30) for at, each in enumerate(looped)), roi=None)
+    assert len(rates(readings)) >= 20 and not any(each.alarms for each in readings)
+
+
 def test_a_rocked_photograph_has_no_pulse_at_twice_its_rocking(data):
     photo = read_pictures(data / "detector" / "infant-photos")[74].pixels
     assert not rates(watch(Cot(2222, heart_bpm=0, breaths_per_minute=0, photo=photo, rocking_hz=1.46), 26))
