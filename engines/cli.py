@@ -88,6 +88,8 @@ def _scenes(args: argparse.Namespace) -> None:
     from engines.scenes.pool import write_scenes
     from engines.scenes.script import parse_kinds
 
+    if args.held_out and not args.photographs:
+        raise InputError("--held-out chooses among photographs. Give --photographs FOLDER too.")
     kinds = None if args.kinds is None else parse_kinds(args.kinds)
     photographs = find_photographs(args.photographs, args.held_out) if args.photographs else []
     write_scenes(args.folder, args.count, photographs, args.seed, args.jobs, kinds, args.videos)

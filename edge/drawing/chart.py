@@ -1,4 +1,4 @@
-"""A video's readings as one picture: the rates with their bands, the flags, the respiration status and the waves."""
+"""A video's readings as one picture: rates with their bands, alarms, flags, the respiration status and the waves."""
 
 from dataclasses import replace
 from pathlib import Path
@@ -15,6 +15,7 @@ from edge.vitals.reading import RESPIRATION_SAMPLE_HZ, Reading, Respiration
 from edge.ward.messages import respiration_reasons
 
 _STATUS_COLOURS = {Respiration.BREATHING: "tab:orange", Respiration.PAUSED: "tab:purple"}
+_PRIORITY_COLOURS = {"high": "red", "medium": "gold", "low": "c"}
 
 
 class Chart:
@@ -38,7 +39,7 @@ class Chart:
         time_s = np.array([each.stream_time_s for each in readings])
         figure = Figure((11, 10.5), layout="constrained")
         rates, status, chest, flags, wave, spectra = figure.subplots(
-            6, sharex=True, height_ratios=(3, 1.4, 1.5, 1.2, 1.5, 3)
+            6, sharex=True, height_ratios=(3, 1.4, 1.5, 1.7, 1.5, 2.5)
         )
         for name, label in (("heart_rate", "Heart"), ("respiratory_rate", "Breathing")):
             found = [getattr(each, name) for each in readings]
@@ -52,11 +53,7 @@ class Chart:
         rates.legend(frameon=False, ncols=2)
         _draw_respiration_status(status, readings)
         _draw_respiration_waveform(chest, readings)
-        seen = [flag for flag in Flag if any(flag in each.flags for each in readings)]
-        for row, flag in enumerate(seen):
-            spans = [(each.stream_time_s - 1, 1) for each in readings if flag in each.flags]
-            flags.broken_barh(spans, (row - 0.35, 0.7), color="grey")
-        flags.set_yticks(range(len(seen)), [flag.value for flag in seen])
+        _draw_alarms_and_flags(flags, readings)
         pulses = np.array(
             [np.full(SAMPLES, np.nan) if each.pulse is None else each.pulse for each in readings]
         )
@@ -84,6 +81,22 @@ def _draw_respiration_status(axes: Axes, readings: list[Reading]) -> None:
             axes.broken_barh(spans, (row - 0.35, 0.7), color=_STATUS_COLOURS.get(own[0].respiration, "grey"))
     axes.set_yticks(range(len(rows)), list(rows))
     axes.set_ylim(len(rows) - 0.5, -0.5)
+
+
+def _draw_alarms_and_flags(axes: Axes, readings: list[Reading]) -> None:
+    """A row for each alarm, in its priority's colour, and then one for each of the heart rate's flags."""
+    marks = [
+        (f"alarm: {a.name}", each, _PRIORITY_COLOURS[a.priority]) for each in readings for a in each.alarms
+    ]
+    marks += [(f"heart: {flag}", each, "grey") for flag in Flag for each in readings if flag in each.flags]
+    rows = list(dict.fromkeys(name for name, _, _ in marks))
+    for row, name in enumerate(rows):
+        own = [(each.stream_time_s - 1, colour) for label, each, colour in marks if label == name]
+        axes.broken_barh(
+            [(at_s, 1) for at_s, _ in own], (row - 0.35, 0.7), color=[colour for _, colour in own]
+        )
+    axes.set_yticks(range(len(rows)), rows)
+    axes.set_ylim(max(1, len(rows)) - 0.5, -0.5)
 
 
 def _draw_respiration_waveform(axes: Axes, readings: list[Reading]) -> None:

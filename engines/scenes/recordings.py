@@ -34,7 +34,7 @@ def write_recording(scene: Scene, folder: Path) -> None:
         "version": 1,
         "seed": scene.script.seed,
         "kinds": sorted(scene.script.kinds),
-        "apnoea_s": scene.apnoea_s,
+        "apnoea_onset_s": scene.apnoea_s,
     }
     (partial / "scene.json").write_text(json.dumps(about), encoding="utf-8")
     partial.replace(folder)

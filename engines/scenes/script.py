@@ -104,7 +104,9 @@ class Script:
         """A distractor's cycles. Mostly it keeps a pace of its own, and sometimes the breaths', or nearly."""
         hertz = np.exp(rng.uniform(np.log(0.25), np.log(2.2)))
         if (nearness := rng.random()) < 0.3 and breaths[12 * TRUTH_HZ] > breaths[0]:
-            hertz = (breaths[12 * TRUTH_HZ] - breaths[0]) / 12 * (1 if nearness < 0.15 else 2 * nearness + 0.55)
+            hertz = (
+                (breaths[12 * TRUTH_HZ] - breaths[0]) / 12 * (1 if nearness < 0.15 else 2 * nearness + 0.55)
+            )
         pace = np.exp(rng.choice([0, 0.02, 0.1]) * self.noise(rng, rng.uniform(1, 5)))
         return rng.random() + hertz * np.cumsum(pace) / TRUTH_HZ
 
@@ -118,7 +120,10 @@ class Script:
 
 
 def parse_kinds(text: str) -> frozenset[str]:
-    kinds = frozenset(text.lower().replace(",", " ").replace("_", "-").split()) - {"calm"}
+    kinds = frozenset(text.lower().replace(",", " ").replace("_", "-").split())
+    if "calm" in kinds and len(kinds) > 1:
+        raise InputError("calm means no kinds at all. Give it alone, or leave it out.")
+    kinds -= {"calm"}
     _check(kinds)
     return kinds
 

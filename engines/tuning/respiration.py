@@ -52,20 +52,25 @@ def fine_tune_respiration(job: Job, recordings: list[Recording], roi: str | None
     learned_from, held_out = split_by_subject(_with_references(recordings), job.seed)
     steps, out = job.steps or STEPS, job.checkpoint.with_suffix(".onnx")
     start = job.start or shipped("respiration")
+    given = scene_sources(job.scenes) if job.scenes else []
     with TemporaryDirectory() as scratch:
         recorded, seconds = _gather(learned_from, Options(roi), Path(scratch))
-        if job.scenes is None:
+        if not given:
+            log.info("Drawing simulated scenes. To use some again, give --scenes.")
             write_scenes(Path(scratch, "scenes"), min(600, max(_QUALITY_ONE_IN, steps // 5)), (), job.seed)
-        simulated = scene_sources(job.scenes or Path(scratch, "scenes"))
+        simulated = given or scene_sources(Path(scratch, "scenes"))
         subjects = len({each.subject for each in learned_from})
         data = f"{seconds} s of recordings of {subjects} subjects, half and half with simulated scenes."
+        log.info("Tuning the network on %s", data)
         train(replace(job, steps=steps), None, data, _mixed(recorded, simulated, for_quality=False))
         quality = Job(
             "respiration-quality", job.checkpoint.with_suffix(".quality.pt"), teacher=job.checkpoint
         )
         before = quality_model_of(start) if start.suffix == ".onnx" else start.with_suffix(".quality.pt")
         quality = replace(quality, start=before, steps=max(1, steps // 2), seed=job.seed, command=job.command)
+        log.info("Tuning its quality model.")
         train(quality, None, data, _mixed(recorded, simulated, for_quality=True))
+    log.info("Exporting both, and scoring them on the held-out subjects.")
     export_bundle(job.checkpoint, out, Checks(recordings=held_out, roi=roi, delay=delay))
     log.info("To use it, set respiration to %s, and keep the files beside it together.", out)
     return out.with_suffix(".md").read_text(encoding="utf-8")
@@ -97,17 +102,23 @@ def _mixed(recorded: list[Source], simulated: list[Source], for_quality: bool) -
 def _gather(recordings: list[Recording], options: Options, folder: Path) -> tuple[list[Source], int]:
     backend, sources, seconds = OnnxRuntime(), list[Source](), 0
     for recording in tqdm(recordings, "read", unit="recording", disable=None):
+        before = len(sources)
         try:
             for scene in islice(recorded_scenes(recording, options, backend), MOST_STRETCHES):
                 save_scene(scene, path := folder / f"{len(sources)}.npz")
                 sources.append(partial(read_scene, path))
                 seconds += len(scene.observations)
+            if len(sources) == before:
+                log.warning(
+                    "%s is left out: it has no %d s with every breath's time.", recording.name, _SHORTEST_S
+                )
         except UNREADABLE_RECORDING as error:
             log.warning("%s is left out: %s", recording.name, error)
     if not sources:
         raise InputError(
-            f"No recording to learn from has {_SHORTEST_S} s with the time of each breath. Give a breaths.csv or "
-            "a respiration waveform; a rate alone serves only for scoring."
+            f"None of {', '.join(each.name for each in recordings)}, which are learned from, has {_SHORTEST_S} s in a "
+            "row with the time of each breath. Give a longer breaths.csv or respiration waveform; a rate alone "
+            "serves only for scoring."
         )
     return sources, seconds
 
@@ -116,7 +127,6 @@ def recorded_scenes(recording: Recording, options: Options, backend: Backend) ->
     """Stretches in which the time of every breath is known."""
     reference = recording.respiration()
     if reference is None or not reference.has_breath_times:
-        log.warning("%s is left out: its reference gives no time for each breath.", recording.name)
         return
     stretch: list[Observation] = []
     end_s = 0

@@ -1,7 +1,7 @@
 import numpy as np
 from matplotlib.figure import Figure
 
-from edge import Flag, Rate, Reading, Respiration
+from edge import Alarm, Flag, Rate, Reading, Respiration
 from edge.drawing.chart import Chart
 
 
@@ -22,10 +22,22 @@ def test_the_plot_tells_breaths_from_a_pause_and_from_unreadable_seconds(tmp_pat
             (Respiration.BREATHING, Rate(44, 42, 46)) if second <= 20 else (Respiration.PAUSED, None)
         )
         window = chest[10 * second : 10 * second + 160]
-        chart.add(Reading(second, None, rate, respiration=status, respiration_waveform=window))
+        alarms = (Alarm("apnoea", "high", 28),) * (second >= 28)
+        chart.add(
+            Reading(
+                second,
+                None,
+                rate,
+                (Flag.WEAK_SIGNAL,),
+                alarms,
+                respiration=status,
+                respiration_waveform=window,
+            )
+        )
     chart.save("cot.mp4")
 
-    _, statuses, waveform, *_ = figures[0].axes
+    _, statuses, waveform, marks, *_ = figures[0].axes
+    assert [each.get_text() for each in marks.get_yticklabels()] == ["alarm: apnoea", "heart: weak_signal"]
     rows = [each.get_text() for each in statuses.get_yticklabels()]
     assert rows == ["breathing", "paused", "unreadable: warming_up"]
     drawn_s, drawn = waveform.lines[0].get_data()

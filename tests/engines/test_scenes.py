@@ -98,6 +98,8 @@ def test_a_stopped_run_goes_on_and_a_damaged_scene_is_named(tmp_path):
 
 def test_bad_choices_are_refused(tmp_path):
     assert_refused(engines("scenes", tmp_path, "--kinds", "apnea"), "Did you mean apnoea?")
+    assert_refused(engines("scenes", tmp_path, "--kinds", "calm,hose"), "Give it alone")
+    assert_refused(engines("scenes", tmp_path, "--held-out"), "--photographs")
     assert_refused(engines("scenes", tmp_path, "--photographs", tmp_path), "no JPEG or PNG")
 
 
