@@ -51,7 +51,7 @@ def draw_motion(
 ) -> Motion:
     """`depth_px` is a usual breath's travel. `damping` is how much of the infant's movement shows."""
     rng = script.rng("shading")
-    squirms, postures = _squirms(script, fields)
+    squirms, postures = _squirms(script, fields, breaths.apnoea_s)
     chest = list(_chest(script, fields, breaths, heart, depth_px, postures))
     infant = [(field, course * damping) for field, course in (*chest, *_fidgets(script, fields, depth_px))]
     infant += squirms
@@ -158,12 +158,13 @@ def _fidgets(script: Script, fields: Fields, depth_px: float) -> Iterator[Term]:
             yield from _fidget(script, rng, size * part, gate, {"twitch": 0.2, "head": 1.2}.get(kind, 0.5))
 
 
-def _squirms(script: Script, fields: Fields) -> tuple[list[Term], list[Array]]:
+def _squirms(script: Script, fields: Fields, apnoea_s: float | None) -> tuple[list[Term], list[Array]]:
     """Each leaves the body where it stopped. After a turn it also breathes elsewhere: these are their courses."""
     terms, postures = [], []
     for kind, (least, most), lengths_s, apart_s in (
         ("squirm", (0.003, 0.03), (1.5, 8), 50),
         ("turn", (0.025, 0.08), (1.5, 8), 150),
+        ("squirm-before-apnoea", (0.004, 0.04), (1.5, 6), 150),
         ("crying", (0.004, 0.05), (10, 70), 150),
     ):
         if kind not in script:
@@ -175,6 +176,8 @@ def _squirms(script: Script, fields: Fields) -> tuple[list[Term], list[Array]]:
                 (start_s := min(spans[0][0], rng.uniform(12, 35)), start_s + rng.uniform(*lengths_s)),
                 *spans[1:],
             ]
+        if kind == "squirm-before-apnoea" and apnoea_s:
+            spans = [((end_s := apnoea_s + rng.uniform(-2, 1.5)) - rng.uniform(*lengths_s), end_s)]
         elapsed_s = np.cumsum(np.max([script.gate(*each) for each in spans], 0)) / TRUTH_HZ
         body = (
             fields.bump((0.5, 0.52), np.array([0.42, 0.58]), 3)

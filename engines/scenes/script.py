@@ -16,7 +16,7 @@ ODDS = {
     "apnoea": 0.5, "periodic-breathing": 0.15, "shallow-breathing": 0.12, "ventilator": 0.07, "no-breaths": 0.05,
     "heartbeat-shake": 0.14, "bradycardia": 0.2, "tachycardia": 0.06, "no-pulse": 0.08, "arrest": 0.04,
     "limbs": 0.3, "kicking": 0.1, "head": 0.15, "twitch": 0.25, "squirm": 0.25, "turn": 0.12,
-    "change-of-pace": 0.15, "crying": 0.08, "tachypnoea": 0.06,
+    "change-of-pace": 0.15, "crying": 0.08, "tachypnoea": 0.06, "squirm-before-apnoea": 0.1,
     # Equipment on it and around it.
     "hose": 0.16, "bubble-cpap": 0.08, "oscillator": 0.05, "curtain": 0.08, "rocking": 0.06,
     # Carers.

@@ -23,7 +23,7 @@ from engines.training.mimics import shaken_by_a_slowing_heart, under_a_changing_
 
 _RESTLESS = {
     "squirm", "turn", "kicking", "limbs", "head", "twitch", "hands", "blanket", "lifted-out", "bump", "empty",
-    "no-breaths", "heartbeat-shake", "dimming", "glare", "defocus",
+    "no-breaths", "heartbeat-shake", "dimming", "glare", "defocus", "crying", "squirm-before-apnoea",
 }  # fmt: skip
 
 
