@@ -11,8 +11,8 @@ import sys
 from dataclasses import dataclass
 
 from benchmarks.switching import Switching
-from edge.station.board import Board
-from edge.station.episodes import QUIET_FOR_S, Episode
+from edge.station.state.episodes import QUIET_FOR_S, Episode
+from edge.station.state.tracker import AlarmTracker
 from edge.vitals.reading import Alarm, Priority, Rate, Reading
 from edge.ward.episodes import Episodes
 from edge.ward.messages import AlarmEvent, Message, Vitals
@@ -90,14 +90,14 @@ class Day:
         standing = tuple(last.standing.values()) if last and not self._nameless else ()
         return Episodes(Message(ward="a", bed="7", run=f"run{self._runs}"), standing)
 
-    def _started_station(self) -> Board:
+    def _started_station(self) -> AlarmTracker:
         def stored() -> list[Episode]:
             return [Episode(**json.loads(each)) for each in self._disk.values()]
 
         def recall(name: str) -> Episode | None:
             return next((each for each in stored() if name in (each.id, each.alias)), None)
 
-        return Board([each for each in stored() if each.is_shown or each.active], recall)
+        return AlarmTracker([each for each in stored() if each.is_shown or each.active], recall)
 
     def _box_lives(self, is_eventful: bool) -> None:
         for name in _NAMES:
@@ -112,7 +112,7 @@ class Day:
         )
         bpm = self._rng.uniform(60, 99) if "bradycardia" in self._standing else 150.0
         alarms = self._switching.raised(Alarm(name, priority, 0) for name, priority in self._standing.items())
-        vitals, events = self._box.tell(
+        vitals, events = self._box.update(
             Reading(float(self._box_second), Rate(bpm, bpm, bpm), alarms=alarms), self._box_clock
         )
         for event in events:
@@ -152,11 +152,11 @@ class Day:
         now = self._station_clock
         for is_live, _, message, about in due:
             if isinstance(message, AlarmEvent):
-                self._board.tell(message, now, now)
+                self._board.on_alarm(message, now, now)
             elif is_live:
-                self._board.hear(message, now)
+                self._board.on_vitals(message, now)
             else:
-                self._board.recollect(message, now, now)
+                self._board.on_backfill(message, now, now)
             for truth in (self._truths[each] for each in about):
                 truth.heard_at = self._second if truth.heard_at is None else truth.heard_at
 

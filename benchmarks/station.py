@@ -15,8 +15,8 @@ from benchmarks.rig import Mosquitto, vitals, wait_for
 from benchmarks.station_rig import Station
 from edge.config.settings import MqttSettings
 from edge.reporting.table import markdown
-from edge.station.episodes import Episode
-from edge.station.history import History
+from edge.station.state.episodes import Episode
+from edge.station.storage.history import History
 from edge.ward.access import Access
 from edge.ward.messages import Vitals
 from edge.ward.subscriber import Subscriber

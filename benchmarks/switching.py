@@ -4,9 +4,9 @@ import random
 from collections.abc import Iterable
 from typing import cast
 
+from edge.daemon.control import ControlHandler
 from edge.daemon.memory import Memory, Remembered
-from edge.daemon.steering import Steering
-from edge.station.wishes import Wish
+from edge.station.state.control import DesiredState
 from edge.vitals.alarms import ALARMS_OF, AlarmLimits, Alarms, Vital
 from edge.vitals.monitor import Monitor
 from edge.vitals.reading import Alarm
@@ -42,7 +42,11 @@ class Switching:
     """The station's and the box's own control code, over a link that fails, and repeats old messages."""
 
     def __init__(self, seed: int) -> None:
-        self._rng, self._wish, self._stored = random.Random(f"switching {seed}"), Wish(), StoredState()
+        self._rng, self._wish, self._stored = (
+            random.Random(f"switching {seed}"),
+            DesiredState(),
+            StoredState(),
+        )
         self._wanted: list[set[Vital]] = [set()]  # What the nurse meant to be off, at each revision.
         self._sent: list[bytes] = []
         self._delivered = 0  # The highest revision that has reached the box.
@@ -50,11 +54,11 @@ class Switching:
 
     def restart_box(self) -> None:
         self._monitor = AlarmsOnly()
-        self._steering = Steering(_BED, AlarmLimits(), cast(Memory, self._stored), self._confirm)
-        self._steering.steer(cast(Monitor, self._monitor))
+        self._control = ControlHandler(_BED, AlarmLimits(), cast(Memory, self._stored), self._confirm)
+        self._control.apply(cast(Monitor, self._monitor))
 
     def restart_station(self) -> None:
-        self._wish = Wish.model_validate_json(self._wish.model_dump_json())
+        self._wish = DesiredState.model_validate_json(self._wish.model_dump_json())
 
     def pass_second(self, is_eventful: bool, is_linked: bool) -> None:
         if is_eventful and self._rng.random() < (0.06 if self._wanted[-1] else 0.01):
@@ -64,8 +68,8 @@ class Switching:
         if self._delivered < len(self._sent) or (self._sent and self._rng.random() < 0.05):
             is_latest = not is_eventful or self._rng.random() < 0.7
             revision = len(self._sent) if is_latest else self._rng.randint(1, len(self._sent))
-            self._steering.offer(self._sent[revision - 1], False)
-            self._steering.steer(cast(Monitor, self._monitor))
+            self._control.on_control(self._sent[revision - 1], False)
+            self._control.apply(cast(Monitor, self._monitor))
             self._delivered = max(self._delivered, revision)
         self._wish.confirmed = self._status
         assert set(self._wish.alarms_off_in_force) == self._wanted[self._delivered], "the tile is wrong"

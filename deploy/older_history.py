@@ -26,7 +26,7 @@ def put_back(folder: Path, readable: int) -> None:
 
 def readable_version() -> int:
     try:
-        from edge.station.schema import VERSION
+        from edge.station.schema import VERSION  # Its name in 0.2, which later releases answer to.
     except ImportError:  # Release 0.1.
         return 1
     return VERSION

@@ -6,7 +6,7 @@ from argparse import Namespace
 
 from edge.config.settings import Settings
 from edge.reporting.errors import InputError
-from edge.station.logins import write_login
+from edge.station.web.logins import write_login
 
 
 def main(settings: Settings, args: Namespace) -> None:

@@ -7,8 +7,8 @@ from argparse import Namespace
 from edge.config.settings import Settings
 from edge.daemon.signals import stop_on_signals
 from edge.daemon.systemd import notify
-from edge.station.guard import Policy
 from edge.station.server import serving
+from edge.station.web.authentication import Policy
 from edge.ward.access import Access
 
 log = logging.getLogger(__name__)

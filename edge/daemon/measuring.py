@@ -5,9 +5,9 @@ import time
 from collections.abc import Callable
 
 from edge.daemon.capture import Arrival, Capture
+from edge.daemon.control import ControlHandler
 from edge.daemon.reopening import Reopening
 from edge.daemon.reporter import Reporter
-from edge.daemon.steering import Steering
 from edge.reporting.changes import Changes
 from edge.reporting.errors import InputError
 from edge.vitals.flags import Flag
@@ -25,12 +25,12 @@ class Measuring:
         monitor: Monitor,
         capture: Capture,
         reporter: Reporter,
-        steering: Steering,
+        handler: ControlHandler,
         alive: Callable[[], None],
     ) -> None:
         self._monitor, self._capture, self._reporter, self._alive = monitor, capture, reporter, alive
         self._frame_s = self._second_s = time.monotonic()
-        self._steering, self._measured = steering, False
+        self._control, self._measured = handler, False
         self._reopening = Reopening(capture.camera)
         self._faults = Changes(log)
 
@@ -41,7 +41,7 @@ class Measuring:
         while True:
             due_s = max(self._second_s + 1, self._frame_s + _SILENT_S * self._measured)
             arrival = capture.take(due_s - time.monotonic() if capture.camera.live else 1)
-            self._steering.steer(self._monitor)
+            self._control.apply(self._monitor)
             while self._monitor.time_s < self._reporter.last.stream_time_s:  # Seconds reported in our stead.
                 self._monitor.wait(Flag.OVERLOADED)
             if arrival is not None:
@@ -77,7 +77,7 @@ class Measuring:
         for reading in readings:
             age_s = readings[-1].stream_time_s - reading.stream_time_s
             self._reporter.report(reading, at_s - age_s, *[Flag.OVERLOADED] * behind)
-            self._steering.note(reading)
+            self._control.on_reading(reading)
             if self._reopening.is_due(reading):
                 self._capture.reopen()
             self._alive()

@@ -16,7 +16,7 @@ from edge.ward.episodes import Standing
 log = logging.getLogger(__name__)
 
 
-class Pause(BaseModel):
+class StandbyTimer(BaseModel):
     """A standby as it runs at the box."""
 
     id: str
@@ -26,12 +26,15 @@ class Pause(BaseModel):
     is_over: bool = False
 
 
+Pause = StandbyTimer  # Its name in release 0.2.
+
+
 class Remembered(BaseModel):
     version: Literal[1] = 1
     saved_epoch_s: float = 0
     alarms: tuple[Standing, ...] = ()
     control: Control | None = None
-    pause: Pause | None = None
+    pause: StandbyTimer | None = None
 
 
 class Memory:

@@ -49,7 +49,7 @@ class Reporter:
             elif self._rivalry.problem:
                 self._rivalry.tell("The other box has gone.")
             reading = replace(reading, flags=in_order({*reading.flags, *flags}))
-            vitals, events = self._episodes.tell(reading, time.time() - (time.monotonic() - measured_s))
+            vitals, events = self._episodes.update(reading, time.time() - (time.monotonic() - measured_s))
             self._announce(events, vitals)
             self._publisher.vitals(
                 vitals,

@@ -12,11 +12,11 @@ from edge.cameras.camera import Camera
 from edge.config.settings import Settings
 from edge.daemon import board
 from edge.daemon.capture import Capture
+from edge.daemon.control import ControlHandler
 from edge.daemon.lookout import BackgroundLookout
 from edge.daemon.measuring import Measuring
 from edge.daemon.memory import Memory
 from edge.daemon.reporter import Reporter, describe, describe_respiration
-from edge.daemon.steering import Steering
 from edge.daemon.systemd import notify
 from edge.daemon.timings import Timings
 from edge.inference.network import Backend
@@ -48,7 +48,7 @@ class Service:
         key = str(settings.ward), str(settings.bed)
         folder = settings.state_folder(*key)
         self._memory = Memory(folder, *key)
-        self._steering = Steering(
+        self._control = ControlHandler(
             key,
             self._options.limits,
             self._memory,
@@ -59,12 +59,12 @@ class Service:
             state="online",
             versions=versions,
             extractor=extractor,
-            control=self._steering.confirmed,
+            control=self._control.confirmed,
         )
         self._publisher: Publisher = Publisher(
             access, status, Spool(folder, max(1, round(3600 * settings.spool.hours)))
         )
-        self._publisher.on_control = self._steering.offer
+        self._publisher.on_control = self._control.on_control
         self._recorder = None
         if settings.record.folder is not None:
             from edge.cameras.recorder import Recorder
@@ -120,7 +120,7 @@ class Service:
             self._loaded.set()
             log.info("Monitoring on %s. A research tool, not a medical device.", self._backend.name)
             notify("READY=1")
-            Measuring(monitor, self._capture, self._reporter, self._steering, self._feed_watchdog).run()
+            Measuring(monitor, self._capture, self._reporter, self._control, self._feed_watchdog).run()
         except BaseException as error:
             self._failure = error
         finally:
@@ -150,7 +150,7 @@ class Service:
                 notify("EXTEND_TIMEOUT_USEC=60000000")
             if time.monotonic() >= due_s and last is self._reporter.last and self._loaded.is_set() != loading:
                 time_s = last.stream_time_s + 1
-                self._steering.configure(silence)
+                self._control.configure(silence)
                 standing = [each for each in last.alarms if silence.is_on(each.name)]
                 unread = silence.update(time_s, Signs())
                 if not loading and last is not stood_in_for:
@@ -171,7 +171,7 @@ class Service:
         capture, spool = self._capture, self._publisher.spool
         (since_s, frames), self._counted = self._counted, (time.monotonic(), capture.frames)
         problems = [capture.state.problem, spool.problem, self._recorder and self._recorder.problem]
-        problems += [self._memory.state.problem, self._steering.refused]
+        problems += [self._memory.state.problem, self._control.refused]
         return Health(
             **dict(self._sender),
             time=format_time(time.time()),

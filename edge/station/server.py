@@ -14,17 +14,17 @@ from fastapi.responses import JSONResponse, Response
 from edge.config.address import Address
 from edge.config.settings import Settings
 from edge.reporting.errors import InputError
-from edge.station import routes
-from edge.station.acts import add_act_routes
-from edge.station.beds import Beds
-from edge.station.courier import Courier
-from edge.station.desk import Desk
-from edge.station.events import Events
-from edge.station.feed import Feed
-from edge.station.fhir import add_fhir_routes
-from edge.station.guard import Guard, Policy
-from edge.station.history import History
-from edge.station.pager import Pager
+from edge.station.live.actions import Actions
+from edge.station.live.beds import Beds
+from edge.station.mqtt.control_publisher import ControlPublisher
+from edge.station.mqtt.feed import Feed
+from edge.station.paging.pager import Pager
+from edge.station.storage.history import History
+from edge.station.web import routes
+from edge.station.web.acts import add_act_routes
+from edge.station.web.authentication import Authentication, Policy
+from edge.station.web.events import Events
+from edge.station.web.fhir import add_fhir_routes
 from edge.ward.access import Access
 
 
@@ -43,19 +43,19 @@ def serving(settings: Settings, any_port: bool = False) -> Iterator[str]:
     ):
         expected = [(ward, bed) for ward, bed in (path.split("/") for path in station.beds)]
         beds = Beds(expected, station.most_beds, history)
-        desk, pager = Desk(beds, history), Pager(station, beds)
-        feed = Feed(access, beds, history, Courier(beds, desk, history))
+        actions, pager = Actions(beds, history), Pager(station, beds)
+        feed = Feed(access, beds, history, ControlPublisher(beds, actions, history))
         events, app = Events(beds, feed, history.storing, pager.state), FastAPI(openapi_url=None)
         routes.add_ward_routes(app, beds, feed, events, history)
         routes.add_bed_routes(app, history)
-        add_act_routes(app, beds, desk, history)
+        add_act_routes(app, beds, actions, history)
         add_fhir_routes(app, beds, history)
         app.add_exception_handler(sqlite3.Error, _unstored)
         routes.add_page(app)
         config = uvicorn.Config(
-            Guard(app, policy), log_config=None, log_level="error", access_log=False, lifespan="off", ws="none",
+            Authentication(app, policy), log_config=None, log_level="error", access_log=False, lifespan="off",
             server_header=False, proxy_headers=False, timeout_graceful_shutdown=1, limit_concurrency=500,
-            ssl_certfile=station.cert_file, ssl_keyfile=station.key_file,
+            ws="none", ssl_certfile=station.cert_file, ssl_keyfile=station.key_file,
         )  # fmt: skip
         try:
             config.load()

@@ -15,7 +15,7 @@ Event = Literal["opened", "connected", "lost", "acknowledged", "message"]
 
 
 class Connection:
-    """Connects in the background, and tells `listener` of each event from its own threads."""
+    """Connects in the background, and informs `listener` of each event from its own threads."""
 
     def __init__(
         self,
@@ -32,8 +32,8 @@ class Connection:
             self.client.will_set(*will, qos=1, retain=True)
         self.client.on_connect = self._on_connect
         self.client.on_disconnect = self._on_disconnect
-        self.client.on_publish = lambda _client, _data, number, *_: self._tell("acknowledged", number)
-        self.client.on_message = lambda _client, _data, message: self._tell("message", message)
+        self.client.on_publish = lambda _client, _data, number, *_: self._emit("acknowledged", number)
+        self.client.on_message = lambda _client, _data, message: self._emit("message", message)
 
     def open(self) -> "Connection":
         threading.Thread(target=self._connect, name="connect", daemon=True).start()
@@ -56,9 +56,9 @@ class Connection:
         try:
             self.client.connect(self._access.address.host, self._access.address.port, KEEPALIVE_S)
         except (OSError, ValueError) as error:
-            self._tell("lost", self._access.explain(error))
+            self._emit("lost", self._access.explain(error))
             return
-        self._tell("opened", None)
+        self._emit("opened", None)
         self.client.loop_start()
 
     def _on_connect(
@@ -66,14 +66,14 @@ class Connection:
     ) -> None:
         self._accepted = not reason.is_failure
         if self._accepted:
-            self._tell("connected", None)
+            self._emit("connected", None)
         else:
-            self._tell("lost", self._access.explain_refusal(reason))
+            self._emit("lost", self._access.explain_refusal(reason))
 
     def _on_disconnect(self, *_: object) -> None:
-        self._tell("lost", "the connection broke." if self._accepted else self._access.explain_hang_up())
+        self._emit("lost", "the connection broke." if self._accepted else self._access.explain_hang_up())
 
-    def _tell(self, event: Event, detail: object) -> None:
+    def _emit(self, event: Event, detail: object) -> None:
         if not self._abandoned:
             self._abandoned = event == "lost"
             self._listener(self, event, detail)

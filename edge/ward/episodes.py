@@ -35,7 +35,7 @@ class Episodes:
     def alarms(self) -> tuple[Alarm, ...]:
         return tuple(Alarm(each.name, each.priority, 0.0) for each in self.standing.values())
 
-    def tell(self, reading: Reading, epoch_s: float) -> tuple[Vitals, list[AlarmEvent]]:
+    def update(self, reading: Reading, epoch_s: float) -> tuple[Vitals, list[AlarmEvent]]:
         """The reading's message, and one for each episode that starts, changes priority or ends with it."""
         before, self.standing, changed = self.standing, {}, []
         for each in before.values():
@@ -54,6 +54,8 @@ class Episodes:
         vitals = vitals_of(reading, self._sender, self._seq, epoch_s, ids)
         self._seq, self._time_s = self._seq + 1, reading.stream_time_s
         return vitals, [self._event(each, vitals) for each in changed]
+
+    tell = update  # Its name in release 0.2.
 
     def _new(self, alarm: Alarm, epoch_s: float) -> Standing:
         self._count += 1

@@ -211,7 +211,7 @@ class Publisher:
         elif event == "message" and detail.topic == self._topic("control"):
             self.on_control(detail.payload, detail.retain)
         elif event == "message":
-            self._overhear(detail.topic, detail.payload, detail.retain)
+            self._on_echo(detail.topic, detail.payload, detail.retain)
         elif (sent := self._sent.pop(detail, None)) is not None:
             self._acknowledged(sent)
 
@@ -230,7 +230,7 @@ class Publisher:
         elif self._echo_by_s < math.inf:
             self._unconfirmed += sent.ids
 
-    def _overhear(self, about: str, payload: bytes, retained: bool) -> None:
+    def _on_echo(self, about: str, payload: bytes, retained: bool) -> None:
         """MQTT 3.1.1 acknowledges even what it refuses, so only our own echo proves that we are heard."""
         try:
             heard = json.loads(payload[:65536])

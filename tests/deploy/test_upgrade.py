@@ -15,7 +15,7 @@ from pathlib import Path
 import pytest
 
 from benchmarks.rig import wait_for
-from edge.station.schema import VERSION
+from edge.station.storage.schema import VERSION
 from edge.ward.embedded import free_port
 
 PROJECT = Path(__file__).parents[2]
@@ -154,7 +154,7 @@ def test_an_upgrade_is_proved_and_a_bad_one_undone_whenever_the_installer_is_kil
 
 def test_a_station_that_returns_finds_a_history_that_it_can_read(machine, good, bad, tmp_path):
     later = shutil.copytree(PROJECT / "edge", tmp_path / "later/edge")
-    with (later / "station/schema.py").open("a") as schema:
+    with (later / "station/storage/schema.py").open("a") as schema:
         schema.write("UPGRADES[VERSION] = 'DROP TABLE acts'\nVERSION += 1\n")
     station = machine("", f'[station]\nlisten = "127.0.0.1:{free_port()}"\n')
     assert station.install(good) == 0

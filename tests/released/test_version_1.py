@@ -12,8 +12,8 @@ import pytest
 
 from edge import read_video
 from edge.config.loading import load_settings
-from edge.station.history import History
-from edge.station.inbox import opened
+from edge.station.mqtt.decoding import decode
+from edge.station.storage.history import History
 from edge.vitals.calibration import load_calibration
 from edge.vitals.evidence import PulseEvidence
 from edge.ward.messages import schemas
@@ -34,7 +34,7 @@ def stored(tmp_path):
 def test_every_field_of_every_message_still_means_the_same():
     assert {each["topic"].rpartition("/")[2] for each in HEARD} == set(schemas()) - {"respiration_waveform"}
     for each in HEARD:
-        letter = opened(each["topic"], json.dumps(each["payload"]).encode())
+        letter = decode(each["topic"], json.dumps(each["payload"]).encode())
         jsonschema.validate(each["payload"], schemas()[letter.kind])
         for message, old in zip(
             letter.messages, each["payload"] if letter.kind == "backfill" else [each["payload"]], strict=True

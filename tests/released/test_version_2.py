@@ -21,11 +21,11 @@ from edge import read_video
 from edge.config.loading import load_settings
 from edge.daemon.memory import Memory
 from edge.inference.reference import probe
-from edge.station.history import History
-from edge.station.inbox import opened
-from edge.station.logbook import log_entry
-from edge.station.logins import read_logins
-from edge.station.spells import Spells
+from edge.station.mqtt.decoding import decode
+from edge.station.storage.history import History
+from edge.station.storage.logbook import log_entry
+from edge.station.storage.spells import Spells
+from edge.station.web.logins import read_logins
 from edge.vitals.calibration import load_calibration
 from edge.ward.control import Control
 from edge.ward.messages import Vitals, schemas
@@ -63,7 +63,7 @@ def test_every_field_of_every_message_still_means_the_same():
             assert holds(Control.model_validate(sent).model_dump(), sent)
             continue
         jsonschema.validate(sent, schemas()[kind])
-        read = [one.model_dump() for one in opened(each["topic"], json.dumps(sent).encode()).messages]
+        read = [one.model_dump() for one in decode(each["topic"], json.dumps(sent).encode()).messages]
         assert holds(read, sent if kind == "backfill" else [sent])
 
 
@@ -96,8 +96,8 @@ def test_the_history_opens_whole(stored):
         assert holds(history.logbook.acts(stay), ANSWERS["log"])
         assert holds([each.summary() for each in Spells(history).newest_first(stay)], ANSWERS["spells"])
         assert len(list(history.readings(BED, 0))) >= ANSWERS["readings"] - 4  # Those before the admission.
-        assert history.wish(BED).limits == {"bradycardia_bpm": 95}
-        assert history.wish(BED).standby.reason == "Bath"
+        assert history.control(BED).limits == {"bradycardia_bpm": 95}
+        assert history.control(BED).standby.reason == "Bath"
 
 
 def test_the_migrated_history_keeps_every_row_and_claims_no_respiration_status(stored):
@@ -117,7 +117,7 @@ def test_the_migrated_history_keeps_every_row_and_claims_no_respiration_status(s
         history.add_readings(BED, [(4e9, Vitals(**vitals("7", 0, respiration="paused")))])
         *old, new = history.readings_with_respiration(history.stays.at(BED), 0, 5e9)
         assert ({row[-2] for row in old}, new[-2]) == ({None}, "paused")
-        assert history.wish(BED).alarms_off == []
+        assert history.control(BED).alarms_off == []
 
 
 def test_the_recording_opens_whole(stored):

@@ -12,7 +12,7 @@ from prometheus_client.parser import text_string_to_metric_families
 from benchmarks.rig import vitals, wait_for
 from edge import InputError
 from edge.config.settings import StationSettings
-from edge.station.guard import Policy
+from edge.station.web.authentication import Policy
 from edge.ward.messages import format_time
 from tests.ward.test_security import enrol
 

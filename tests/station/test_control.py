@@ -8,7 +8,7 @@ import pytest
 from benchmarks.rig import nicu_edge, vitals, wait_for
 from edge import InputError
 from edge.config.settings import StationSettings
-from edge.station.guard import Policy
+from edge.station.web.authentication import Policy
 from tests.station.conftest import released_status
 
 BED = "ward=a&bed=7"

@@ -9,7 +9,7 @@ from fhir.resources.R4B.capabilitystatement import CapabilityStatement
 from fhir.resources.R4B.patient import Patient
 
 from benchmarks.rig import vitals, wait_for
-from edge.station.fhir import PROFILE
+from edge.station.web.fhir import PROFILE
 from edge.ward.messages import format_time
 
 

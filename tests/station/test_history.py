@@ -6,9 +6,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from benchmarks.rig import vitals
-from edge.station.episodes import Episode
-from edge.station.history import History
-from edge.station.spells import Spells
+from edge.station.state.episodes import Episode
+from edge.station.storage.history import History
+from edge.station.storage.spells import Spells
 from edge.ward.messages import Vitals
 
 BED = ("a", "7")

@@ -8,10 +8,10 @@ from contextlib import suppress
 from typing import Any
 
 from edge.reporting.changes import Changes
-from edge.station.bed import STALE_S, TREND_S
-from edge.station.beds import Beds
-from edge.station.feed import Feed
-from edge.station.logins import Person
+from edge.station.live.beds import Beds
+from edge.station.mqtt.feed import Feed
+from edge.station.state.bed import STALE_S, TREND_S
+from edge.station.web.logins import Person
 from edge.vitals import alarms
 from edge.vitals.flags import MEANINGS, RESPIRATION_MEANINGS
 from edge.ward.control import BOUNDS

@@ -3,22 +3,20 @@
 from dataclasses import dataclass
 
 from edge.config.settings import check_name
+from edge.station.state.key import Key
 from edge.ward.messages import KINDS, Backfill, Message
-
-Key = tuple[str, str]
-"""Ward and bed."""
 
 LARGEST_BYTES, LARGEST_BACKFILL_BYTES = 32 << 10, 4 << 20
 
 
 @dataclass(frozen=True)
-class Letter:
+class Envelope:
     key: Key
     kind: str
     messages: list[Message]  # One, but for backfill.
 
 
-def opened(topic: str, payload: bytes) -> Letter:
+def decode(topic: str, payload: bytes) -> Envelope:
     """Raises ValueError for junk."""
     _, ward, bed, kind = topic.split("/")
     key = check_name(ward), check_name(bed)
@@ -34,4 +32,4 @@ def opened(topic: str, payload: bytes) -> Letter:
     # The broker's access rules vouch for the topic alone.
     if any((each.ward, each.bed) != (ward, bed) for each in messages):
         raise ValueError("it names another bed")
-    return Letter(key, kind, messages)
+    return Envelope(key, kind, messages)

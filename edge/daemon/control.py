@@ -7,7 +7,7 @@ from collections.abc import Callable
 
 from pydantic import ValidationError
 
-from edge.daemon.memory import Memory, Pause
+from edge.daemon.memory import Memory, StandbyTimer
 from edge.reporting.errors import InputError
 from edge.vitals.alarms import ALARMS_OF, AlarmLimits, Alarms, Vital
 from edge.vitals.flags import Flag
@@ -26,7 +26,7 @@ _LEAVES_WITHIN_S = 3600
 _KEEP_EVERY_S = 60
 
 
-class Steering:
+class ControlHandler:
     """`offer` may be called from any thread, and the others from the one that measures."""
 
     def __init__(
@@ -74,7 +74,7 @@ class Steering:
             alarms_off=[*self._alarms_off],
         )
 
-    def offer(self, payload: bytes, retained: bool) -> None:
+    def on_control(self, payload: bytes, retained: bool) -> None:
         """What is malformed or out of bounds is refused, and the last good control stays."""
         if not payload:  # The retained message was cleared.
             return
@@ -95,7 +95,7 @@ class Steering:
                 log.warning("%s", self.refused)
             self._is_due = True
 
-    def steer(self, monitor: Monitor) -> None:
+    def apply(self, monitor: Monitor) -> None:
         """Before each frame. The station is told only what the monitor has really taken up."""
         if not self._is_due:
             return
@@ -118,7 +118,7 @@ class Steering:
         alarms.limits, alarms.switched_off = self._in_force
         alarms.standby = self.in_standby
 
-    def note(self, reading: Reading) -> None:
+    def on_reading(self, reading: Reading) -> None:
         """Once a second, so that a standby ends by itself."""
         with self._lock:
             if (pause := self._pause) is None or pause.is_over:
@@ -160,7 +160,7 @@ class Steering:
         if wanted is None:
             self._pause = None
         elif self._pause is None or self._pause.id != wanted.id:
-            self._pause = Pause(
+            self._pause = StandbyTimer(
                 id=wanted.id,
                 remaining_s=wanted.remaining_s or _LEAVES_WITHIN_S,
                 is_discharge=wanted.remaining_s is None,
@@ -171,7 +171,7 @@ class Steering:
         log.info("The station's control %d is taken up.", control.revision)
 
     @staticmethod
-    def _spend(pause: Pause, seconds: float) -> None:
+    def _spend(pause: StandbyTimer, seconds: float) -> None:
         if not (pause.is_discharge and pause.has_left):
             pause.remaining_s -= seconds
             pause.is_over |= pause.remaining_s <= 0

@@ -11,15 +11,15 @@ from fastapi import Depends, FastAPI, HTTPException, Query, Request
 from fastapi.responses import JSONResponse, Response, StreamingResponse
 from fastapi.staticfiles import StaticFiles
 
-from edge.station import exports
-from edge.station.bed import Bed
-from edge.station.beds import Beds
-from edge.station.events import MOST_VIEWERS, Events
-from edge.station.feed import Feed
-from edge.station.history import History
-from edge.station.logbook import log_entry
-from edge.station.report import shift_of
-from edge.station.spells import Spells
+from edge.station.live.beds import Beds
+from edge.station.mqtt.feed import Feed
+from edge.station.state.bed import Bed
+from edge.station.storage.history import History
+from edge.station.storage.logbook import log_entry
+from edge.station.storage.spells import Spells
+from edge.station.web import exports
+from edge.station.web.events import MOST_VIEWERS, Events
+from edge.station.web.report import shift_of
 
 Span = Annotated[float, Query(ge=1, le=366 * 86400)]
 Moment = Annotated[float | None, Query(ge=1e9, le=1e10)]
@@ -127,7 +127,7 @@ def add_bed_routes(app: FastAPI, history: History) -> None:
     def alarm_log(request: Request, chosen: Named, limit: Most = 100_000, before: Moment = None) -> Response:
         found = history.logbook.episodes(stay_of(chosen.key), end_s=before or math.inf, most=limit + 1)
         heard = chosen.current(time.monotonic()) is not None
-        standing = {each.id: each for each in chosen.board.shown if each.active}
+        standing = {each.id: each for each in chosen.tracker.shown if each.active}
         entries = [
             log_entry(standing.get(each.id, each))
             | {"standing": each.id in standing and (heard or not each.run)}
@@ -158,7 +158,7 @@ def add_bed_routes(app: FastAPI, history: History) -> None:
 
 
 def add_page(app: FastAPI) -> None:
-    app.mount("/", StaticFiles(directory=Path(__file__).parent / "page", html=True))
+    app.mount("/", StaticFiles(directory=Path(__file__).parents[1] / "page", html=True))
 
 
 def _box(bed: Bed) -> dict[str, Any]:

@@ -2,7 +2,7 @@ import pytest
 
 from benchmarks.histories import live_through
 from benchmarks.rig import vitals
-from edge.station.board import Board
+from edge.station.state.tracker import AlarmTracker
 from edge.ward.messages import AlarmEvent, Vitals, format_time
 
 
@@ -10,7 +10,7 @@ class Bed:
     """A board, and a box that speaks once a second."""
 
     def __init__(self, ids):
-        self.board, self.seq, self.ids = Board(), -1, ids
+        self.tracker, self.seq, self.ids = AlarmTracker(), -1, ids
 
     def says(self, seconds=1, rate=70, episode=None, priority="high", name="bradycardia", **more):
         for _ in range(seconds):
@@ -20,9 +20,9 @@ class Bed:
                 if episode
                 else []
             )
-            self.board.hear(Vitals(**vitals("7", self.seq, rate, alarms=alarms, **more)), self.seq)
-            self.board.watch(None, 0, self.seq)
-        return [(each.active, each.quiet) for each in self.board.shown]
+            self.tracker.on_vitals(Vitals(**vitals("7", self.seq, rate, alarms=alarms, **more)), self.seq)
+            self.tracker.watch(None, 0, self.seq)
+        return [(each.active, each.quiet) for each in self.tracker.shown]
 
     def tells(self, seq, state, started_s, clock_s, episode="e1"):
         times = {"started": format_time(started_s), "time": format_time(clock_s)}
@@ -31,10 +31,10 @@ class Bed:
             ward="a", bed="7", run="r1", seq=seq, name="bradycardia", priority="high", state=state,
             id=episode if self.ids else None, **times,
         )  # fmt: skip
-        self.board.tell(event, seq, self.seq)
+        self.tracker.on_alarm(event, seq, self.seq)
 
     def acknowledge(self):
-        self.board.acknowledge(lambda _: True, "ann", self.seq)
+        self.tracker.acknowledge(lambda _: True, "ann", self.seq)
 
 
 SOUNDING, QUIET, LATCHED = (True, False), (True, True), (False, False)
@@ -50,7 +50,7 @@ def test_an_alarm_that_ends_by_itself_latches_with_its_length_and_lowest_rate(be
     bed.says(3, 62, "e1")
     bed.says(2, 95, "e1", "medium")
     assert bed.says(300, 150) == [LATCHED]
-    (episode,) = bed.board.shown
+    (episode,) = bed.tracker.shown
     assert (episode.duration_s, episode.lowest_bpm, episode.priority) == (8, 62, "high")
     bed.acknowledge()
     assert bed.says() == []
@@ -87,7 +87,7 @@ def test_a_spell_in_an_outage_is_latched_with_its_true_length_whatever_the_boxes
     bed.tells(10, "start", 1e9, 1e9)
     assert bed.says(0) == [LATCHED]
     bed.tells(16, "end", 1e9, 1e9 + 6 + jump_s)
-    assert [(each.duration_s, each.acknowledged) for each in bed.board.shown] == [(6, None)]
+    assert [(each.duration_s, each.acknowledged) for each in bed.tracker.shown] == [(6, None)]
 
 
 def test_no_reading_rises_to_medium_and_a_camera_that_fails_sounds_again(bed):
@@ -97,7 +97,7 @@ def test_no_reading_rises_to_medium_and_a_camera_that_fails_sounds_again(bed):
     assert bed.says(5, **unread) == [QUIET]
     assert bed.says(**unread, flags=["camera_lost"]) == [SOUNDING]
     bed.says(90, **unread)
-    assert [each.priority for each in bed.board.shown] == ["medium"]
+    assert [each.priority for each in bed.tracker.shown] == ["medium"]
     assert bed.says(1, 150) == []
 
 
@@ -114,12 +114,12 @@ def test_no_respiration_is_technical_and_takes_its_cause_from_its_own_flags(bed)
     assert bed.says(5, **unread, respiration_flags=["motion"]) == [QUIET]
     assert bed.says(**unread, respiration_flags=["inference_fault"]) == [SOUNDING]
     bed.says(60, **unread, respiration_flags=["motion"])
-    assert [(each.priority, each.cause) for each in bed.board.shown] == [("medium", "inference_fault")]
+    assert [(each.priority, each.cause) for each in bed.tracker.shown] == [("medium", "inference_fault")]
     assert bed.says(1, 150) == []
 
 
 def test_a_bed_that_is_not_monitored_rises_to_medium_after_two_minutes():
-    board, priorities = Board(), []
+    board, priorities = AlarmTracker(), []
     for now in (15, 119, 120):
         board.watch("stopped", 0, now)
         priorities += [each.priority for each in board.shown]
@@ -129,7 +129,7 @@ def test_a_bed_that_is_not_monitored_rises_to_medium_after_two_minutes():
 
 def test_the_last_infants_alarm_is_the_new_ones_if_the_box_goes_on_measuring_it(bed):
     bed.says(2, episode="e1")
-    bed.board.dismiss()
+    bed.tracker.dismiss()
     assert bed.says(20, None, "e1") == []
     assert bed.says(6, 70, "e1") == [SOUNDING]
 

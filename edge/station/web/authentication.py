@@ -17,7 +17,7 @@ from edge.config.address import parse_listen
 from edge.config.loading import read_secret
 from edge.config.settings import StationSettings
 from edge.reporting.errors import InputError
-from edge.station.logins import NOBODY, Login, Person, folded, read_logins
+from edge.station.web.logins import NOBODY, Login, Person, folded, read_logins
 
 _HEADERS = {
     "Content-Security-Policy": "default-src 'self'; frame-ancestors 'none'; base-uri 'none'; form-action 'none'",
@@ -139,7 +139,7 @@ def _name_in(url: str) -> str:
     return ""
 
 
-class Guard:
+class Authentication:
     def __init__(self, app: ASGIApp, policy: Policy) -> None:
         self._app, self._policy = app, policy
         self._wrong_login = asyncio.Lock()

@@ -9,7 +9,7 @@ from typing import Any
 
 from edge.files.database import is_damage, open_database, set_aside
 from edge.reporting.errors import InputError
-from edge.station.schema import SCHEMA, UPGRADES, VERSION
+from edge.station.storage.schema import SCHEMA, UPGRADES, VERSION
 
 
 class Store:

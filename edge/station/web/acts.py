@@ -9,12 +9,12 @@ from fastapi import Depends, FastAPI, HTTPException, Query, Request
 from starlette.concurrency import run_in_threadpool
 
 from edge.reporting.errors import InputError
-from edge.station.beds import Beds
-from edge.station.board import OWN
-from edge.station.desk import Desk
-from edge.station.history import History
-from edge.station.routes import Named
-from edge.station.spells import Spells
+from edge.station.live.actions import Actions
+from edge.station.live.beds import Beds
+from edge.station.state.tracker import OWN
+from edge.station.storage.history import History
+from edge.station.storage.spells import Spells
+from edge.station.web.routes import Named
 from edge.vitals.alarms import Vital
 from edge.ward.control import LONGEST_STANDBY_S
 
@@ -28,7 +28,7 @@ def _author(request: Request) -> str:
 Who = Annotated[str, Depends(_author)]
 
 
-def add_act_routes(app: FastAPI, beds: Beds, desk: Desk, history: History) -> None:
+def add_act_routes(app: FastAPI, beds: Beds, actions: Actions, history: History) -> None:
     @app.post("/api/acknowledge", status_code=204)
     def acknowledge(
         chosen: Named, who: Who, id: str | None = None, name: str | None = None, turn: int | None = None
@@ -36,18 +36,18 @@ def add_act_routes(app: FastAPI, beds: Beds, desk: Desk, history: History) -> No
         """`turn` is the one that the page showed: an alarm that has got worse since is not silenced."""
         if id is None:
             wanted = OWN if name == "" else name
-            return desk.acknowledge(chosen.key, lambda each: wanted in (None, each.name), who)
+            return actions.acknowledge(chosen.key, lambda each: wanted in (None, each.name), who)
         with beds.changing(chosen.key) as bed:
-            if (episode := bed.board.find(id)) is None:
+            if (episode := bed.tracker.find(id)) is None:
                 raise HTTPException(404, "This bed has no such alarm.")
             if turn is not None and episode.active and turn < episode.turn:
                 raise HTTPException(409, "The alarm has just got worse. Look again.")
-            desk.acknowledge(chosen.key, lambda each: each is episode, who)
+            actions.acknowledge(chosen.key, lambda each: each is episode, who)
 
     @app.post("/api/limits", status_code=204)
     async def limits(request: Request, chosen: Named, who: Who) -> None:
         try:
-            await run_in_threadpool(desk.set_limits, chosen.key, await _numbers(request), who)
+            await run_in_threadpool(actions.set_limits, chosen.key, await _numbers(request), who)
         except InputError as error:
             raise HTTPException(422, str(error)) from None
 
@@ -58,38 +58,38 @@ def add_act_routes(app: FastAPI, beds: Beds, desk: Desk, history: History) -> No
         minutes: Annotated[float, Query(gt=0, le=LONGEST_STANDBY_S / 60)],
         reason: Annotated[str, Query(max_length=80)] = "",
     ) -> None:
-        desk.stand_by(chosen.key, minutes, reason, who)
+        actions.stand_by(chosen.key, minutes, reason, who)
 
     @app.post("/api/resume", status_code=204)
     def resume(chosen: Named, who: Who) -> None:
-        desk.resume(chosen.key, who)
+        actions.resume(chosen.key, who)
 
     @app.post("/api/alarms-off", status_code=204)
     def alarms_off(
         chosen: Named, who: Who, vital: Vital, reason: Annotated[str, Query(max_length=80)] = ""
     ) -> None:
         try:
-            desk.switch_alarms_off(chosen.key, vital, reason, who)
+            actions.switch_alarms_off(chosen.key, vital, reason, who)
         except InputError as error:
             raise HTTPException(409, str(error)) from None
 
     @app.post("/api/alarms-on", status_code=204)
     def alarms_on(chosen: Named, who: Who, vital: Vital) -> None:
-        desk.switch_alarms_on(chosen.key, vital, who)
+        actions.switch_alarms_on(chosen.key, vital, who)
 
     @app.post("/api/new-infant", status_code=204)
     def new_infant(chosen: Named, who: Who) -> None:
-        desk.admit(chosen.key, who)
+        actions.admit(chosen.key, who)
 
     @app.post("/api/discharge", status_code=204)
     def discharge(chosen: Named, who: Who) -> None:
-        desk.discharge(chosen.key, who)
+        actions.discharge(chosen.key, who)
 
     @app.post("/api/move", status_code=204)
     def move(chosen: Named, who: Who, to_bed: str, to_ward: str | None = None, swap: bool = False) -> None:
         if beds.get(to := (to_ward or chosen.key[0], to_bed)) is None or to == chosen.key:
             raise HTTPException(422, "to_bed must be another of the beds that /api/beds lists.")
-        desk.move(chosen.key, to, swap, who)
+        actions.move(chosen.key, to, swap, who)
 
     @app.post("/api/spell", status_code=204)
     def mark(
@@ -104,7 +104,7 @@ def add_act_routes(app: FastAPI, beds: Beds, desk: Desk, history: History) -> No
             raise HTTPException(404, "This bed has no such spell.")
         spells.mark(stay, spell, false, ending)
         when = time.strftime("%d %b %H:%M:%S", time.localtime(spell.started))
-        desk.record(
+        actions.record(
             chosen.key, who, "marked", f"{when}: {'false' if false else (ending or 'real').replace('_', ' ')}"
         )
 
@@ -112,7 +112,7 @@ def add_act_routes(app: FastAPI, beds: Beds, desk: Desk, history: History) -> No
     def forget(chosen: Named, who: Who) -> None:
         if chosen.current(time.monotonic()):
             raise HTTPException(409, "This bed's box is still publishing.")
-        desk.forget(chosen.key, who)
+        actions.forget(chosen.key, who)
 
 
 async def _numbers(request: Request) -> dict[str, float]:

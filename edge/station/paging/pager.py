@@ -11,9 +11,9 @@ from urllib.parse import urlsplit
 
 from edge.config.settings import StationSettings
 from edge.reporting.changes import Changes
-from edge.station.beds import Beds
-from edge.station.episodes import Episode
-from edge.station.inbox import Key
+from edge.station.live.beds import Beds
+from edge.station.state.episodes import Episode
+from edge.station.state.key import Key
 from edge.vitals.alarms import WORDS
 from edge.ward.messages import format_time
 

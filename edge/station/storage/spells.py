@@ -8,8 +8,8 @@ from dataclasses import dataclass
 from datetime import datetime, timedelta, tzinfo
 from typing import Any
 
-from edge.station.episodes import Episode
-from edge.station.history import History
+from edge.station.state.episodes import Episode
+from edge.station.storage.history import History
 
 NAMES = ("apnoea", "bradycardia", "pulse_lost")
 ENDINGS = ("by_itself", "with_stimulation")

@@ -12,11 +12,12 @@ from collections import Counter
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 
-from edge.station.beds import Beds
-from edge.station.courier import Courier
-from edge.station.history import History
-from edge.station.inbox import Key, Letter, opened
-from edge.station.spells import Spells
+from edge.station.live.beds import Beds
+from edge.station.mqtt.control_publisher import ControlPublisher
+from edge.station.mqtt.decoding import Envelope, decode
+from edge.station.state.key import Key
+from edge.station.storage.history import History
+from edge.station.storage.spells import Spells
 from edge.vitals.flags import Flag
 from edge.ward.access import Access
 from edge.ward.messages import AlarmEvent, Vitals, parse_time
@@ -29,7 +30,7 @@ _ASTRAY_S = 2
 
 
 class Feed:
-    def __init__(self, access: Access, beds: Beds, history: History, courier: Courier) -> None:
+    def __init__(self, access: Access, beds: Beds, history: History, courier: ControlPublisher) -> None:
         self._beds, self._history, self._courier = beds, history, courier
         self._counts = Counter({"live": 0, "stored": 0, "junk": 0})
         self._heard: dict[Key, tuple[str, float, float]] = {}  # Run, when it began, and its clock's error.
@@ -61,7 +62,7 @@ class Feed:
 
         for chore in (
             (self._beds.pass_time, 1),
-            (lambda: self._courier.deliver(self.live), 0.25),
+            (lambda: self._courier.publish(self.live), 0.25),
             (self._history.hours.flush, 10),
             (self._prune, _PRUNE_EVERY_S),
         ):
@@ -76,9 +77,9 @@ class Feed:
         Spells(self._history).keep_strips(self._history.oldest_second_s + 2 * _PRUNE_EVERY_S)
         self._history.prune()
 
-    def _open(self, topic: str, payload: bytes, retained: bool, counts: bool) -> Letter | None:
+    def _open(self, topic: str, payload: bytes, retained: bool, counts: bool) -> Envelope | None:
         try:
-            letter = opened(topic, payload)
+            letter = decode(topic, payload)
             is_alive = counts and letter.kind in ("vitals", "alarm", "backfill")
             if (letter.kind == "status" or not retained) and self._beds.admits(letter.key, is_alive):
                 return letter
@@ -89,7 +90,7 @@ class Feed:
 
     def _take_live(self, topic: str, payload: bytes, retained: bool) -> None:
         if topic.endswith("/control") and len(levels := topic.split("/")) == 4:
-            return self._courier.overhear((levels[1], levels[2]), payload)
+            return self._courier.on_control((levels[1], levels[2]), payload)
         if (letter := self._open(topic, payload, retained, True)) is None or letter.kind == "backfill":
             return
         self._counts["live"] += 1
@@ -115,7 +116,7 @@ class Feed:
                 self._news.wait_for(lambda: self._heard.get(key, ("",))[0] == first.run, 0.05)
         if isinstance(first, AlarmEvent):
             with self._beds.changing(key) as bed:
-                bed.board.tell(first, self._when(key, first), time.time())
+                bed.tracker.on_alarm(first, self._when(key, first), time.time())
             self._counts["stored"] += 1
             return
         readings = [
@@ -124,7 +125,7 @@ class Feed:
         if alarming := [each for each in readings if each[1].alarms]:
             with self._beds.changing(key) as bed:
                 for time_s, vitals in alarming:
-                    bed.board.recollect(vitals, time_s, time.time())
+                    bed.tracker.on_backfill(vitals, time_s, time.time())
         with self._history.guarded():
             self._history.add_readings(key, readings)
             self._counts["stored"] += len(readings)

@@ -14,9 +14,9 @@ from prometheus_client import CollectorRegistry, generate_latest
 from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, Metric
 from prometheus_client.registry import Collector
 
-from edge.station.beds import Beds
-from edge.station.history import COLUMNS
-from edge.station.inbox import Key
+from edge.station.live.beds import Beds
+from edge.station.state.key import Key
+from edge.station.storage.history import COLUMNS
 from edge.ward.messages import format_time
 
 _HEADINGS = (
@@ -94,7 +94,7 @@ def as_metrics(
                 gauges[name].add_metric(bed.key, rate.value)
         if vitals and vitals.respiration_readable is not None:
             gauges["respiration_readable"].add_metric(bed.key, vitals.respiration_readable)
-        for vital in set(bed.wish.alarms_off_in_force):
+        for vital in set(bed.control.alarms_off_in_force):
             gauges["alarms_off"].add_metric((*bed.key, vital), 1)
     for labels in {(*key, each.name, each.priority) for key, each in beds.shown() if each.active}:
         gauges["alarm"].add_metric(labels, 1)

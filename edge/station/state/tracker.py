@@ -4,7 +4,7 @@ import secrets
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 
-from edge.station.episodes import Episode
+from edge.station.state.episodes import Episode
 from edge.vitals.alarms import TECHNICAL
 from edge.vitals.flags import Flag
 from edge.ward.messages import ActiveAlarm, AlarmEvent, Vitals, parse_time
@@ -20,7 +20,7 @@ Recall = Callable[[str], Episode | None]
 """A stored episode, by its id or its alias."""
 
 
-class Board:
+class AlarmTracker:
     """It has no clock, lock or disk. `changed` collects what is to be stored."""
 
     def __init__(self, episodes: Iterable[Episode] = (), recall: Recall = lambda _: None) -> None:
@@ -38,11 +38,11 @@ class Board:
     def says_not_monitored(self) -> bool:
         return any(each.name == OWN for each in self.shown)
 
-    def hear(self, vitals: Vitals, now: float) -> None:
+    def on_vitals(self, vitals: Vitals, now: float) -> None:
         """A live message."""
         run, seq = vitals.run, vitals.seq
         if seq <= self._latest.get(run, (-1, 0))[0]:
-            return self.recollect(vitals, now, now)
+            return self.on_backfill(vitals, now, now)
         self._latest = {name: last for name, last in self._latest.items() if abs(now - last[1]) < 3600}
         self._latest[run], self._rate_bpm = (seq, now), vitals.heart_rate.value if vitals.heart_rate else None
         named = {self._confirm(alarm, vitals, now).id for alarm in vitals.alarms}
@@ -52,7 +52,7 @@ class Board:
                     episode.duration_s += min(1, seq - episode.seq) if episode.run == run else 0
                     episode.end(sure=episode.run == run)
 
-    def recollect(self, vitals: Vitals, dated: float, now: float) -> None:
+    def on_backfill(self, vitals: Vitals, dated: float, now: float) -> None:
         """A message that may be old. It brings back an episode whose own events were lost."""
         for alarm in vitals.alarms:
             if alarm.id:
@@ -66,7 +66,7 @@ class Board:
                         self._extend(episode, vitals.run, vitals.seq)
                         self._end_if_overtaken(episode)
 
-    def tell(self, event: AlarmEvent, dated: float, now: float) -> None:
+    def on_alarm(self, event: AlarmEvent, dated: float, now: float) -> None:
         """`dated` is when the event happened."""
         alias = None if event.id else f"{event.run}/{event.name}/{event.started}"
         name = event.id or str(alias)

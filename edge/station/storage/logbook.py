@@ -6,10 +6,10 @@ import time
 from collections.abc import Iterable, Iterator
 from typing import Any
 
-from edge.station.episodes import Episode
-from edge.station.inbox import Key
-from edge.station.stays import Stays
-from edge.station.store import Store
+from edge.station.state.episodes import Episode
+from edge.station.state.key import Key
+from edge.station.storage.stays import Stays
+from edge.station.storage.store import Store
 
 _NEWEST = "stay = ? AND {0} >= ? AND {0} < ? ORDER BY {0} DESC LIMIT ?"
 

@@ -7,13 +7,13 @@ from typing import Any
 from pydantic import BaseModel
 
 from edge.reporting.errors import InputError
-from edge.station.inbox import Key
+from edge.station.state.key import Key
 from edge.vitals.alarms import ALARMS_OF, AlarmLimits, Vital
 from edge.ward.control import ADDED_LIMITS, BOUNDS, LONGEST_STANDBY_S, Control, Standby, limits_with
 from edge.ward.messages import Confirmed, format_time, parse_time
 
 
-class Rest(BaseModel):
+class StandbyRequest(BaseModel):
     """A standby, as the desk asked for it."""
 
     id: str
@@ -22,11 +22,11 @@ class Rest(BaseModel):
     until: float | None  # None after a discharge.
 
 
-class Wish(BaseModel):
+class DesiredState(BaseModel):
     revision: int = 0
     stay: str | None = None  # None until an infant is admitted: the box then has nothing to forget.
     limits: dict[str, float] = {}
-    standby: Rest | None = None
+    standby: StandbyRequest | None = None
     alarms_off: list[Vital] = []
     confirmed: Confirmed | None = None
 
@@ -66,7 +66,9 @@ class Wish(BaseModel):
 
     def stand_by(self, seconds: float | None, reason: str, now: float) -> None:
         self.revise(
-            standby=Rest(id=secrets.token_hex(4), reason=reason, began=now, until=seconds and now + seconds)
+            standby=StandbyRequest(
+                id=secrets.token_hex(4), reason=reason, began=now, until=seconds and now + seconds
+            )
         )
 
     def standby_is_over(self, now: float) -> str | None:
@@ -103,7 +105,7 @@ class Wish(BaseModel):
         self.alarms_off = list(control.alarms_off)
         asked, began = control.standby, parse_time(control.time)
         if asked is None or self.standby is None or asked.id != self.standby.id:
-            self.standby = asked and Rest(
+            self.standby = asked and StandbyRequest(
                 id=asked.id, began=began, until=asked.remaining_s and began + asked.remaining_s
             )  # type: ignore[assignment]
 

@@ -13,10 +13,10 @@ from fastapi.responses import JSONResponse, Response
 
 from edge.reporting.errors import InputError
 from edge.reporting.version import __version__
-from edge.station.bed import Bed
-from edge.station.beds import Beds
-from edge.station.history import History
-from edge.station.inbox import Key
+from edge.station.live.beds import Beds
+from edge.station.state.bed import Bed
+from edge.station.state.key import Key
+from edge.station.storage.history import History
 from edge.ward.messages import format_time
 
 PROFILE = "http://hl7.org/fhir/StructureDefinition/vitalsigns"

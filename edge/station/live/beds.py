@@ -9,11 +9,11 @@ from contextlib import contextmanager, suppress
 from functools import partial
 from typing import Any
 
-from edge.station.bed import Bed
-from edge.station.board import Board
-from edge.station.episodes import Episode
-from edge.station.history import History
-from edge.station.inbox import Key
+from edge.station.state.bed import Bed
+from edge.station.state.episodes import Episode
+from edge.station.state.key import Key
+from edge.station.state.tracker import AlarmTracker
+from edge.station.storage.history import History
 from edge.ward.messages import Health, Message, RespirationWaveform, Status, Vitals, Waveform
 
 
@@ -61,7 +61,7 @@ class Beds:
 
     def shown(self) -> list[tuple[Key, Episode]]:
         with self._lock:
-            return [(key, each) for key, bed in self._beds.items() for each in bed.board.shown]
+            return [(key, each) for key, bed in self._beds.items() for each in bed.tracker.shown]
 
     @contextmanager
     def changing(self, key: Key, whole: bool = False) -> Iterator[Bed]:
@@ -93,9 +93,9 @@ class Beds:
             self._beds[key].health = message
         elif isinstance(message, Vitals):
             with self.changing(key) as bed:
-                bed.take(message, now_s)
+                bed.on_vitals(message, now_s)
                 bed.clock_error = clock_error
-                bed.board.hear(message, time.time())
+                bed.tracker.on_vitals(message, time.time())
         elif isinstance(message, Status):
             with self.changing(key, whole=True) as bed:
                 live = bed.current(now_s)
@@ -105,7 +105,7 @@ class Beds:
                 if (
                     message.state == "online"
                 ):  # A will was written when the box connected, and is out of date.
-                    bed.wish.confirmed = message.control
+                    bed.control.confirmed = message.control
 
     def pass_time(self) -> None:
         """Call it about once a second."""
@@ -115,8 +115,8 @@ class Beds:
                     continue
                 now_s, now = time.monotonic(), time.time()
                 cause, for_s = bed.unmonitored(now_s)
-                bed.board.watch(cause, now - for_s, now)
-                if bed.board.changed:
+                bed.tracker.watch(cause, now - for_s, now)
+                if bed.tracker.changed:
                     self._news.setdefault(key, False)
                 if (settings := bed.settings(now_s)) != bed.told:
                     bed.told, self._news[key] = settings, True
@@ -125,7 +125,7 @@ class Beds:
 
     def passed_on(self, key: Key, episode: Episode, turn: int) -> None:
         with suppress(KeyError, sqlite3.Error), self.changing(key) as bed:
-            episode.passed_on_turn, bed.board.changed[episode.id] = turn, episode
+            episode.passed_on_turn, bed.tracker.changed[episode.id] = turn, episode
             self._history.logbook.record(key, "station", "passed_on", episode.name, episode.stay)
 
     def forget(self, key: Key) -> None:
@@ -158,20 +158,20 @@ class Beds:
 
     def _loaded(self, key: Key) -> Bed:
         logbook = self._history.logbook
-        board = Board(logbook.open_episodes(key), partial(logbook.recall, key))
-        bed = Bed(key, board, self._history.wish(key), time.monotonic())
+        board = AlarmTracker(logbook.open_episodes(key), partial(logbook.recall, key))
+        bed = Bed(key, board, self._history.control(key), time.monotonic())
         bed.told = bed.settings(time.monotonic())
         return bed
 
     def _save(self, bed: Bed) -> None:
         """A disk that fails must not stop an alarm. What could not be written is tried again each second."""
-        if not bed.board.changed and bed.key not in self._unsaved:
+        if not bed.tracker.changed and bed.key not in self._unsaved:
             return
         with self._history.guarded():
-            self._history.logbook.keep(bed.key, bed.board.changed.values())
-            bed.board.stored()
+            self._history.logbook.keep(bed.key, bed.tracker.changed.values())
+            bed.tracker.stored()
             if bed.key in self._unsaved:
-                self._history.keep_wish(bed.key, bed.wish)
+                self._history.keep_control(bed.key, bed.control)
                 self._history.show(bed.key, True)
                 self._unsaved.remove(bed.key)
 

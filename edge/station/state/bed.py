@@ -5,9 +5,9 @@ from collections import deque
 from dataclasses import dataclass, field
 from typing import Any
 
-from edge.station.board import Board
-from edge.station.inbox import Key
-from edge.station.wishes import Wish
+from edge.station.state.control import DesiredState
+from edge.station.state.key import Key
+from edge.station.state.tracker import AlarmTracker
 from edge.vitals.flags import Flag
 from edge.vitals.reading import Respiration
 from edge.ward.messages import Health, Status, Vitals
@@ -26,8 +26,8 @@ class Bed:
     """Fields that end in `_s` are on the monotonic clock."""
 
     key: Key
-    board: Board
-    wish: Wish
+    tracker: AlarmTracker
+    control: DesiredState
     watched_since_s: float
     vitals: Vitals | None = None
     arrived_s: float = -math.inf
@@ -56,7 +56,7 @@ class Bed:
     def in_conflict(self, now_s: float) -> bool:
         return now_s - self.conflict_s < STALE_S
 
-    def take(self, message: Vitals, now_s: float) -> None:
+    def on_vitals(self, message: Vitals, now_s: float) -> None:
         last = self.vitals if now_s - self.arrived_s < STALE_S else None
         if last and last.run == message.run and message.seq < last.seq:
             return
@@ -74,12 +74,12 @@ class Bed:
     def unmonitored(self, now_s: float) -> tuple[str | None, float]:
         """Why the bed should be monitored and is not, and for how long it has not been."""
         silent_s = now_s - max(self.arrived_s, self.watched_since_s)
-        if self.wish.standby:
+        if self.control.standby:
             self.watched_since_s = now_s
         elif self.in_conflict(now_s):
             return Flag.DUPLICATE_BED.value, 0
         # An alarm that stood when the station stopped goes on until the bed is heard.
-        elif silent_s >= _NOT_MONITORED_S or (self.vitals is None and self.board.says_not_monitored):
+        elif silent_s >= _NOT_MONITORED_S or (self.vitals is None and self.tracker.says_not_monitored):
             return self.state, silent_s
         return None, 0
 
@@ -98,11 +98,11 @@ class Bed:
 
     def control_state(self, now_s: float) -> str:
         """confirmed, waiting, unconfirmed, refused, not_allowed or unsupported."""
-        confirmed = self.wish.confirmed
-        if self.wish.is_confirmed:
+        confirmed = self.control.confirmed
+        if self.control.is_confirmed:
             return "confirmed" if confirmed or self.status is None else "unsupported"
         waited_s = 0 if self.first_sent_s is None else now_s - self.first_sent_s
-        if self.retained_revision != self.wish.revision and waited_s > _ECHO_WITHIN_S:
+        if self.retained_revision != self.control.revision and waited_s > _ECHO_WITHIN_S:
             return "not_allowed"
         if confirmed and confirmed.refused:
             return "refused"
@@ -113,35 +113,35 @@ class Bed:
     @property
     def cannot_switch_alarms(self) -> bool:
         """Whether its box is known to be of a release that ignores `alarms_off`."""
-        if confirmed := self.wish.confirmed:
+        if confirmed := self.control.confirmed:
             return confirmed.alarms_off is None
         return self.status is not None and self.status.control is None
 
     def ignored(self) -> list[str]:
         """The wanted settings that its box's release does not have."""
-        wish = self.wish
+        wish = self.control
         limits = [name for name in wish.limits if wish.confirmed and name not in wish.confirmed.limits]
         return limits + ["alarms_off"] * bool(wish.alarms_off and self.cannot_switch_alarms)
 
     def summary(self, now_s: float) -> dict[str, Any]:
         """What other programs are told."""
-        vitals, confirmed = self.current(now_s), self.wish.confirmed
+        vitals, confirmed = self.current(now_s), self.control.confirmed
         return {
             "ward": self.key[0],
             "bed": self.key[1],
             "stale": vitals is None,
             "vitals": vitals and vitals.model_dump(),
-            "alarms": [each.summary() for each in self.board.shown],
+            "alarms": [each.summary() for each in self.tracker.shown],
             "limits": confirmed and confirmed.limits,
             "standby": bool(confirmed and confirmed.standby),
-            "alarms_off": self.wish.alarms_off_in_force,
+            "alarms_off": self.control.alarms_off_in_force,
             "control": self.control_state(now_s),
             "ignored": self.ignored(),
         }
 
     def settings(self, now_s: float) -> dict[str, Any]:
         """The part of the page's view that seldom changes."""
-        wish, confirmed = self.wish, self.wish.confirmed
+        wish, confirmed = self.control, self.control.confirmed
         return {
             "notices": self.notices(now_s),
             "control": self.control_state(now_s),
@@ -164,7 +164,7 @@ class Bed:
             "state": self.state,
             "age_s": round(now_s - self.arrived_s, 2) if self.vitals else None,
             "vitals": vitals and vitals.model_dump(include=_SHOWN),
-            "alarms": [each.view() for each in self.board.shown],
+            "alarms": [each.view() for each in self.tracker.shown],
         }
         if whole:
             view |= self.settings(now_s)

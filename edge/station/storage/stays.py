@@ -5,8 +5,8 @@ import secrets
 import time
 from typing import NamedTuple
 
-from edge.station.inbox import Key
-from edge.station.store import Store
+from edge.station.state.key import Key
+from edge.station.storage.store import Store
 
 
 class Place(NamedTuple):

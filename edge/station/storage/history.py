@@ -11,13 +11,13 @@ from pathlib import Path
 from typing import Any
 
 from edge.reporting.changes import Changes
-from edge.station.hours import Hours
-from edge.station.inbox import Key
-from edge.station.logbook import Logbook, log_entry
-from edge.station.stays import Stays
-from edge.station.store import Store
-from edge.station.trends import SUMS, merged
-from edge.station.wishes import Wish
+from edge.station.state.control import DesiredState
+from edge.station.state.key import Key
+from edge.station.storage.hours import Hours
+from edge.station.storage.logbook import Logbook, log_entry
+from edge.station.storage.stays import Stays
+from edge.station.storage.store import Store
+from edge.station.storage.trends import SUMS, merged
 from edge.ward.messages import Vitals
 
 log = logging.getLogger(__name__)
@@ -75,11 +75,11 @@ class History:
         with self.store.writing() as database:
             database.execute("INSERT OR REPLACE INTO beds (ward, bed, shown) VALUES (?, ?, ?)", (*key, shown))
 
-    def wish(self, key: Key) -> Wish:
+    def control(self, key: Key) -> DesiredState:
         found = self.store.few("SELECT state FROM wishes WHERE ward = ? AND bed = ?", *key)
-        return Wish.model_validate_json(found[0][0]) if found else Wish()
+        return DesiredState.model_validate_json(found[0][0]) if found else DesiredState()
 
-    def keep_wish(self, key: Key, wish: Wish) -> None:
+    def keep_control(self, key: Key, wish: DesiredState) -> None:
         with self.store.writing() as database:
             database.execute("INSERT OR REPLACE INTO wishes VALUES (?, ?, ?)", (*key, wish.model_dump_json()))
 

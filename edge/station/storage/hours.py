@@ -4,7 +4,7 @@ import time
 from dataclasses import astuple, dataclass
 from typing import Any
 
-from edge.station.store import Store
+from edge.station.storage.store import Store
 from edge.vitals.flags import Flag
 from edge.ward.messages import Vitals
 

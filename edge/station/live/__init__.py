@@ -1,0 +1,1 @@
+"""The ward as it is now, and what a nurse does to it."""

@@ -1,0 +1,1 @@
+"""What comes from the broker, and what goes to it."""

@@ -1,0 +1,1 @@
+"""Passing alarms on to the unit's pager."""

@@ -1,0 +1,4 @@
+"""How a bed is named."""
+
+Key = tuple[str, str]
+"""Ward and bed."""
