@@ -7,6 +7,8 @@ from argparse import Namespace
 from edge.config.settings import Settings
 from edge.daemon.signals import stop_on_signals
 from edge.daemon.systemd import notify
+from edge.reporting.errors import InputError
+from edge.station.paging.webhook import Webhook
 from edge.station.server import serving
 from edge.station.web.authentication import Policy
 from edge.ward.access import Access
@@ -19,6 +21,8 @@ def main(settings: Settings, args: Namespace) -> None:
     if args.check:
         Policy(settings.station)
         Access(str(settings.broker), settings.mqtt)
+        if (url := settings.station.webhook_url) and (cause := Webhook(url).resolve().result()):
+            raise InputError(f"station.webhook_url cannot be used: {cause}. Check its spelling.")
         print("The configuration is valid.")
         return
     stop_on_signals(stopping := threading.Event(), bounded=True)

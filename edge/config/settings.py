@@ -1,7 +1,10 @@
 """Every setting, with its limits and its meaning."""
 
+import ipaddress
 import os
+import re
 import unicodedata
+from contextlib import suppress
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any, Literal
 from urllib.parse import quote, urlsplit
@@ -56,9 +59,19 @@ def _check_webhook(url: str) -> str:
         )
     except ValueError:
         usable = False
-    if not usable or not url.isascii() or " " in url:
+    if not usable or not (url.isascii() and url.isprintable()) or " " in url:
         raise InputError("write it as https://HOST/PATH, with no login before the host and no spaces.")
+    if not _is_host(str(parts.hostname)):
+        raise InputError("its host is neither a name nor an IP address. Look for a stray dot or comma.")
     return url
+
+
+def _is_host(host: str) -> bool:
+    with suppress(ValueError):
+        return bool(ipaddress.ip_address(host))
+    labels = host.removesuffix(".").split(".")
+    is_name = all(re.fullmatch(r"(?!-)[\w-]{1,63}(?<!-)", each) for each in labels)
+    return is_name and len(host) <= 254 and not labels[-1].isdecimal()
 
 
 def _listed(value: object) -> object:
@@ -155,6 +168,7 @@ class StationSettings(Section):
     keep_days: float = Field(default=180, gt=0, le=3660)
     webhook_url: Annotated[str, AfterValidator(_check_webhook)] | None = Field(default=None, repr=False)
     webhook_after_s: float = Field(default=60, ge=1, le=3600)
+    webhook_unmonitored_s: float = Field(default=180, ge=1, le=86400)
     logins_file: Path | None = None
     name_header: Annotated[str, Field(pattern=r"^[A-Za-z0-9-]+$")] | None = None
     proxies: Annotated[list[IPvAnyNetwork], BeforeValidator(_listed)] = []

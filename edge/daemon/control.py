@@ -1,6 +1,7 @@
-"""Obeying the station's control: limits, standby, alarms that are switched off, and a new infant."""
+"""The box's settings: limits, standby, alarms that are off, and vacancy. The box is the authority on them."""
 
 import logging
+import secrets
 import threading
 import time
 from collections.abc import Callable
@@ -12,22 +13,24 @@ from edge.reporting.errors import InputError
 from edge.vitals.alarms import ALARMS_OF, AlarmLimits, Alarms, Vital
 from edge.vitals.flags import Flag
 from edge.vitals.monitor import Monitor
-from edge.vitals.reading import Reading
-from edge.ward.control import Control, as_fields, limits_with
+from edge.vitals.reading import Reading, Respiration
+from edge.ward.control import UNCONFIGURED, Control, as_fields, limits_with, revision_id
 from edge.ward.messages import Confirmed, parse_time
+from edge.ward.occupancy import Occupancy
 
 log = logging.getLogger(__name__)
 
 _LARGEST_BYTES = 8192
 _GONE_S, _UNREAD_S, _BACK_S = 3, 600, 3
 """An infant has left after this long out of view, or this long unread; and is back after this many rates."""
-_LEAVES_WITHIN_S = 3600
-"""A discharged infant who is still in the cot after this long is monitored again."""
-_KEEP_EVERY_S = 60
+_REPORT_STANDBY_EVERY_S = 30
+_MAX_CLOCK_SKEW_S = 60
+_CLOCK_IS_SET_WITHIN_S = 600
+"""Of a boot. Until then, the age of what was restored is checked again each second."""
 
 
 class ControlHandler:
-    """`offer` may be called from any thread, and the others from the one that measures."""
+    """`on_control` may be called from any thread, and the others from the one that measures."""
 
     def __init__(
         self,
@@ -37,9 +40,15 @@ class ControlHandler:
         confirm: Callable[[Confirmed], None],
     ) -> None:
         self._key, self._configured, self._memory, self._confirm = key, configured, memory, confirm
-        self._control, self._pause = memory.at_start.control, memory.at_start.pause
-        self._lock, self._is_due, self._is_new_infant = threading.Lock(), True, False
+        stored = memory.at_start
+        self._control, self._standby = stored.control, stored.pause and stored.pause.model_copy()
+        self._initial_state_id = stored.initial_state_id or secrets.token_hex(8)
+        self._occupancy, self._awaits_empty_cot = Occupancy(stored.is_occupied), self._is_vacant
+        self._lock, self._is_due = threading.Lock(), True
+        self._is_new_infant = self._drops_restored_alarms = False
+        self._has_restored_alarms = bool(stored.alarms)
         self._absent_s = self._unread_s = self._read_s = 0
+        self._downtime_s = 0.0
         self.refused: str | None = None
         try:
             self._limits = limits_with(configured, self._control.known_limits if self._control else {})
@@ -48,23 +57,18 @@ class ControlHandler:
                 configured,
                 f"The station's limits no longer fit the configuration: {error}",
             )
-        if self._pause:
-            self._pause = self._pause.model_copy()
-            self._spend(self._pause, max(0, memory.age_s))
+        self._check_restored()
         self._in_force = self._limits, self._alarms_off
         if self._alarms_off:
             log.warning("The %s alarms are still switched off.", " and ".join(self._alarms_off))
 
     @property
-    def _alarms_off(self) -> list[Vital]:
-        return [vital for vital in ALARMS_OF if self._control and vital in self._control.alarms_off]
-
-    @property
     def in_standby(self) -> bool:
-        return self._pause is not None and not self._pause.is_over
+        return self._standby is not None and not self._standby.is_over
 
     @property
     def confirmed(self) -> Confirmed:
+        timer = self._timed_standby
         return Confirmed(
             revision=self._control.revision if self._control else 0,
             limits=as_fields(self._limits),
@@ -72,6 +76,11 @@ class ControlHandler:
             standby=self.in_standby,
             refused=self.refused,
             alarms_off=[*self._alarms_off],
+            state_id=self._state_id,
+            stay=self._control.stay if self._control else None,
+            vacant=self._is_vacant,
+            standby_id=timer.id if timer else None,
+            standby_remaining_s=float(timer.remaining_s) if timer else None,
         )
 
     def on_control(self, payload: bytes, retained: bool) -> None:
@@ -81,10 +90,10 @@ class ControlHandler:
         with self._lock:
             try:
                 control = self._checked(payload)
-                if self._control is None or control.revision > self._control.revision:
+                if self._is_next(control, retained):
                     self._limits = limits_with(self._configured, control.known_limits)
                     self._adopt(control, retained)
-                elif (amended := _amended(self._control, control)) != self._control:
+                elif self._control and (amended := _amended(self._control, control)) != self._control:
                     self._limits = limits_with(self._configured, amended.known_limits)
                     self._control = amended
                 elif self.refused is None:
@@ -96,48 +105,107 @@ class ControlHandler:
             self._is_due = True
 
     def apply(self, monitor: Monitor) -> None:
-        """Before each frame. The station is told only what the monitor has really taken up."""
+        """Before each frame. The box reports only what the monitor has really taken up."""
         if not self._is_due:
             return
         with self._lock:
             if self._is_new_infant:
                 monitor.admit()
+            if self._drops_restored_alarms:
+                monitor.alarms.drop_resumed()
             for vital in sorted({*self._alarms_off} ^ {*self._in_force[1]}):
                 log.warning(
                     "The %s alarms are switched %s.", vital, "off" if vital in self._alarms_off else "on"
                 )
             self._in_force = self._limits, self._alarms_off
             self.configure(monitor.alarms)
-            self._is_due = self._is_new_infant = False
-            if self._control:
-                self._memory.keep(control=self._control, pause=self._pause)
+            self._is_due = self._is_new_infant = self._drops_restored_alarms = False
+            self._memory.keep(
+                control=self._control,
+                pause=self._standby,
+                initial_state_id=self._initial_state_id,
+                is_occupied=self._occupancy.is_occupied,
+            )
             self._confirm(self.confirmed)
 
     def configure(self, alarms: Alarms) -> None:
         """Gives them the settings that are in force. Any thread may call, with alarms of its own."""
         alarms.limits, alarms.switched_off = self._in_force
-        alarms.standby = self.in_standby
+        alarms.standby = self._timed_standby is not None
+        alarms.vacant = self._is_vacant and not self._occupancy.is_occupied
 
     def on_reading(self, reading: Reading) -> None:
-        """Once a second, so that a standby ends by itself."""
+        """Once a second, so that a standby ends by itself and an infant in a vacant bed is noticed."""
         with self._lock:
-            if (pause := self._pause) is None or pause.is_over:
-                return
-            self._absent_s = self._absent_s + 1 if Flag.NO_INFANT in reading.flags else 0
-            self._unread_s, self._read_s = (
-                (0, self._read_s + 1) if reading.heart_rate else (self._unread_s + 1, 0)
+            if reading.stream_time_s <= _CLOCK_IS_SET_WITHIN_S:
+                self._check_restored()
+            if self._is_vacant:
+                self._watch_vacant_bed(reading)
+            if timer := self._timed_standby:
+                self._count_down(timer, reading)
+
+    @property
+    def _alarms_off(self) -> list[Vital]:
+        return [vital for vital in ALARMS_OF if self._control and vital in self._control.alarms_off]
+
+    @property
+    def _timed_standby(self) -> StandbyTimer | None:
+        timer = self._standby
+        return timer if timer and not (timer.is_over or timer.is_discharge) else None
+
+    @property
+    def _is_vacant(self) -> bool:
+        return bool(self._control and self._control.vacant) or bool(
+            self._standby and self._standby.is_discharge
+        )
+
+    @property
+    def _state_id(self) -> str:
+        if self._control is None:
+            return self._initial_state_id
+        return self._control.change_id or revision_id(self._control.revision)
+
+    def _check_restored(self) -> None:
+        memory = self._memory
+        if self._has_restored_alarms and not memory.alarms_are_recent:
+            self._has_restored_alarms, self._drops_restored_alarms, self._is_due = False, True, True
+        if self._control is None or self._control is not memory.at_start.control:
+            return
+        if not memory.settings_are_recent:
+            log.warning("The stored limits are over a day old, so the configured ones are used.")
+            self._control, self._standby, self._limits, self.refused = None, None, self._configured, None
+            self._initial_state_id, self._is_due = secrets.token_hex(8), True
+        elif (timer := self._timed_standby) and (more_s := memory.age_s - self._downtime_s) >= 1:
+            self._downtime_s += more_s
+            _spend(timer, more_s)
+            self._is_due = True
+
+    def _watch_vacant_bed(self, reading: Reading) -> None:
+        occupancy, was_occupied = self._occupancy, self._occupancy.is_occupied
+        measured = reading.heart_rate is not None or reading.respiration is not Respiration.UNREADABLE
+        occupancy.update(measured, Flag.NO_INFANT in reading.flags)
+        if occupancy.is_occupied and self._standby and self._standby.is_discharge:
+            self._standby.is_over = True
+        # Only now is it certain that the infant who was discharged or moved has gone.
+        has_left = self._awaits_empty_cot and occupancy.is_seen_empty
+        self._awaits_empty_cot &= not has_left
+        self._is_new_infant |= has_left
+        self._is_due |= has_left or occupancy.is_occupied != was_occupied
+
+    def _count_down(self, timer: StandbyTimer, reading: Reading) -> None:
+        self._absent_s = self._absent_s + 1 if Flag.NO_INFANT in reading.flags else 0
+        self._unread_s, self._read_s = (
+            (0, self._read_s + 1) if reading.heart_rate else (self._unread_s + 1, 0)
+        )
+        leaves = not timer.has_left and (self._absent_s >= _GONE_S or self._unread_s >= _UNREAD_S)
+        timer.has_left |= leaves
+        timer.is_over = timer.has_left and self._read_s >= _BACK_S
+        _spend(timer, 1)
+        if timer.is_over:
+            log.info(
+                "Standby ends: %s.", "its time is up" if timer.remaining_s <= 0 else "the infant is back"
             )
-            leaves = not pause.has_left and (self._absent_s >= _GONE_S or self._unread_s >= _UNREAD_S)
-            pause.has_left |= leaves
-            pause.is_over = pause.has_left and self._read_s >= _BACK_S
-            self._spend(pause, 1)
-            if pause.is_over:
-                log.info(
-                    "Standby ends: %s.", "its time is up" if pause.remaining_s <= 0 else "the infant is back"
-                )
-                self._is_due = True
-            elif leaves or (not pause.is_discharge and reading.stream_time_s % _KEEP_EVERY_S == 0):
-                self._memory.keep(pause=pause)
+        self._is_due |= timer.is_over or leaves or reading.stream_time_s % _REPORT_STANDBY_EVERY_S == 0
 
     def _checked(self, payload: bytes) -> Control:
         if len(payload) > _LARGEST_BYTES:
@@ -154,35 +222,45 @@ class ControlHandler:
         limits_with(self._configured, control.known_limits)
         return control
 
+    def _is_next(self, control: Control, retained: bool) -> bool:
+        """Compare and set. A retained change whose age cannot be told is left: its station repeats it while wanted."""
+        if control.change_id is None:
+            return self._control is None or control.revision > self._control.revision
+        if retained and control.expires:
+            earliest_s = parse_time(control.time) - _MAX_CLOCK_SKEW_S
+            if not earliest_s <= time.time() <= parse_time(control.expires):
+                return False
+        return self._state_id in control.based_on or (
+            self._control is None and UNCONFIGURED in control.based_on
+        )
+
     def _adopt(self, control: Control, retained: bool) -> None:
-        self._is_new_infant |= control.stay not in (None, self._control and self._control.stay)
-        self._control, wanted = control, control.standby
+        wanted, was_vacant = control.standby, self._is_vacant
+        is_discharge = wanted is not None and wanted.remaining_s is None
+        is_new_stay = control.stay not in (None, self._control and self._control.stay)
+        self._is_new_infant |= is_new_stay and not (control.keep_alarms or control.vacant or is_discharge)
+        self._control = control
         if wanted is None:
-            self._pause = None
-        elif self._pause is None or self._pause.id != wanted.id:
-            self._pause = StandbyTimer(
-                id=wanted.id,
-                remaining_s=wanted.remaining_s or _LEAVES_WITHIN_S,
-                is_discharge=wanted.remaining_s is None,
+            self._standby = None
+        elif self._standby is None or self._standby.id != wanted.id:
+            self._standby = StandbyTimer(
+                id=wanted.id, remaining_s=wanted.remaining_s or 0, is_discharge=is_discharge
             )
             self._absent_s = self._unread_s = self._read_s = 0
             if retained and wanted.remaining_s:  # It may have lain at the broker for hours.
-                self._spend(self._pause, max(0, time.time() - parse_time(control.time)))
+                _spend(self._standby, max(0, time.time() - parse_time(control.time)))
+        if is_new_stay or self._is_vacant != was_vacant:
+            self._occupancy, self._awaits_empty_cot = Occupancy(), self._is_vacant
         log.info("The station's control %d is taken up.", control.revision)
 
-    @staticmethod
-    def _spend(pause: StandbyTimer, seconds: float) -> None:
-        if not (pause.is_discharge and pause.has_left):
-            pause.remaining_s -= seconds
-            pause.is_over |= pause.remaining_s <= 0
+
+def _spend(timer: StandbyTimer, seconds: float) -> None:
+    timer.remaining_s -= seconds
+    timer.is_over |= timer.remaining_s <= 0
 
 
 def _amended(held: Control, repeated: Control) -> Control:
-    """Release 0.2 drops the fields that it does not know, so one revision can come with them and without.
-
-    A box that was upgraded thus takes them up. And a station that was rolled back, which cannot show that alarms
-    are off, switches them on again.
-    """
-    if (repeated.revision, repeated.stay) != (held.revision, held.stay):
+    """A station that was rolled back to 0.2 cannot show that alarms are off. Its repeat switches them on again."""
+    if repeated.change_id or (repeated.revision, repeated.stay) != (held.revision, held.stay):
         return held
     return held.model_copy(update={"added_limits": repeated.added_limits, "alarms_off": repeated.alarms_off})

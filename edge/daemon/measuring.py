@@ -76,7 +76,8 @@ class Measuring:
         behind = self._measured and at_s - self._capture.dropped_s < 3
         for reading in readings:
             age_s = readings[-1].stream_time_s - reading.stream_time_s
-            self._reporter.report(reading, at_s - age_s, *[Flag.OVERLOADED] * behind)
+            pause_s = None if age_s else self._monitor.alarms.pause_s
+            self._reporter.report(reading, at_s - age_s, *[Flag.OVERLOADED] * behind, pause_s=pause_s)
             self._control.on_reading(reading)
             if self._reopening.is_due(reading):
                 self._capture.reopen()

@@ -9,7 +9,7 @@ from dataclasses import replace
 from edge.daemon.memory import Memory
 from edge.reporting.changes import Changes
 from edge.signals.window import SAMPLE_HZ
-from edge.vitals.alarms import TECHNICAL
+from edge.vitals.alarms import RANKS, TECHNICAL
 from edge.vitals.flags import MEANINGS, RESPIRATION_MEANINGS, Flag, in_order
 from edge.vitals.reading import RESPIRATION_SAMPLE_HZ, Reading, Respiration
 from edge.ward.episodes import Episodes
@@ -28,13 +28,16 @@ class Reporter:
 
     def __init__(self, sender: Message, publisher: Publisher, memory: Memory) -> None:
         self._sender, self._publisher, self._memory = sender, publisher, memory
-        self._episodes = Episodes(sender, memory.at_start.alarms, memory.age_s)
+        restored = memory.at_start.alarms if memory.alarms_are_recent else ()
+        if restored != memory.at_start.alarms:
+            memory.keep(alarms=())
+        self._episodes = Episodes(sender, restored, memory.age_s)
         self.resumed = tuple(each for each in self._episodes.alarms if each.name not in TECHNICAL)
         self.last, self.last_s = Reading(0.0, alarms=self.resumed), time.monotonic()
         self._lasted_s = 0
         self._lock, self._state, self._rivalry = threading.Lock(), Changes(log), Changes(log)
 
-    def report(self, reading: Reading, measured_s: float, *flags: Flag) -> None:
+    def report(self, reading: Reading, measured_s: float, *flags: Flag, pause_s: float | None = None) -> None:
         """`measured_s` is on the monotonic clock; the wall clock only labels the message."""
         with self._lock:
             if reading.stream_time_s <= self.last.stream_time_s:
@@ -49,7 +52,9 @@ class Reporter:
             elif self._rivalry.problem:
                 self._rivalry.tell("The other box has gone.")
             reading = replace(reading, flags=in_order({*reading.flags, *flags}))
-            vitals, events = self._episodes.update(reading, time.time() - (time.monotonic() - measured_s))
+            vitals, events = self._episodes.update(
+                reading, time.time() - (time.monotonic() - measured_s), pause_s
+            )
             self._announce(events, vitals)
             self._publisher.vitals(
                 vitals,
@@ -94,13 +99,21 @@ class Reporter:
         ):
             self._memory.keep(alarms=standing)
         for event in events:
-            log.warning("The %s alarm %ss (%s priority).", event.name, event.state, event.priority)
+            before = next((each.priority for each in self.last.alarms if each.name == event.name), None)
+            log.warning("The %s alarm %s (%s priority).", event.name, _change(event, before), event.priority)
             self._publisher.alarm(event)
 
     def _log(self, reading: Reading) -> None:
         self._lasted_s = self._lasted_s + 1 if describe(reading) == describe(self.last) else 1
         if self._lasted_s >= _LOG_AFTER_S:
             self._state.tell(describe(reading))
+
+
+def _change(event: AlarmEvent, priority_before: str | None) -> str:
+    if event.state == "end" or priority_before is None:
+        return f"{event.state}s"
+    rise = RANKS[event.priority] - RANKS[priority_before]
+    return "worsens" if rise > 0 else "eases" if rise < 0 else "still stands"
 
 
 def describe_respiration(reading: Reading) -> str:

@@ -151,7 +151,7 @@ class Service:
             if time.monotonic() >= due_s and last is self._reporter.last and self._loaded.is_set() != loading:
                 time_s = last.stream_time_s + 1
                 self._control.configure(silence)
-                standing = [each for each in last.alarms if silence.is_on(each.name)]
+                standing = [each for each in last.alarms if silence.is_on(each.name) and not silence.standby]
                 unread = silence.update(time_s, Signs())
                 if not loading and last is not stood_in_for:
                     silence.clear(time_s)
@@ -165,12 +165,20 @@ class Service:
                 stood_in_for = self._reporter.last
             if time.monotonic() >= health_s:
                 health_s = time.monotonic() + _HEALTH_EVERY_S
-                self._publisher.health(self._health())
+                try:
+                    self._publisher.health(self._health())
+                except Exception:  # Whatever is wrong with a statistic, the alarms must go on.
+                    log.exception("The box's health could not be reported.")
 
     def _health(self) -> Health:
         capture, spool = self._capture, self._publisher.spool
         (since_s, frames), self._counted = self._counted, (time.monotonic(), capture.frames)
-        problems = [capture.state.problem, spool.problem, self._recorder and self._recorder.problem]
+        problems = [
+            capture.state.problem,
+            spool.problem,
+            spool.damage,
+            self._recorder and self._recorder.problem,
+        ]
         problems += [self._memory.state.problem, self._control.refused]
         return Health(
             **dict(self._sender),

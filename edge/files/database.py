@@ -52,9 +52,17 @@ def is_damage(error: Exception) -> bool:
     return type(error) is sqlite3.DatabaseError
 
 
-def set_aside(path: Path, error: Exception) -> None:
-    aside = next(each for n in count(1) if not (each := Path(f"{path}.damaged-{n}")).exists())
+def unused_name(path: Path) -> Path:
+    """For a damaged file that is kept."""
+    return next(each for n in count(1) if not (each := Path(f"{path}.damaged-{n}")).exists())
+
+
+def set_aside(path: Path, error: Exception) -> Path:
+    aside = unused_name(path)
     for ending in ("", "-wal", "-shm"):
         if Path(f"{path}{ending}").exists():
             Path(f"{path}{ending}").rename(f"{aside}{ending}")
-    log.error("%s is damaged (%s). It is kept as %s, and a new one is begun.", path, error, aside.name)
+    log.error(
+        "%s is damaged (%s). It is kept as %s, and what can be read of it is copied.", path, error, aside.name
+    )
+    return aside

@@ -21,7 +21,7 @@ from edge.station.mqtt.feed import Feed
 from edge.station.paging.pager import Pager
 from edge.station.storage.history import History
 from edge.station.web import routes
-from edge.station.web.acts import add_act_routes
+from edge.station.web.acts import add_act_routes, add_pager_routes
 from edge.station.web.authentication import Authentication, Policy
 from edge.station.web.events import Events
 from edge.station.web.fhir import add_fhir_routes
@@ -44,11 +44,12 @@ def serving(settings: Settings, any_port: bool = False) -> Iterator[str]:
         expected = [(ward, bed) for ward, bed in (path.split("/") for path in station.beds)]
         beds = Beds(expected, station.most_beds, history)
         actions, pager = Actions(beds, history), Pager(station, beds)
-        feed = Feed(access, beds, history, ControlPublisher(beds, actions, history))
-        events, app = Events(beds, feed, history.storing, pager.state), FastAPI(openapi_url=None)
+        feed = Feed(access, beds, history, ControlPublisher(beds))
+        events, app = Events(beds, feed, history, pager), FastAPI(openapi_url=None)
         routes.add_ward_routes(app, beds, feed, events, history)
         routes.add_bed_routes(app, history)
         add_act_routes(app, beds, actions, history)
+        add_pager_routes(app, pager)
         add_fhir_routes(app, beds, history)
         app.add_exception_handler(sqlite3.Error, _unstored)
         routes.add_page(app)

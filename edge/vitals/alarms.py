@@ -110,6 +110,8 @@ class Alarms:
     def __init__(self, limits: AlarmLimits) -> None:
         self.limits = limits
         self.standby = False  # While it is set, every alarm ends and none starts.
+        self.vacant = False  # While it is set, there is no technical alarm. Patient alarms go on.
+        self.pause_s: float | None = None  # Since the last breath, at the latest reading.
         self._met: set[Rule] = set()
         self._votes: dict[Rule, list[tuple[float, float]]] = {}  # The time and weight of each, for a change.
         self._since_s: dict[str, float] = {}
@@ -143,12 +145,17 @@ class Alarms:
             rules = [rule for rule in RULES if rule.name == alarm.name and rule.name not in TECHNICAL]
             self._met.update(rule for rule in rules if RANKS[rule.priority] <= RANKS[alarm.priority])
 
+    def drop_resumed(self) -> None:
+        """Ends those of `resume` that no measurement has yet borne out."""
+        self._met &= self._judged_s.keys()
+
     def clear(self, time_s: float) -> None:
         """A new infant: every alarm ends, and those that were switched off are on again."""
         self._reset(time_s)
         self._off = set()
 
     def update(self, time_s: float, signs: Signs) -> tuple[Alarm, ...]:
+        self.pause_s = signs.breathless_s
         if self.standby:
             self._reset(time_s)
             return ()
@@ -196,6 +203,8 @@ class Alarms:
             self._unreadable_s, self._readable_run_s = self._unreadable_s + elapsed_s, 0
         if self._readable_run_s >= _MIN_READABLE_RUN_S or "respiration" in self._off:
             self._unreadable_s = 0
+        if self.vacant:
+            self._unread_s = self._unreadable_s = 0
 
     def _judge(self, rule: Rule, value: float, time_s: float) -> None:
         met, self._judged_s[rule] = rule in self._met, time_s

@@ -1,4 +1,4 @@
-"""What the station wants of a box, and what the box reports back. It is state, so a repeat does no harm."""
+"""What a station asks of a box. It is whole state, so a repeat does no harm."""
 
 from dataclasses import asdict, fields, replace
 from typing import Literal
@@ -10,6 +10,10 @@ from edge.vitals.alarms import AlarmLimits, Vital
 from edge.ward.messages import Count, Part, Time, Word
 
 LONGEST_STANDBY_S = 24 * 3600
+MAX_SETTINGS_AGE_S = 24 * 3600
+"""After a longer stop, a box's stored settings may be another infant's."""
+UNCONFIGURED = "unconfigured"
+"""In `based_on`: the state of any box that has had no control."""
 BOUNDS = {
     "bradycardia_bpm": (50, 140),
     "severe_bradycardia_bpm": (50, 140),
@@ -30,7 +34,9 @@ class Standby(Part):
 
     id: Word
     remaining_s: float | None = Field(
-        gt=0, le=LONGEST_STANDBY_S, description="From `time`. Null after a discharge."
+        gt=0,
+        le=LONGEST_STANDBY_S,
+        description="From `time`. Null is release 0.2's discharge, taken as `vacant`.",
     )
 
 
@@ -40,7 +46,9 @@ class Control(Part):
     version: Literal[1] = 1
     ward: Word
     bed: Word
-    revision: Count = Field(description="A box ignores one that is lower than its last.")
+    revision: Count = Field(
+        description="Without `change_id`, a box takes up only one that is above its last."
+    )
     time: Time
     stay: Word | None = Field(default=None, description="When it changes, the box forgets the last infant.")
     limits: dict[Word, float] = Field(
@@ -55,10 +63,28 @@ class Control(Part):
     alarms_off: list[Vital] = Field(
         default=[], max_length=8, description="The vitals whose alarms are switched off for this stay."
     )
+    vacant: bool = Field(
+        default=False, description="No technical alarm is raised until an infant is measured."
+    )
+    keep_alarms: bool = Field(
+        default=False, description="A change of `stay` is a move, and does not interrupt measuring or alarms."
+    )
+    change_id: Word | None = Field(default=None, description="Becomes the box's `state_id`.")
+    based_on: list[Word] = Field(
+        default=[],
+        max_length=50,
+        description="With `change_id`, a box takes it up only in one of these states.",
+    )
+    expires: Time | None = Field(default=None, description="After this, a retained copy is ignored.")
 
     @property
     def known_limits(self) -> dict[str, float]:
         return self.limits | {name: value for name, value in self.added_limits.items() if name in BOUNDS}
+
+
+def revision_id(revision: int) -> str:
+    """The state id of a control that has no `change_id`, and of a box that reports none."""
+    return f"revision-{revision}"
 
 
 def limits_with(limits: AlarmLimits, changes: dict[str, float]) -> AlarmLimits:

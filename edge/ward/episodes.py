@@ -19,6 +19,7 @@ class Standing(BaseModel):
     duration_s: float = 0
     lowest_bpm: float | None = None
     highest_bpm: float | None = None
+    pause_s: float | None = None
 
 
 class Episodes:
@@ -35,7 +36,9 @@ class Episodes:
     def alarms(self) -> tuple[Alarm, ...]:
         return tuple(Alarm(each.name, each.priority, 0.0) for each in self.standing.values())
 
-    def update(self, reading: Reading, epoch_s: float) -> tuple[Vitals, list[AlarmEvent]]:
+    def update(
+        self, reading: Reading, epoch_s: float, pause_s: float | None = None
+    ) -> tuple[Vitals, list[AlarmEvent]]:
         """The reading's message, and one for each episode that starts, changes priority or ends with it."""
         before, self.standing, changed = self.standing, {}, []
         for each in before.values():
@@ -45,7 +48,9 @@ class Episodes:
             if rate := reading.heart_rate:
                 episode.lowest_bpm = min(episode.lowest_bpm or rate.value, rate.value)
                 episode.highest_bpm = max(episode.highest_bpm or rate.value, rate.value)
-            # A restart tells of each again, in case the last run was killed before it could.
+            if alarm.name == "apnoea" and pause_s is not None:
+                episode.pause_s = max(episode.pause_s or 0, round(float(pause_s), 1))
+            # A restart announces each again, in case the last run was killed before it could.
             if alarm.name not in before or episode.priority != alarm.priority or not self._seq:
                 changed.append(episode)
             episode.priority, self.standing[alarm.name] = alarm.priority, episode

@@ -135,7 +135,7 @@ class RespirationWaveform(Waveform):
 
 
 class Confirmed(Part):
-    """The station's control, as far as the box has taken it up."""
+    """The settings that are in force at the box."""
 
     revision: Count = Field(description="0 if it has had none.")
     limits: dict[Word, float] = Field(max_length=20, description="Those in force.")
@@ -147,6 +147,13 @@ class Confirmed(Part):
         max_length=8,
         description="The vitals whose alarms are switched off. Absent from a box that cannot do that.",
     )
+    state_id: Word | None = Field(
+        default=None, description="Names these settings, for a control's `based_on`. Release 0.2 sends none."
+    )
+    stay: Word | None = None
+    vacant: bool | None = None
+    standby_id: Word | None = None
+    standby_remaining_s: float | None = Field(default=None, ge=0, le=1e6, description="Renewed every 30 s.")
 
 
 class Status(Message):
@@ -177,6 +184,9 @@ class AlarmEvent(Message):
     )
     lowest_bpm: float | None = Field(default=None, gt=0, le=400)
     highest_bpm: float | None = Field(default=None, gt=0, le=400)
+    pause_s: float | None = Field(
+        default=None, ge=0, le=1e9, description="Of an apnoea: the longest time since a breath, so far."
+    )
 
 
 class Latency(Part):

@@ -51,7 +51,7 @@ class Publisher:
         self._unconfirmed: list[int] = []
         self._online = self._confirmed = self._stopping = self._live = False
         self._connect_s = self._answer_by_s = self._echo_by_s = self._batch_s = math.inf
-        self._alarms_after = self._backfill_after = self._backfill_until = 0
+        self._alarms_after = self._backfill_after = self._backfill_until = self._salvaged = 0
         self._batch = _SMALLEST_BATCH
         self._rival_s = [-math.inf, -math.inf]
         self.state = Changes(log)
@@ -128,6 +128,9 @@ class Publisher:
                 f"The broker does not pass on {self._topic('status')}. Its access rules may not let this login "
                 "publish as this bed. Readings stay in the spool meanwhile."
             )
+        if self._salvaged != self.spool.salvaged:  # They lie before what has been sent.
+            self._salvaged, self._backfill_until = self.spool.salvaged, max(0, self._backfill_until)
+            self._alarms_after = self._backfill_after = _START
         busy = {sent.kind for sent in self._sent.values()}
         if self._online and "alarm" not in busy:
             for kept in self.spool.oldest(True, self._alarms_after, self.spool.last_id, 1):

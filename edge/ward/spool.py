@@ -1,16 +1,19 @@
 """Messages that the broker has not yet acknowledged, on disk. A disk that fails never stops the caller."""
 
 import fcntl
+import json
 import logging
+import math
 import sqlite3
 import time
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager, suppress
-from itertools import islice
+from contextlib import closing, contextmanager, suppress
+from itertools import chain, islice
 from pathlib import Path
 from typing import IO, NamedTuple
 
 from edge.files.database import is_damage, open_database, set_aside
+from edge.files.salvage import open_damaged, readable_rows
 from edge.reporting.errors import InputError
 
 log = logging.getLogger(__name__)
@@ -24,6 +27,10 @@ _PAGE_BYTES = 512
 """Each commit writes whole pages, so small ones spare the card."""
 _MOST_IN_MEMORY = 3600
 _RETRY_S = 10
+_SALVAGE_ROWS = 2000
+"""For each message that is added, so that copying a damaged file never holds up a live one."""
+_SALVAGED_ID_SHIFT = 2**40
+_REPORT_DAMAGE_FOR_S = 3600
 
 
 class Kept(NamedTuple):
@@ -41,7 +48,10 @@ class Spool:
         self._database: sqlite3.Connection | None = None
         self._lock: IO[str] | None = None
         self._memory: dict[int, Kept] = {}
-        self._on_disk = self._last_id = self.dropped = 0
+        self._undeleted: set[int] = set()  # Acknowledged, but still in a file that could not be written.
+        self._salvage: Iterator[Kept] | None = None
+        self._on_disk = self._last_id = self.dropped = self.salvaged = 0
+        self._damaged_s = -math.inf
         self._retry_s = clock()
         self.problem: str | None = None
         with self._guarded():
@@ -49,7 +59,13 @@ class Spool:
 
     @property
     def depth(self) -> int:
-        return self._on_disk + len(self._memory)
+        return max(0, self._on_disk - len(self._undeleted)) + len(self._memory)
+
+    @property
+    def damage(self) -> str | None:
+        if self._clock() - self._damaged_s < _REPORT_DAMAGE_FOR_S:
+            return "The spool was damaged, and some readings from an outage may be lost. Check the card."
+        return None
 
     @property
     def last_id(self) -> int:
@@ -64,6 +80,7 @@ class Spool:
         if self._database is not None and self._clock() >= self._retry_s:
             with self._guarded():
                 self._flush(self._database)
+                self._copy_salvaged(self._database)
         if len(self._memory) > min(self._most, _MOST_IN_MEMORY):
             del self._memory[
                 next((key for key, kept in self._memory.items() if not kept.alarm), min(self._memory))
@@ -72,26 +89,27 @@ class Spool:
         return self._last_id
 
     def oldest(self, alarm: bool, after: int, until: int, most: int) -> list[Kept]:
-        found = []
+        found: list[Kept] = []
         if self._database is not None:
             with self._guarded():
-                query = f"SELECT * FROM messages WHERE alarm = {int(alarm)} AND id > ? AND id <= ? ORDER BY id LIMIT ?"
-                found = [Kept(*row) for row in self._database.execute(query, (after, until, most))]
+                found = list(islice(self._stored(self._database, alarm, after, until), most))
         waiting = (kept for kept in self._memory.values() if kept.alarm == alarm and after < kept.id <= until)
         return sorted([*found, *islice(waiting, most)])[:most]
 
     def remove(self, ids: Sequence[int]) -> None:
-        written = [(each,) for each in ids if self._memory.pop(each, None) is None]
+        written = [each for each in ids if self._memory.pop(each, None) is None]
         if written and self._database is not None:
-            with self._guarded(), self._database:
-                self._on_disk -= self._database.executemany(
-                    "DELETE FROM messages WHERE id = ?", written
-                ).rowcount
+            self._undeleted.update(written)
+            if self._clock() >= self._retry_s:
+                with self._guarded():
+                    self._delete_acknowledged(self._database)
 
     def close(self) -> None:
         if self._database is not None:
             with self._guarded():
                 self._flush(self._database)
+                while self._salvage is not None:
+                    self._copy_salvaged(self._database)
         self._close_database()
         if self._lock is not None:
             self._lock.close()
@@ -104,6 +122,7 @@ class Spool:
         except BlockingIOError:
             raise InputError("another nicu-edge is using it; give each its own --state-dir") from None
         self._database = database = open_database(self._path, _SCHEMA, VERSION, _PAGE_BYTES)
+        database.text_factory = lambda data: data.decode(errors="surrogateescape")
         self._on_disk, last_id = database.execute(
             "SELECT count(*), coalesce(max(id), 0) FROM messages"
         ).fetchone()
@@ -115,7 +134,45 @@ class Spool:
                 database.executemany(f"UPDATE messages SET id = id - {shift + len(rows)} WHERE id = ?", rows)
         self._last_id = max(self._last_id, last_id)
 
+    def _stored(self, database: sqlite3.Connection, alarm: bool, after: int, until: int) -> Iterator[Kept]:
+        """One bad message would spoil the whole batch that it is sent in, so it is given up."""
+        query = f"SELECT * FROM messages WHERE alarm = {int(alarm)} AND id > ? AND id <= ? ORDER BY id"
+        for kept in map(Kept._make, database.execute(query, (after, until))):
+            if kept.id in self._undeleted:
+                continue
+            if _is_intact(kept):
+                yield kept
+            else:
+                log.error("Message %d of the spool is damaged, and is dropped.", kept.id)
+                self._undeleted.add(kept.id)
+                self.dropped, self._damaged_s = self.dropped + 1, self._clock()
+
+    def _delete_acknowledged(self, database: sqlite3.Connection) -> None:
+        if self._undeleted:
+            with database:
+                ids = [(each,) for each in self._undeleted]
+                deleted = database.executemany("DELETE FROM messages WHERE id = ?", ids).rowcount
+            self._on_disk, self._undeleted = self._on_disk - deleted, set()
+
+    def _copy_salvaged(self, database: sqlite3.Connection) -> None:
+        """They are numbered below all others, as they are older."""
+        if self._salvage is None:
+            return
+        rows = list(islice(self._salvage, _SALVAGE_ROWS))
+        try:
+            with database:
+                copied = database.executemany(
+                    "INSERT OR IGNORE INTO messages VALUES (?, ?, ?, ?)", rows
+                ).rowcount
+        except sqlite3.Error:
+            self._salvage = chain(rows, self._salvage)
+            raise
+        self._on_disk, self.salvaged = self._on_disk + max(0, copied), self.salvaged + max(0, copied)
+        if len(rows) < _SALVAGE_ROWS:
+            self._salvage = None
+
     def _flush(self, database: sqlite3.Connection) -> None:
+        self._delete_acknowledged(database)
         excess = self.depth - self._most
         with database:
             database.executemany("INSERT OR REPLACE INTO messages VALUES (?, ?, ?, ?)", self._memory.values())
@@ -140,7 +197,7 @@ class Spool:
         if self._database is not None:
             with suppress(sqlite3.Error):
                 self._database.close()
-        self._database, self._on_disk = None, 0
+        self._database, self._on_disk, self._undeleted = None, 0, set()
 
     @contextmanager
     def _guarded(self) -> Iterator[None]:
@@ -150,7 +207,8 @@ class Spool:
             if is_damage(error):
                 self._close_database()
                 with suppress(OSError):
-                    set_aside(self._path, error)
+                    self._salvage = chain(self._salvage or (), _salvaged(set_aside(self._path, error)))
+                    self._damaged_s = self._clock()
                     return
             self._retry_s = self._clock() + _RETRY_S
             if self.problem is None:
@@ -158,3 +216,23 @@ class Spool:
                     f"The spool cannot be written ({error}). An hour of readings is kept in memory."
                 )
                 log.error("%s: %s", self._path, self.problem)
+
+
+def _is_intact(kept: Kept) -> bool:
+    """What goes to a ward's topic must be JSON. Anything else need only be text."""
+    try:
+        topic, payload = kept.topic.encode(), kept.payload.encode()
+        if topic.startswith(b"nicu/"):
+            json.loads(payload)
+    except (ValueError, AttributeError):
+        return False
+    return kept.topic.isprintable() and not {"#", "+"} & set(kept.topic) and bool(topic)
+
+
+def _salvaged(path: Path) -> Iterator[Kept]:
+    with suppress(sqlite3.Error), closing(open_damaged(path)) as database:
+        for kept in map(
+            Kept._make, readable_rows(database, "messages", "id, alarm, topic, payload", "rowid")
+        ):
+            if _is_intact(kept):
+                yield kept._replace(id=kept.id - _SALVAGED_ID_SHIFT)

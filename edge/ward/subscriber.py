@@ -26,9 +26,10 @@ class Subscriber:
         receive: Callable[[str, bytes, bool], None],
         persistent: bool = False,
         qos: int = 1,
+        on_lost: Callable[[], None] = lambda: None,
     ) -> None:
         self._access, self._name, self._receive, self._persistent = access, name, receive, persistent
-        self._topics = [(each, qos) for each in topics]
+        self._topics, self._on_lost = [(each, qos) for each in topics], on_lost
         self.connected, self._lost, self._closed = threading.Event(), threading.Event(), threading.Event()
         self.state = Changes(log)
         self.connection: Connection | None = None
@@ -50,16 +51,20 @@ class Subscriber:
         if self.connection is not None and self.connected.is_set():
             self.connection.client.publish(topic, payload, 1, retain=True)
 
+    def reconnect(self) -> None:
+        """Gives up the connection, with all that waits in it."""
+        self._lost.set()
+
     def _keep_connected(self) -> None:
         while not self._closed.is_set():
             self._lost.clear()
-            self.connection = Connection(
-                self._access, self._name, self._listen, persistent=self._persistent
-            ).open()
+            self.connection = Connection(self._access, self._name, self._listen, persistent=self._persistent)
+            self.connection.open()
             if not self._lost.wait(_PATIENCE_S) and self.connected.is_set():
                 self._lost.wait()
             self.connection.abort()
             self.connected.clear()
+            self._on_lost()
             self._closed.wait(_RETRY_S)
 
     def _listen(self, connection: Connection, event: Event, detail: Any) -> None:

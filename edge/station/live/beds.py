@@ -1,20 +1,27 @@
-"""The ward as it is now, behind one lock. What must outlast the station is written through to its history."""
+"""The ward as it is now, behind one lock. Nothing here waits for the disk: the history is written behind."""
 
+import math
 import re
-import sqlite3
 import threading
 import time
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager, suppress
-from functools import partial
 from typing import Any
 
 from edge.station.state.bed import Bed
+from edge.station.state.control import DesiredState
 from edge.station.state.episodes import Episode
 from edge.station.state.key import Key
 from edge.station.state.tracker import AlarmTracker
-from edge.station.storage.history import History
+from edge.station.storage.history import History, StoredBed
 from edge.ward.messages import Health, Message, RespirationWaveform, Status, Vitals, Waveform
+
+_MIN_CLOCK_STEP_S = 1
+_FAILURES = {
+    "conflict": "the box's settings had been changed elsewhere",
+    "expired": "the box could not be reached in time",
+    "lost": "the box was replaced, or has lost its settings",
+}
 
 
 class Beds:
@@ -22,13 +29,17 @@ class Beds:
 
     def __init__(self, expected: Iterable[Key], most: int, history: History) -> None:
         self._most, self._history, self._lock = most, history, threading.RLock()
-        self._beds = {key: self._loaded(key) for key in (*expected, *history.beds())}
-        self._removed = set(history.beds(shown=False)) - set(self._beds)
+        self._beds: dict[Key, Bed] = {}
+        self._removed: dict[Key, Bed] = {}
         self._news: dict[Key, bool] = {}  # Whether each is to be sent whole.
-        self._unsaved: set[Key] = set()
         self._waves: list[dict[str, Any]] = []
         self._respiration_waves: list[dict[str, Any]] = []
+        self._clock_offset_s = time.time() - time.monotonic()
         self.changed: Callable[[], None] = lambda: None
+        self._merge(history.load())
+        for key in expected:
+            self._beds[key] = self._beds.get(key) or self._removed.pop(key, None) or _new_bed(key)
+        history.on_reloaded = self._on_reloaded
 
     def admits(self, key: Key, is_alive: bool = True) -> bool:
         """A bed that was removed comes back only for a box that `is_alive`, not for what the broker has kept."""
@@ -40,9 +51,9 @@ class Beds:
                 and len(self._beds) < self._most
                 and (is_alive or key not in self._removed)
             ):
-                self._beds[key], self._news[key] = self._loaded(key), True
-                self._removed.discard(key)
-                self._unsaved.add(key)
+                self._beds[key] = bed = self._removed.pop(key, None) or _new_bed(key)
+                bed.watched_since_s, self._news[key] = time.monotonic(), True
+                self._history.submit_bed(key, True, bed.control)
             return key in self._beds
 
     def get(self, key: Key) -> Bed | None:
@@ -64,18 +75,24 @@ class Beds:
             return [(key, each) for key, bed in self._beds.items() for each in bed.tracker.shown]
 
     @contextmanager
-    def changing(self, key: Key, whole: bool = False) -> Iterator[Bed]:
-        """Afterwards the bed is stored and the pages are told. Only a `whole` change may touch its wish or trend."""
+    def reading(self) -> Iterator[list[Bed]]:
+        """All beds, which do not change meanwhile."""
         with self._lock:
+            self._follow_clock()
+            yield self.in_any_order()
+
+    @contextmanager
+    def changing(self, key: Key, whole: bool = False) -> Iterator[Bed]:
+        """Afterwards the bed is stored and sent to the pages. Only a `whole` change may touch its control or trend."""
+        with self._lock:
+            self._follow_clock()
             bed = self._beds[key]
             yield bed
             self._news[key] = whole or self._news.get(key, False)
-            if whole:
-                self._unsaved.add(key)
-            self._save(bed)
+            self._save(bed, whole)
         self.changed()
 
-    def take(self, key: Key, message: Message, clock_error: float = 0) -> None:
+    def take(self, key: Key, message: Message, clock_error: float = 0, retained: bool = False) -> None:
         now_s = time.monotonic()
         if isinstance(message, Waveform):
             with self._lock:
@@ -93,19 +110,23 @@ class Beds:
             self._beds[key].health = message
         elif isinstance(message, Vitals):
             with self.changing(key) as bed:
+                was_occupied, bed.clock_error = bed.control.is_occupied, clock_error
                 bed.on_vitals(message, now_s)
-                bed.clock_error = clock_error
-                bed.tracker.on_vitals(message, time.time())
+                bed.tracker.on_vitals(message, time.time(), takes_control=bed.control.confirmed is not None)
+                if bed.control.is_occupied != was_occupied:
+                    self._news[key] = True
+                    self._save(bed, True)
         elif isinstance(message, Status):
-            with self.changing(key, whole=True) as bed:
-                live = bed.current(now_s)
-                # An earlier run's will says nothing about the one that is speaking now.
-                if message.state == "online" or not live or live.run == message.run:
-                    bed.status, bed.state = message, message.state
-                if (
-                    message.state == "online"
-                ):  # A will was written when the box connected, and is out of date.
-                    bed.control.confirmed = message.control
+            with self.changing(key, whole=True) as bed, self._logging_control(bed):
+                had_stay = bed.control.confirmed is not None and bed.control.confirmed.stay is not None
+                if bed.on_status(message, now_s, time.time(), retained):
+                    self._follow_stay(bed, had_stay)
+
+    def on_link_lost(self) -> None:
+        """From now on, a box's report may be missed."""
+        with self._lock:
+            for bed in (*self._beds.values(), *self._removed.values()):
+                bed.control.is_current, bed.retained = False, None
 
     def pass_time(self) -> None:
         """Call it about once a second."""
@@ -113,26 +134,36 @@ class Beds:
             with self._lock:
                 if (bed := self._beds.get(key)) is None:
                     continue
-                now_s, now = time.monotonic(), time.time()
-                cause, for_s = bed.unmonitored(now_s)
-                bed.tracker.watch(cause, now - for_s, now)
+                self._follow_clock()
+                now_s, now, control = time.monotonic(), time.time(), bed.control
+                if control.change or control.standby:
+                    with self._logging_control(bed):
+                        control.pass_time(now, bed.current(now_s) is not None)
+                bed.watch(now_s, now)
                 if bed.tracker.changed:
                     self._news.setdefault(key, False)
-                if (settings := bed.settings(now_s)) != bed.told:
-                    bed.told, self._news[key] = settings, True
-                self._save(bed)
+                if has_changed := (settings := bed.settings(now_s)) != bed.sent_settings:
+                    bed.sent_settings, self._news[key] = settings, True
+                self._save(bed, has_changed)
         self.changed()
 
     def passed_on(self, key: Key, episode: Episode, turn: int) -> None:
-        with suppress(KeyError, sqlite3.Error), self.changing(key) as bed:
-            episode.passed_on_turn, bed.tracker.changed[episode.id] = turn, episode
-            self._history.logbook.record(key, "station", "passed_on", episode.name, episode.stay)
+        with suppress(KeyError), self.changing(key) as bed:
+            episode.passed_on_turn, episode.passed_on, bed.tracker.changed[episode.id] = (
+                turn,
+                time.time(),
+                episode,
+            )
+            self._history.submit_act(key, "station", "passed_on", episode.name, episode.stay)
+
+    def not_passed_on(self, key: Key, episode: Episode, cause: str) -> None:
+        self._history.submit_act(key, "station", "not_passed_on", f"{episode.name}: {cause}", episode.stay)
 
     def forget(self, key: Key) -> None:
         with self._lock:
-            self._history.show(key, False)
-            self._news[self._beds.pop(key).key] = False
-            self._removed.add(key)
+            self._removed[key] = bed = self._beds.pop(key)
+            self._history.submit_bed(key, False, bed.control)
+            self._news[key] = False
         self.changed()
 
     def everything(self) -> list[dict[str, Any]]:
@@ -156,24 +187,72 @@ class Beds:
                 "gone": [key for key in news if key not in self._beds],
             }
 
-    def _loaded(self, key: Key) -> Bed:
-        logbook = self._history.logbook
-        board = AlarmTracker(logbook.open_episodes(key), partial(logbook.recall, key))
-        bed = Bed(key, board, self._history.control(key), time.monotonic())
-        bed.told = bed.settings(time.monotonic())
-        return bed
+    def _merge(self, stored: dict[Key, StoredBed]) -> None:
+        """What is in memory is newer than what is stored."""
+        for key, (shown, control, episodes) in stored.items():
+            if (bed := self._beds.get(key) or self._removed.get(key)) is None:
+                bed = (self._beds if shown else self._removed).setdefault(key, _new_bed(key))
+            if bed.control == DesiredState():
+                bed.control = control
+            bed.tracker.remember(episodes)
+            bed.sent_settings = bed.settings(time.monotonic())
 
-    def _save(self, bed: Bed) -> None:
-        """A disk that fails must not stop an alarm. What could not be written is tried again each second."""
-        if not bed.tracker.changed and bed.key not in self._unsaved:
-            return
-        with self._history.guarded():
-            self._history.logbook.keep(bed.key, bed.tracker.changed.values())
+    def _on_reloaded(self, stored: dict[Key, StoredBed]) -> None:
+        """The history could be opened at last, or is a new file. Each side gets what only the other has."""
+        with self._lock:
+            self._merge(stored)
+            for key, bed in (self._beds | self._removed).items():
+                self._history.submit_bed(key, key in self._beds, bed.control)
+                self._history.submit_episodes(key, bed.tracker.episodes)
+            self._news |= dict.fromkeys(self._beds, True)
+        self.changed()
+
+    def _follow_clock(self) -> None:
+        """A clock that is set back must prolong no silence and delay no page. One set forward only hastens them."""
+        offset_s = time.time() - time.monotonic()
+        if (back_s := self._clock_offset_s - offset_s) >= _MIN_CLOCK_STEP_S:
+            for bed in self._beds.values():
+                bed.tracker.on_clock_set_back(back_s)
+                bed.control.on_clock_set_back(back_s)
+        self._clock_offset_s = offset_s
+
+    def _follow_stay(self, bed: Bed, had_stay: bool) -> None:
+        """A box that has just been upgraded may name a stay that has ended: it was never sent the later ones."""
+        stays, stay = self._history.stays, str(bed.control.stay)
+        if stay != stays.at(bed.key) and (
+            had_stay or all(each.key != bed.key for each in stays.places(stay))
+        ):
+            stays.begin(bed.key, stay)
+            bed.trend.clear()
+
+    @contextmanager
+    def _logging_control(self, bed: Bed) -> Iterator[None]:
+        """What becomes of a standby or a change by itself goes into the log, as a nurse's acts do."""
+        control = bed.control
+        standby, failure = control.standby, control.failure
+        yield
+        if standby and standby.until and control.standby is None:
+            why = "its time was up" if time.time() > standby.until - 2 else "the box ended it"
+            self._history.submit_act(bed.key, "station", "resumed", why)
+        if control.failure and control.failure is not failure and bed.control_state(0) != "unsupported":
+            self._history.submit_act(bed.key, "station", "not_applied", _FAILURES[control.failure.cause])
+
+    def _save(self, bed: Bed, whole: bool) -> None:
+        if bed.tracker.changed:
+            for each in bed.tracker.changed.values():
+                each.stay = each.stay or self._history.stays.at(
+                    bed.key, math.inf if each.active else each.started
+                )
+            self._history.submit_episodes(bed.key, bed.tracker.changed.values())
             bed.tracker.stored()
-            if bed.key in self._unsaved:
-                self._history.keep_control(bed.key, bed.control)
-                self._history.show(bed.key, True)
-                self._unsaved.remove(bed.key)
+        if whole:
+            self._history.submit_bed(bed.key, True, bed.control)
+
+
+def _new_bed(key: Key) -> Bed:
+    bed = Bed(key, AlarmTracker(), DesiredState(), time.monotonic())
+    bed.sent_settings = bed.settings(time.monotonic())
+    return bed
 
 
 def _natural(name: str) -> list[tuple[int, str]]:

@@ -1,69 +1,66 @@
-"""Keeping each bed's wish retained at the broker, whatever restarts."""
+"""Sending each pending change to its box, until it is confirmed or has failed. Nothing else is ever sent."""
 
 import time
 from contextlib import suppress
 
-from edge.station.live.actions import Actions
 from edge.station.live.beds import Beds
 from edge.station.state.bed import Bed
 from edge.station.state.key import Key
-from edge.station.storage.history import History
 from edge.ward.control import Control
 from edge.ward.messages import topic
 from edge.ward.subscriber import Subscriber
 
 _SETTLE_S = 0.7
-"""After connecting, the broker's retained wishes arrive within this. One of them may be later than ours."""
-_AGAIN_S = 4
+"""After connecting, the boxes' retained reports arrive within this. One may show that a change is out of date."""
+_REPEAT_S = 2
 
 
 class ControlPublisher:
-    def __init__(self, beds: Beds, actions: Actions, history: History) -> None:
-        self._beds, self._desk, self._history = beds, actions, history
+    def __init__(self, beds: Beds, *_unused_since_release_0_2: object) -> None:
+        self._beds = beds
         self._link: object = None
         self._linked_s = 0.0
-        self._sent: dict[Key, int] = {}
 
     def on_control(self, key: Key, payload: bytes) -> None:
         """MQTT acknowledges even what it refuses, so only an echo proves that control is allowed."""
         if self._beds.get(key) is None:
             return
         with self._beds.changing(key, whole=True) as bed:
-            bed.retained_revision = None
+            bed.retained = None
             with suppress(ValueError):
                 control = Control.model_validate_json(payload[:65536])
-                if (control.ward, control.bed) != key:
-                    return
-                if control.revision > bed.control.revision:
-                    is_new_infant = bed.control.revision and control.stay not in (None, bed.control.stay)
-                    bed.control.adopt(control)
-                    if is_new_infant:
-                        self._history.stays.begin(key, control.stay)
-                bed.retained_revision = control.revision
+                if (control.ward, control.bed) == key:
+                    bed.retained = control
+                    bed.echoed_id = bed.sent_id if control.change_id == bed.sent_id else bed.echoed_id
+                    bed.control.on_retained(control)
 
     def publish(self, live: Subscriber) -> None:
         """Call it often."""
         now_s, link = time.monotonic(), live.connection if live.connected.is_set() else None
-        is_new, self._link = link is not self._link, link
-        self._linked_s = now_s if is_new else self._linked_s
-        for bed in self._beds.in_any_order():
-            if why := bed.control.standby_is_over(time.time()):
-                self._desk.resume(bed.key, "station", why)
-            if is_new:  # A broker that restarted may have lost it. Sending it twice does no harm.
-                bed.retained_revision, bed.first_sent_s = None, None
-            if link and bed.control.revision and now_s - self._linked_s >= _SETTLE_S:
-                self._send(bed, live, now_s)
-
-    def _send(self, bed: Bed, live: Subscriber, now_s: float) -> None:
-        if bed.control.confirmed and bed.control.confirmed.revision > bed.control.revision:
-            with self._beds.changing(
-                bed.key, whole=True
-            ):  # The box remembers a station from before this one.
-                bed.control.revise()
-        control = bed.control.as_control(bed.key, time.time())
-        if self._sent.get(bed.key) != control.revision or bed.first_sent_s is None:
-            bed.first_sent_s = now_s
-        elif bed.retained_revision == control.revision or now_s - bed.last_sent_s < _AGAIN_S:
+        if link is not self._link:
+            self._link, self._linked_s = link, now_s
+        if link is None or now_s - self._linked_s < _SETTLE_S:
             return
-        self._sent[bed.key], bed.last_sent_s = control.revision, now_s
-        live.retain(topic(*bed.key, "control"), control.model_dump_json())
+        with self._beds.reading() as beds:
+            due = [(bed.key, payload) for bed in beds if (payload := self._due(bed, now_s)) is not None]
+        for key, payload in due:
+            live.retain(topic(*key, "control"), payload)
+
+    def _due(self, bed: Bed, now_s: float) -> str | None:
+        change, failure, now = bed.control.change, bed.control.failure, time.time()
+        retained_id = bed.retained.change_id if bed.retained else None
+        if change is None:
+            if failure and retained_id in failure.change_ids:
+                bed.retained = None
+                return ""  # A box of release 0.2 knows no expiry, and would take it up however late.
+            return None
+        if not change.is_valid(now):
+            return None
+        # A box whose clock is wrong leaves a retained change alone, so one that is online gets it again.
+        needs_repeat = retained_id != change.id or bool(bed.control.confirmed and bed.current(now_s))
+        if bed.sent_id != change.id or bed.last_sent_s < self._linked_s:
+            bed.sent_id, bed.first_sent_s = change.id, now_s
+        elif not needs_repeat or now_s - bed.last_sent_s < _REPEAT_S:
+            return None
+        change.is_sent, bed.last_sent_s = True, now_s
+        return bed.control.as_control(bed.key, now).model_dump_json()

@@ -6,6 +6,7 @@ second subscription, for which the broker keeps nothing.
 """
 
 import logging
+import secrets
 import threading
 import time
 from collections import Counter
@@ -14,142 +15,167 @@ from contextlib import contextmanager
 
 from edge.station.live.beds import Beds
 from edge.station.mqtt.control_publisher import ControlPublisher
+from edge.station.mqtt.dating import Dating
 from edge.station.mqtt.decoding import Envelope, decode
 from edge.station.state.key import Key
+from edge.station.state.tracker import name_of
 from edge.station.storage.history import History
 from edge.station.storage.spells import Spells
 from edge.vitals.flags import Flag
 from edge.ward.access import Access
-from edge.ward.messages import AlarmEvent, Vitals, parse_time
+from edge.ward.messages import AlarmEvent, Vitals
 from edge.ward.subscriber import Subscriber
 
 log = logging.getLogger(__name__)
 
 _PRUNE_EVERY_S = 600
-_ASTRAY_S = 2
+_MAX_STALL_S = 3
 
 
 class Feed:
-    def __init__(self, access: Access, beds: Beds, history: History, courier: ControlPublisher) -> None:
-        self._beds, self._history, self._courier = beds, history, courier
-        self._counts = Counter({"live": 0, "stored": 0, "junk": 0})
-        self._heard: dict[Key, tuple[str, float, float]] = {}  # Run, when it began, and its clock's error.
-        self._awaited: dict[Key, str] = {}
-        self._news = threading.Condition()
+    def __init__(self, access: Access, beds: Beds, history: History, publisher: ControlPublisher) -> None:
+        self._beds, self._history, self._publisher = beds, history, publisher
+        self._counts, self._dating = Counter({"live": 0, "junk": 0, "events": 0}), Dating(history)
+        self._awake, self._stall_lock = (time.monotonic(), time.time()), threading.Lock()
+        self._stalled_link: object = False
         live, kept = ([f"nicu/+/+/{kind}" for kind in kinds] for kinds in (
             ("vitals", "waveform", "respiration_waveform", "status", "health", "control"),
             ("vitals", "backfill", "alarm"),
         ))  # fmt: skip
-        self.live = Subscriber(access, f"station-{history.name}-live", live, self._take_live, qos=0)
-        self.kept = Subscriber(access, f"station-{history.name}", kept, self._take_kept, persistent=True)
+        # Its own name, so that a station which runs from a copy of this one's folder cannot take over the link.
+        name = f"station-{secrets.token_hex(4)}"
+        self.live = Subscriber(access, f"{name}-live", live, self.on_live, qos=0, on_lost=beds.on_link_lost)
+        # Without the history's name, a persistent session would never be taken up again.
+        is_named = history.name is not None
+        self.kept = Subscriber(
+            access, f"station-{history.name}" if is_named else name, kept, self.on_kept, is_named
+        )
 
     @property
     def counts(self) -> dict[str, int]:
-        return {**self._counts, "unstored": self._history.failures}
+        counts = {name: self._counts[name] for name in ("live", "junk")}
+        stored, writer = self._history.stored_readings + self._counts["events"], self._history.writer
+        return counts | {"stored": stored, "unstored": writer.failures, "dropped": writer.dropped}
 
     @contextmanager
     def running(self) -> Iterator[None]:
         stopped = threading.Event()
 
-        def repeat(job: Callable[[], None], every_s: float) -> None:
+        def repeat(job: Callable[[], object], every_s: float) -> None:
             while not stopped.is_set():
                 try:
                     with self._history.guarded():
                         job()
                 except Exception:
-                    log.exception("A chore of the station failed, and is tried again.")
+                    log.exception("A periodic task of the station failed, and is tried again.")
                 stopped.wait(every_s)
 
-        for chore in (
+        for task in (
             (self._beds.pass_time, 1),
-            (lambda: self._courier.publish(self.live), 0.25),
+            (self.tend_link, 0.25),
             (self._history.hours.flush, 10),
             (self._prune, _PRUNE_EVERY_S),
         ):
-            threading.Thread(target=repeat, args=chore, name="chore", daemon=True).start()
-        with self.live, self.kept:
+            threading.Thread(target=repeat, args=task, name="periodic", daemon=True).start()
+        with self._history.writer.running(), self.live, self.kept:
             try:
                 yield
             finally:
                 stopped.set()
 
-    def _prune(self) -> None:
-        Spells(self._history).keep_strips(self._history.oldest_second_s + 2 * _PRUNE_EVERY_S)
-        self._history.prune()
+    def tend_link(self) -> None:
+        """Call it several times a second."""
+        if not self._has_stalled():
+            self._publisher.publish(self.live)
 
-    def _open(self, topic: str, payload: bytes, retained: bool, counts: bool) -> Envelope | None:
+    def on_live(self, topic: str, payload: bytes, retained: bool) -> None:
+        if self._has_stalled():
+            return
+        if topic.endswith("/control") and len(levels := topic.split("/")) == 4:
+            return self._publisher.on_control((levels[1], levels[2]), payload)
+        if (envelope := self._decode(topic, payload, retained, True)) is None or envelope.kind == "backfill":
+            return
+        self._counts["live"] += 1
+        key, (message,), clock_error_s = envelope.key, envelope.messages, 0.0
+        if isinstance(message, Vitals):
+            clock_error_s, corrections = self._dating.on_live(key, message)
+            for name, by_s in corrections.items():
+                with self._beds.changing(key) as bed:
+                    bed.tracker.redate(name, by_s)
+        self._beds.take(key, message, clock_error_s, retained)
+
+    def on_kept(self, topic: str, payload: bytes, retained: bool) -> None:
+        """With a working disk it stores before it returns, and so before the broker may forget the message."""
+        if topic.endswith("/control"):  # amqtt also sends retained topics that were not asked for.
+            return
+        if (envelope := self._decode(topic, payload, retained, not topic.endswith("/vitals"))) is None:
+            return
+        key, first = envelope.key, next(iter(envelope.messages), None)
+        if isinstance(first, AlarmEvent):
+            self._recall(key, {name_of(first)})
+            with self._beds.changing(key) as bed:
+                bed.tracker.on_alarm(first, self._dating.date(key, first, (name_of(first),)), time.time())
+            self._counts["events"] += 1
+        elif isinstance(first, Vitals):
+            if envelope.kind == "vitals":
+                self._dating.await_live_copy(key, first.run)
+            self._on_readings(
+                key, [each for each in envelope.messages if isinstance(each, Vitals)], envelope.kind
+            )
+        self._history.writer.wait()
+
+    def _on_readings(self, key: Key, messages: list[Vitals], kind: str) -> None:
+        self._dating.date(
+            key, messages[-1]
+        )  # Where a run's start is guessed, all of this batch then lies before now.
+        readings = [(self._dating.date(key, each, _episode_ids(each)), each) for each in messages]
+        if alarming := [each for each in readings if each[1].alarms]:
+            self._recall(key, {name for _, vitals in alarming for name in _episode_ids(vitals)})
+            with self._beds.changing(key) as bed:
+                for dated, vitals in alarming:
+                    bed.tracker.on_backfill(vitals, dated, time.time())
+        if kind == "vitals" and (known := self._beds.get(key)) and known.in_conflict(time.monotonic()):
+            readings = [
+                (dated, each.model_copy(update={"flags": [*{*each.flags, Flag.DUPLICATE_BED.value}]}))
+                for dated, each in readings
+            ]
+        self._history.submit_readings(key, readings)
+
+    def _recall(self, key: Key, names: set[str]) -> None:
+        """A repeat of an episode that was closed long ago must not bring it back to the banner."""
+        with self._beds.changing(key) as bed:
+            unknown = [name for name in names if bed.tracker.find(name) is None]
+        if unknown and (found := self._history.recall(key, unknown)):
+            with self._beds.changing(key) as bed:
+                bed.tracker.remember(found)
+
+    def _has_stalled(self) -> bool:
+        """After the station was stopped or asleep, what waits in the live link is old. It is dropped with the link."""
+        with self._stall_lock:
+            (steady_s, wall_s), self._awake = self._awake, (time.monotonic(), time.time())
+            if max(self._awake[0] - steady_s, self._awake[1] - wall_s) > _MAX_STALL_S:
+                log.warning("The station has stood still, or its clock was set. It connects afresh.")
+                self._stalled_link = self.live.connection
+                self.live.reconnect()
+            return self._stalled_link is self.live.connection
+
+    def _prune(self) -> None:
+        if self._history.store.is_writable and not self._history.store.is_salvaging:
+            Spells(self._history).keep_strips(self._history.oldest_second_s + 2 * _PRUNE_EVERY_S)
+            self._history.prune()
+
+    def _decode(self, topic: str, payload: bytes, retained: bool, counts: bool) -> Envelope | None:
         try:
-            letter = decode(topic, payload)
-            is_alive = counts and letter.kind in ("vitals", "alarm", "backfill")
-            if (letter.kind == "status" or not retained) and self._beds.admits(letter.key, is_alive):
-                return letter
+            envelope = decode(topic, payload)
+            self._counts["junk"] += envelope.junk
+            is_alive = counts and envelope.kind in ("vitals", "alarm", "backfill")
+            if (envelope.kind == "status" or not retained) and self._beds.admits(envelope.key, is_alive):
+                return envelope
         except ValueError:
             pass
         self._counts["junk"] += counts
         return None
 
-    def _take_live(self, topic: str, payload: bytes, retained: bool) -> None:
-        if topic.endswith("/control") and len(levels := topic.split("/")) == 4:
-            return self._courier.on_control((levels[1], levels[2]), payload)
-        if (letter := self._open(topic, payload, retained, True)) is None or letter.kind == "backfill":
-            return
-        self._counts["live"] += 1
-        (message,) = letter.messages
-        now_s, error_s = time.time(), 0.0
-        if isinstance(message, Vitals):
-            with self._news:
-                error_s = now_s - parse_time(message.time)
-                self._heard[letter.key] = message.run, now_s - message.stream_time_s, error_s
-                self._news.notify_all()
-        self._beds.take(letter.key, message, error_s)
 
-    def _take_kept(self, topic: str, payload: bytes, retained: bool) -> None:
-        """Stores before it returns, and so before the broker is told that it may forget the message."""
-        if topic.endswith("/control"):  # amqtt also sends retained topics that were not asked for.
-            return
-        if (letter := self._open(topic, payload, retained, not topic.endswith("/vitals"))) is None:
-            return
-        key, first = letter.key, next(iter(letter.messages), None)
-        if letter.kind == "vitals" and first and self._awaited.get(key) != first.run:
-            self._awaited[key] = first.run
-            with self._news:  # A new run's live copy, which dates it, may be a moment behind.
-                self._news.wait_for(lambda: self._heard.get(key, ("",))[0] == first.run, 0.05)
-        if isinstance(first, AlarmEvent):
-            with self._beds.changing(key) as bed:
-                bed.tracker.on_alarm(first, self._when(key, first), time.time())
-            self._counts["stored"] += 1
-            return
-        readings = [
-            self._dated(key, each, letter.kind) for each in letter.messages if isinstance(each, Vitals)
-        ]
-        if alarming := [each for each in readings if each[1].alarms]:
-            with self._beds.changing(key) as bed:
-                for time_s, vitals in alarming:
-                    bed.tracker.on_backfill(vitals, time_s, time.time())
-        with self._history.guarded():
-            self._history.add_readings(key, readings)
-            self._counts["stored"] += len(readings)
-            if self._history.storing.problem:
-                self._history.storing.tell("The history is being written again.")
-
-    def _dated(self, key: Key, vitals: Vitals, kind: str) -> tuple[float, Vitals]:
-        if kind == "vitals" and (bed := self._beds.get(key)) and bed.in_conflict(time.monotonic()):
-            vitals = vitals.model_copy(update={"flags": [*{*vitals.flags, Flag.DUPLICATE_BED.value}]})
-        return self._when(key, vitals), vitals
-
-    def _when(self, key: Key, message: Vitals | AlarmEvent) -> float:
-        """By the run's own steady time where its start is known, and otherwise by the box's clock."""
-        run, heard_s, error_s = self._heard.get(key, ("", 0, 0))
-        began_s = heard_s if run == message.run else None
-        with self._history.guarded():
-            stored_s = self._history.began_s(key, message.run)
-            if began_s is None or (stored_s is not None and abs(began_s - stored_s) <= _ASTRAY_S):
-                began_s = stored_s
-            else:
-                self._history.set_began(key, run, began_s)
-        if began_s is None:
-            return min(parse_time(message.time) + error_s * (abs(error_s) > _ASTRAY_S), time.time())
-        return min(
-            began_s + (message.seq + 1 if message.stream_time_s is None else message.stream_time_s),
-            time.time(),
-        )
+def _episode_ids(vitals: Vitals) -> tuple[str, ...]:
+    return tuple(each.id for each in vitals.alarms if each.id)

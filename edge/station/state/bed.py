@@ -1,6 +1,7 @@
 """One bed as it is now. Age is judged by arrival, as a box's clock may be wrong."""
 
 import math
+import time
 from collections import deque
 from dataclasses import dataclass, field
 from typing import Any
@@ -8,9 +9,12 @@ from typing import Any
 from edge.station.state.control import DesiredState
 from edge.station.state.key import Key
 from edge.station.state.tracker import AlarmTracker
+from edge.vitals.alarms import TECHNICAL
 from edge.vitals.flags import Flag
 from edge.vitals.reading import Respiration
+from edge.ward.control import MAX_SETTINGS_AGE_S, Control
 from edge.ward.messages import Health, Status, Vitals
+from edge.ward.occupancy import Occupancy
 
 STALE_S = 5
 TREND_S = 300
@@ -38,10 +42,13 @@ class Bed:
     conflict_s: float = -math.inf
     earlier: tuple[Vitals, float] | None = None  # The last message of the run before this one.
     trend: deque[tuple[float, float]] = field(default_factory=lambda: deque(maxlen=TREND_S))
-    retained_revision: int | None = None  # Of the control that the broker was last heard to hold.
-    first_sent_s: float | None = None  # Of the wish's present revision.
+    occupancy: Occupancy = field(default_factory=Occupancy)
+    retained: Control | None = None  # The control that the broker holds.
+    sent_id: str | None = None  # The last change that was sent,
+    echoed_id: str | None = None  # and the last that the broker passed on.
+    first_sent_s: float = -math.inf
     last_sent_s: float = -math.inf
-    told: dict[str, Any] = field(default_factory=dict)  # The `settings` that the pages last got.
+    sent_settings: dict[str, Any] = field(default_factory=dict)  # The `settings` that the pages last got.
 
     def current(self, now_s: float) -> Vitals | None:
         if self.vitals is None or now_s - self.arrived_s >= STALE_S:
@@ -70,21 +77,83 @@ class Bed:
         self.vitals, self.arrived_s, self.state = message, now_s, "online"
         if message.heart_rate and not self.in_conflict(now_s):
             self.trend.append((now_s, message.heart_rate.value))
+        if self.control.vacant:
+            self._watch_vacant_bed(message)
+        self._mute_if_vacant(now_s)
+
+    def on_status(self, message: Status, now_s: float, now: float, retained: bool) -> bool:
+        """Returns whether its box reports a stay that began elsewhere."""
+        live, is_online = self.current(now_s), message.state == "online"
+        if not is_online and live and live.run != message.run:
+            return False  # An earlier run's will says nothing about the one that is publishing now.
+        self.status, self.state, report = message, message.state, message.control
+        # A will was written when the box connected, and is out of date.
+        if message.state == "offline" or (report is None and not is_online):
+            return False
+        if report and retained and not is_online:  # Nothing says how long ago it stopped.
+            report = report.model_copy(update={"standby_remaining_s": None})
+        was_seen_lately = now_s - self.arrived_s < MAX_SETTINGS_AGE_S
+        is_new_stay = self.control.on_report(report, now, is_online and not retained, was_seen_lately)
+        if self.retained:
+            self.control.on_retained(self.retained)
+        self._mute_if_vacant(now_s)
+        return is_new_stay
+
+    def on_new_stay(self, now_s: float) -> None:
+        self.trend.clear()
+        self.occupancy = Occupancy()
+        self._mute_if_vacant(now_s)
+
+    def watch(self, now_s: float, now: float) -> None:
+        """Call it about once a second."""
+        self._mute_if_vacant(now_s)
+        cause, for_s = self.unmonitored(now_s)
+        self.tracker.watch(cause, now - for_s, now)
+
+    @property
+    def is_empty(self) -> bool:
+        """Vacant, and nobody has been measured there."""
+        return self.control.vacant and not self.control.is_occupied
+
+    def in_standby(self, now_s: float) -> bool:
+        """As its box reports. The word of a silent box holds only until the standby's time is up."""
+        control = self.control
+        return control.reports_standby and (
+            self.current(now_s) is not None or control.expects_standby(time.time())
+        )
+
+    def mode(self, now_s: float) -> str:
+        return "standby" if self.in_standby(now_s) else "vacant" if self.control.vacant else "monitored"
+
+    @property
+    def _box_knows_vacancy(self) -> bool:
+        return bool(self.control.confirmed and self.control.confirmed.vacant)
+
+    def _watch_vacant_bed(self, vitals: Vitals) -> None:
+        measured = bool(vitals.heart_rate or vitals.respiratory_rate or vitals.respiration_readable)
+        # Such a box raises a technical alarm only for an infant that it has measured.
+        measured |= self._box_knows_vacancy and any(each.name in TECHNICAL for each in vitals.alarms)
+        self.occupancy.is_occupied = self.control.is_occupied
+        self.occupancy.update(measured, Flag.NO_INFANT in vitals.flags)
+        self.control.is_occupied = self.occupancy.is_occupied
+
+    def _mute_if_vacant(self, now_s: float) -> None:
+        self.tracker.mutes_technical = self.is_empty and not (self._box_knows_vacancy and self.current(now_s))
 
     def unmonitored(self, now_s: float) -> tuple[str | None, float]:
         """Why the bed should be monitored and is not, and for how long it has not been."""
         silent_s = now_s - max(self.arrived_s, self.watched_since_s)
-        if self.control.standby:
+        if self.is_empty or self.control.expects_standby(time.time()):
             self.watched_since_s = now_s
         elif self.in_conflict(now_s):
             return Flag.DUPLICATE_BED.value, 0
-        # An alarm that stood when the station stopped goes on until the bed is heard.
+        # An alarm that stood when the station stopped goes on until the bed is seen again.
         elif silent_s >= _NOT_MONITORED_S or (self.vitals is None and self.tracker.says_not_monitored):
             return self.state, silent_s
         return None, 0
 
     def notices(self, now_s: float) -> list[str]:
-        """What a clinical engineer should hear of."""
+        """What a clinical engineer should know."""
         if now_s - self.arrived_s >= STALE_S:
             return []
         health, minutes = self.health, abs(self.clock_error) / 60
@@ -97,16 +166,21 @@ class Bed:
         return found
 
     def control_state(self, now_s: float) -> str:
-        """confirmed, waiting, unconfirmed, refused, not_allowed or unsupported."""
-        confirmed = self.control.confirmed
-        if self.control.is_confirmed:
-            return "confirmed" if confirmed or self.status is None else "unsupported"
-        waited_s = 0 if self.first_sent_s is None else now_s - self.first_sent_s
-        if self.retained_revision != self.control.revision and waited_s > _ECHO_WITHIN_S:
+        """confirmed, last_known, waiting, unconfirmed, refused, not_allowed, unsupported, or a failure's cause."""
+        control, report = self.control, self.control.confirmed
+        takes_none = self.status is not None and self.status.control is None and report is None
+        if control.change is None:
+            if takes_none:
+                return "unsupported"
+            if control.failure:
+                return control.failure.cause
+            return "confirmed" if report is None or control.is_current else "last_known"
+        waited_s = now_s - self.first_sent_s if self.sent_id == control.change.id else 0
+        if self.echoed_id != control.change.id and waited_s > _ECHO_WITHIN_S:
             return "not_allowed"
-        if confirmed and confirmed.refused:
+        if report and report.refused:
             return "refused"
-        if self.status and not confirmed:
+        if takes_none:
             return "unsupported"
         return "unconfirmed" if waited_s > _CONFIRM_WITHIN_S else "waiting"
 
@@ -119,12 +193,14 @@ class Bed:
 
     def ignored(self) -> list[str]:
         """The wanted settings that its box's release does not have."""
-        wish = self.control
-        limits = [name for name in wish.limits if wish.confirmed and name not in wish.confirmed.limits]
-        return limits + ["alarms_off"] * bool(wish.alarms_off and self.cannot_switch_alarms)
+        control = self.control
+        limits = [
+            name for name in control.limits if control.confirmed and name not in control.confirmed.limits
+        ]
+        return limits + ["alarms_off"] * bool(control.alarms_off and self.cannot_switch_alarms)
 
     def summary(self, now_s: float) -> dict[str, Any]:
-        """What other programs are told."""
+        """What other programs get."""
         vitals, confirmed = self.current(now_s), self.control.confirmed
         return {
             "ward": self.key[0],
@@ -133,7 +209,9 @@ class Bed:
             "vitals": vitals and vitals.model_dump(),
             "alarms": [each.summary() for each in self.tracker.shown],
             "limits": confirmed and confirmed.limits,
-            "standby": bool(confirmed and confirmed.standby),
+            "standby": self.in_standby(now_s),
+            "mode": self.mode(now_s),
+            "unknown_infant": self.control.vacant and self.control.is_occupied,
             "alarms_off": self.control.alarms_off_in_force,
             "control": self.control_state(now_s),
             "ignored": self.ignored(),
@@ -141,22 +219,25 @@ class Bed:
 
     def settings(self, now_s: float) -> dict[str, Any]:
         """The part of the page's view that seldom changes."""
-        wish, confirmed = self.control, self.control.confirmed
+        control, confirmed = self.control, self.control.confirmed
         return {
             "notices": self.notices(now_s),
             "control": self.control_state(now_s),
             "refused": confirmed and confirmed.refused,
             "limits": confirmed and confirmed.limits,
-            "wanted_limits": wish.limits,
-            "standby": bool(confirmed and confirmed.standby),
-            "wanted_standby": wish.standby and wish.standby.model_dump(include={"reason", "until"}),
-            "alarms_off": wish.alarms_off_in_force,
-            "wanted_alarms_off": wish.alarms_off,
+            "wanted_limits": control.limits,
+            "failure": control.failure and control.failure.model_dump(include={"time", "limits"}),
+            "standby": self.in_standby(now_s),
+            "mode": self.mode(now_s),
+            "unknown_infant": control.vacant and control.is_occupied,
+            "wanted_standby": control.standby and control.standby.model_dump(include={"reason", "until"}),
+            "alarms_off": control.alarms_off_in_force,
+            "wanted_alarms_off": control.alarms_off,
             "ignored": self.ignored(),
         }
 
     def view(self, now_s: float, whole: bool) -> dict[str, Any]:
-        """What the page is told."""
+        """What the page gets."""
         vitals = self.current(now_s)
         view: dict[str, Any] = {
             "ward": self.key[0],

@@ -42,7 +42,7 @@ class Episode:
     highest_priority: str = "low"
     duration_s: float = 0
     ended: float | None = None
-    end_is_sure: bool = False  # Otherwise it only went unmentioned, and may yet be heard of again.
+    end_is_sure: bool = False  # Otherwise it only went unmentioned, and may yet be named again.
     lowest_bpm: float | None = None
     highest_bpm: float | None = None
     cause: str = ""
@@ -53,6 +53,9 @@ class Episode:
     turn_began: float = 0
     turn_bpm: float | None = None
     passed_on_turn: int = -1
+    passed_on: float | None = None
+    high_since: float | None = None  # Its first moment at high priority since it was last acknowledged.
+    pause_s: float | None = None  # Of an apnoea: from the last breath, which lies before the alarm.
     dismissed: bool = False  # It was the last infant's.
 
     @property
@@ -64,12 +67,22 @@ class Episode:
         latched = not self.quiet and self.name not in TECHNICAL
         return not self.dismissed and (self.active or latched)
 
+    @property
+    def length_s(self) -> float:
+        """Of the event itself, where that is known, and otherwise of its alarm."""
+        return self.duration_s if self.pause_s is None else self.pause_s
+
     def acknowledge(self, now: float, who: str, rate_bpm: float | None) -> None:
         self.quiet, self.acknowledged, self.acknowledged_by = True, now, who
-        self.turn_bpm = rate_bpm or self.turn_bpm
+        self.turn_bpm, self.high_since = rate_bpm or self.turn_bpm, None
 
     def sound_again(self, now: float) -> None:
         self.quiet, self.turn, self.turn_began = False, self.turn + 1, now
+        self._start_paging_wait(now)
+
+    def reopen(self, now: float) -> None:
+        self.ended, self.end_is_sure = None, False
+        self.sound_again(now)
 
     def set_priority(self, priority: str, now: float, is_news: bool = True) -> None:
         """An old message changes nothing, unless it shows that things were worse than anyone knew."""
@@ -78,8 +91,11 @@ class Episode:
         is_present = is_news and self.active
         if rank(priority) > rank(self.priority if is_present else self.highest_priority):
             self.sound_again(now)
+            if priority == "high" and self.high_since is None:
+                self.high_since = now
         self.highest_priority = max(self.highest_priority, priority, key=rank)
         self.priority = priority if is_present else self.priority if self.active else self.highest_priority
+        self._start_paging_wait(now)
 
     def note_rate(self, bpm: float, now: float, is_news: bool = True) -> None:
         is_extreme = not (self.lowest_bpm or 999) <= bpm <= (self.highest_bpm or 0)
@@ -108,6 +124,7 @@ class Episode:
         )
 
     def pass_time(self, now: float) -> None:
+        self._start_paging_wait(now)
         if not self.active:
             return
         # A clock that was set back must not prolong the quiet.
@@ -115,6 +132,21 @@ class Episode:
             self.sound_again(now)
         if self.priority == "low" and abs(now - self.started) >= _RISES_AFTER_S.get(self.name, float("inf")):
             self.set_priority("medium", now)
+
+    def on_clock_set_back(self, by_s: float) -> None:
+        """Timers move with the clock. Dates stay, but for a technical alarm's, by which it is timed."""
+        self.high_since = self.high_since and self.high_since - by_s
+        self.passed_on = self.passed_on and self.passed_on - by_s
+        self.turn_began -= by_s
+        if self.active and self.quiet and self.acknowledged:
+            self.acknowledged -= by_s
+        if self.active and self.name in TECHNICAL:
+            self.started -= by_s
+
+    def _start_paging_wait(self, now: float) -> None:
+        """Neither worsening nor easing restarts it."""
+        if self.high_since is None and self.priority == "high" and not self.quiet:
+            self.high_since = now
 
     def summary(self) -> dict[str, Any]:
         return {
@@ -126,6 +158,7 @@ class Episode:
         }
 
     def view(self) -> dict[str, Any]:
-        """What the page is told."""
-        names = ("turn", "started", "duration_s", "lowest_bpm", "highest_bpm", "cause")
-        return self.summary() | {name: getattr(self, name) for name in names}
+        """What the page gets. It ends an acknowledgement by itself if the station cannot."""
+        names = ("turn", "started", "ended", "duration_s", "pause_s", "lowest_bpm", "highest_bpm", "cause")
+        until = self.acknowledged + QUIET_FOR_S if self.quiet and self.acknowledged else None
+        return self.summary() | {name: getattr(self, name) for name in names} | {"quiet_until": until}

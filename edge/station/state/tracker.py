@@ -14,6 +14,9 @@ _RUN_IS_OVER_S = 5
 _REMEMBERED_CLOSED = 30
 _STILL_MEASURED_S = 5
 """A box that takes no control keeps the last infant's alarm. If this many rates bear it out, it is the new one's."""
+_MAX_LIVE_AGE_S = 5
+"""An episode that starts with an older message may be long over, so it waits this long for news before it sounds."""
+_OF_RATE = ("bradycardia", "tachycardia")
 _EQUIPMENT = (Flag.CAMERA_LOST.value, Flag.CAMERA_FROZEN.value, Flag.INFERENCE_FAULT.value)
 
 Recall = Callable[[str], Episode | None]
@@ -28,24 +31,39 @@ class AlarmTracker:
         self._latest: dict[str, tuple[int, float]] = {}  # Each run's last live message, and when it came.
         self._rate_bpm: float | None = None
         self._borne_out: dict[str, int] = {}
+        self._live: tuple[Vitals, float] | None = None
+        self._unverified: dict[str, float] = {}  # When each came.
+        self._contradicted: dict[str, tuple[AlarmEvent, float]] = {}  # Ends, each with its date.
         self.changed: dict[str, Episode] = {}
+        self.mutes_technical = False  # For a vacant bed whose box cannot do that itself.
+
+    @property
+    def episodes(self) -> list[Episode]:
+        return list(self._episodes.values())
 
     @property
     def shown(self) -> list[Episode]:
-        return [each for each in self._episodes.values() if each.is_shown]
+        muted = TECHNICAL - {OWN} if self.mutes_technical else ()
+        return [each for each in self._episodes.values() if each.is_shown and each.name not in muted]
 
     @property
     def says_not_monitored(self) -> bool:
         return any(each.name == OWN for each in self.shown)
 
-    def on_vitals(self, vitals: Vitals, now: float) -> None:
-        """A live message."""
+    def on_vitals(self, vitals: Vitals, now: float, takes_control: bool = False) -> None:
+        """A live message. Every alarm that it names stands, whatever was known before."""
         run, seq = vitals.run, vitals.seq
         if seq <= self._latest.get(run, (-1, 0))[0]:
             return self.on_backfill(vitals, now, now)
         self._latest = {name: last for name, last in self._latest.items() if abs(now - last[1]) < 3600}
         self._latest[run], self._rate_bpm = (seq, now), vitals.heart_rate.value if vitals.heart_rate else None
-        named = {self._confirm(alarm, vitals, now).id for alarm in vitals.alarms}
+        self._live, self._unverified = (vitals, now), {}
+        for name, (event, dated) in list(self._contradicted.items()):
+            if event.run == run or all(each.id != name for each in vitals.alarms):
+                del self._contradicted[name]
+                if event.run == run:
+                    self.on_alarm(event, dated, now)
+        named = {self._confirm(alarm, vitals, now, takes_control).id for alarm in vitals.alarms}
         for episode in [each for each in self._episodes.values() if each.active and each.name != OWN]:
             if episode.id not in named and self._is_past(episode, run, seq, now):
                 with self._changing(episode):
@@ -65,16 +83,27 @@ class AlarmTracker:
                     if not episode.end_is_sure and episode.run == vitals.run:
                         self._extend(episode, vitals.run, vitals.seq)
                         self._end_if_overtaken(episode)
+                    if not known:
+                        self._hold_if_old(episode, dated, now)
 
     def on_alarm(self, event: AlarmEvent, dated: float, now: float) -> None:
         """`dated` is when the event happened."""
-        alias = None if event.id else f"{event.run}/{event.name}/{event.started}"
-        name = event.id or str(alias)
-        known = self.find(name) or (None if event.id else self._unnamed(event))
+        alias = None if event.id else name_of(event)
+        known = self.find(name_of(event)) or (None if event.id else self._unnamed(event))
+        if known and event.state == "end" and self._is_raised_by_another_run(known, event.run, now):
+            self._contradicted[known.id] = event, dated  # It counts if its run turns out to be the later one.
+            return
         episode = known or self._start(
             event.id or f"{event.run}-{event.name}-e{event.seq}", event, dated, now, event.run, event.seq
         )
         with self._changing(episode):
+            is_longer = (event.duration_s or 0) > episode.duration_s
+            if known and episode.end_is_sure and event.run != episode.run and is_longer:
+                # The box could not store that it had ended, and has raised it again after a restart.
+                episode.reopen(now)
+                episode.run, episode.seq, known = event.run, event.seq, None
+            if event.pause_s is not None:
+                episode.pause_s = max(episode.pause_s or 0, event.pause_s)
             is_first = event.state == "start" and event.time == event.started
             if is_first and event.run == episode.run:
                 episode.duration_s += max(0, (episode.start_seq or 0) - event.seq) * (not episode.end_is_sure)
@@ -101,6 +130,8 @@ class AlarmTracker:
                 self._end_if_overtaken(episode)
             else:
                 episode.end(episode.end_is_sure)
+            if not known:
+                self._hold_if_old(episode, dated, now)
 
     def watch(self, cause: str | None, since: float, now: float) -> None:
         """Call it often. `cause` is why the bed has not been monitored `since`, if it should be and is not."""
@@ -112,7 +143,12 @@ class AlarmTracker:
         elif cause and own is None:
             alarm = ActiveAlarm(name=OWN, priority="low")
             self._start(f"station-{secrets.token_hex(4)}", alarm, since, now, "", -1).cause = cause
-        for episode in [each for each in self._episodes.values() if each.active]:
+        for name in [name for name, came in self._unverified.items() if abs(now - came) >= _MAX_LIVE_AGE_S]:
+            del self._unverified[name]
+            if (episode := self._episodes.get(name)) and not (episode.active or episode.end_is_sure):
+                with self._changing(episode):
+                    episode.reopen(now)  # Nothing says that it has ended: it is the last that is known.
+        for episode in [each for each in self._episodes.values() if each.active or each.is_shown]:
             with self._changing(episode):
                 episode.pass_time(now)
                 if episode is own and cause:
@@ -127,9 +163,30 @@ class AlarmTracker:
 
     def dismiss(self) -> None:
         """They were the last infant's. Nobody is said to have acknowledged them."""
-        for episode in self.shown:
+        for episode in [each for each in self._episodes.values() if each.is_shown]:
             with self._changing(episode):
                 episode.dismissed = True
+
+    def remember(self, episodes: Iterable[Episode]) -> None:
+        """Stored ones. What is known already is newer."""
+        has_own = any(each.name == OWN and each.active for each in self._episodes.values())
+        for episode in episodes:
+            if self._episodes.setdefault(episode.id, episode) is episode and has_own and episode.name == OWN:
+                with self._changing(episode):
+                    episode.end(sure=episode.end_is_sure)
+
+    def redate(self, name: str, by_s: float) -> None:
+        """Its date was a guess. It is filed anew, as it may now fall in another stay."""
+        if episode := self.find(name):
+            with self._changing(episode):
+                episode.started, episode.stay = episode.started + by_s, ""
+                episode.ended = None if episode.ended is None else episode.ended + by_s
+
+    def on_clock_set_back(self, by_s: float) -> None:
+        self._latest = {run: (seq, came - by_s) for run, (seq, came) in self._latest.items()}
+        for episode in [each for each in self._episodes.values() if each.active or each.is_shown]:
+            with self._changing(episode):
+                episode.on_clock_set_back(by_s)
 
     def find(self, name: str) -> Episode | None:
         found = self._episodes.get(name) or next(
@@ -145,18 +202,17 @@ class AlarmTracker:
         for name in closed[:-_REMEMBERED_CLOSED]:
             del self._episodes[name]
 
-    def _confirm(self, alarm: ActiveAlarm, vitals: Vitals, now: float) -> Episode:
+    def _confirm(self, alarm: ActiveAlarm, vitals: Vitals, now: float, takes_control: bool) -> Episode:
         """The episode that a live message shows standing."""
         episode = self.find(alarm.id) if alarm.id else self._by_name(alarm.name, vitals)
         if episode is None:
             name = alarm.id or f"{vitals.run}-{alarm.name}-{vitals.seq}"
             episode = self._start(name, alarm, now, now, vitals.run, vitals.seq)
-        if episode.end_is_sure:
-            return episode
+        if episode.end_is_sure and episode.run == vitals.run and vitals.seq <= episode.seq:
+            return episode  # Its end has overtaken this message.
         with self._changing(episode):
             if not episode.active:
-                episode.ended = None
-                episode.sound_again(now)
+                episode.reopen(now)
             self._extend(episode, vitals.run, vitals.seq)
             episode.first_live_seq = vitals.seq if episode.first_live_seq is None else episode.first_live_seq
             episode.set_priority(alarm.priority, now)
@@ -166,15 +222,14 @@ class AlarmTracker:
                 flags = vitals.respiration_flags if episode.name == "no_respiration" else vitals.flags
                 episode.note_cause(next((each for each in flags if each in _EQUIPMENT), ""), now)
             if episode.dismissed:
-                count = self._borne_out.pop(episode.id, 0) + (
-                    vitals.heart_rate is not None or episode.name in TECHNICAL
-                )
-                self._borne_out[episode.id] = count
+                counts = takes_control or vitals.heart_rate is not None or episode.name not in _OF_RATE
+                self._borne_out[episode.id] = count = self._borne_out.get(episode.id, 0) + counts
                 if count > _STILL_MEASURED_S:
                     episode.dismissed, episode.stay, episode.started, episode.duration_s = False, "", now, 0
                     episode.acknowledged = episode.acknowledged_by = episode.lowest_bpm = (
                         episode.highest_bpm
                     ) = None
+                    episode.high_since = None
                     episode.sound_again(now)
                     del self._borne_out[episode.id]
         return episode
@@ -203,8 +258,18 @@ class AlarmTracker:
             return seq > episode.seq
         return abs(now - self._latest.get(episode.run, (0, episode.turn_began))[1]) >= _RUN_IS_OVER_S
 
+    def _is_raised_by_another_run(self, episode: Episode, run: str, now: float) -> bool:
+        if self._live is None or abs(now - self._live[1]) >= _MAX_LIVE_AGE_S:
+            return False
+        return self._live[0].run != run and any(each.id == episode.id for each in self._live[0].alarms)
+
+    def _hold_if_old(self, episode: Episode, dated: float, now: float) -> None:
+        if episode.active and now - dated >= _MAX_LIVE_AGE_S:
+            episode.end(sure=False)
+            self._unverified[episode.id] = now
+
     def _end_if_overtaken(self, episode: Episode) -> None:
-        """What is told of after live messages have left it out is over, and must not sound."""
+        """What is reported after live messages have left it out is over, and must not sound."""
         if not episode.active or self._latest.get(episode.run, (-1, 0))[0] > episode.seq:
             episode.end(sure=False)
 
@@ -232,6 +297,11 @@ class AlarmTracker:
             before.update(seq=episode.seq, duration_s=episode.duration_s)
         if before != vars(episode):
             self.changed[episode.id] = episode
+
+
+def name_of(event: AlarmEvent) -> str:
+    """Its episode's id, or the alias that stands for one."""
+    return event.id or f"{event.run}/{event.name}/{event.started}"
 
 
 def _lasted_s(known: Episode | None, event: AlarmEvent) -> float:

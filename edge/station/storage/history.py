@@ -1,27 +1,31 @@
 """The ward's past, in SQLite. Times are on the station's clock."""
 
 import json
-import logging
 import math
 import sqlite3
 import time
-from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import contextmanager, suppress
+from copy import copy
+from functools import partial
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
-from edge.reporting.changes import Changes
 from edge.station.state.control import DesiredState
+from edge.station.state.episodes import Episode
 from edge.station.state.key import Key
 from edge.station.storage.hours import Hours
 from edge.station.storage.logbook import Logbook, log_entry
 from edge.station.storage.stays import Stays
 from edge.station.storage.store import Store
 from edge.station.storage.trends import SUMS, merged
+from edge.station.storage.writer import Writer
 from edge.ward.messages import Vitals
 
-log = logging.getLogger(__name__)
-
+_LOADED_EPISODES = 30
+_REPORT_DAMAGE_FOR_S = 3600
+_SHOW = "INSERT OR REPLACE INTO beds (ward, bed, shown) VALUES (?, ?, ?)"
+_KEEP_CONTROL = "INSERT OR REPLACE INTO wishes VALUES (?, ?, ?)"
 _IN_PLACE = (
     "FROM readings WHERE run IN (SELECT id FROM runs WHERE ward = ? AND bed = ?) AND time >= ? AND time < ?"
 )
@@ -38,67 +42,161 @@ COLUMNS = (
 )
 
 
+class StoredBed(NamedTuple):
+    shown: bool
+    control: DesiredState
+    episodes: list[Episode]  # The open ones, and the latest that are closed.
+
+
 class History:
-    """Any thread may call. Seconds are kept for `retention_s`, and all else for `keep_s`."""
+    """Any thread may call. Seconds are kept for `retention_s`, and all else for `keep_s`.
+
+    The `submit_` methods return at once and never fail. The others use the disk, and may raise `sqlite3.Error`.
+    """
 
     def __init__(self, folder: Path, retention_s: float, keep_s: float = 180 * 86400) -> None:
         self._retention_s, self._keep_s = retention_s, max(keep_s, retention_s)
         self.store = store = Store(folder)
         self.stays, self.hours = Stays(store), Hours(store)
-        self.logbook = Logbook(store, self.stays)
-        self._runs: dict[tuple[Key, str], tuple[int, float | None]] = {}
-        self.name: str = store.few("SELECT name FROM station")[0][0]
-        self.storing, self.failures = Changes(log), 0
+        self.logbook, self.writer = Logbook(store, self.stays), Writer(store, self._reload)
+        self.storing, self.stored_readings = self.writer.state, 0
+        self.on_reloaded: Callable[[dict[Key, StoredBed]], None] = lambda _: None
+        self._run_numbers: dict[tuple[Key, str], int] = {}
+        self._began: dict[tuple[Key, str], float] = {}
+        self._repairs, self._repaired_s = 0, -math.inf
+        self.name: str | None = None
+        with self.guarded():
+            self.name = next(iter(store.few("SELECT name FROM station")), [None])[0]
+        self._load_runs()
 
     @property
     def oldest_second_s(self) -> float:
         return time.time() - self._retention_s
 
+    @property
+    def failures(self) -> int:
+        return self.writer.failures
+
+    @property
+    def was_damaged_lately(self) -> bool:
+        if self.store.repairs != self._repairs:
+            self._repairs, self._repaired_s = self.store.repairs, time.monotonic()
+        return time.monotonic() - self._repaired_s < _REPORT_DAMAGE_FOR_S
+
     def close(self) -> None:
+        self.writer.flush()
         with self.guarded():
+            self.stays.save()
             self.hours.flush()
         self.store.close()
 
     @contextmanager
     def guarded(self) -> Iterator[None]:
-        """For a write that may fail without stopping its caller."""
+        """For a use of the disk that may fail without stopping its caller."""
         try:
             yield
         except sqlite3.Error as error:
-            self.failures += 1
-            self.storing.warn(f"The history cannot be written ({error}). Live readings go on.")
+            self.writer.fail(error)
+
+    def load(self) -> dict[Key, StoredBed]:
+        """As much as can be read. It never fails."""
+        found: dict[Key, StoredBed] = {}
+        with self.guarded():
+            for shown in (True, False):
+                found |= {
+                    key: StoredBed(shown, DesiredState(), []) for key in self.beds(shown) if _is_key(key)
+                }
+        for key, bed in found.items():
+            with self.guarded():
+                found[key] = bed._replace(control=self.control(key))
+            with self.guarded():
+                bed.episodes.extend(self.logbook.latest_episodes(self.stays.at(key), _LOADED_EPISODES))
+            with self.guarded():
+                bed.episodes.extend(self.logbook.open_episodes(key))
+        return found
+
+    def recall(self, key: Key, names: Sequence[str]) -> list[Episode]:
+        """Stored episodes, by id or alias. None is found while the disk fails."""
+        found: list[Episode] = []
+        if self.storing.problem is None:
+            self.writer.submit(
+                lambda: found.extend(filter(None, (self.logbook.recall(key, each) for each in names)))
+            )
+            self.writer.wait()
+        return list(found)
+
+    def submit_bed(self, key: Key, shown: bool, control: DesiredState) -> None:
+        state = control.model_dump_json()
+
+        def write() -> None:
+            self.stays.save()
+            with self.store.writing() as database:
+                database.execute(_SHOW, (*key, shown))
+                database.execute(_KEEP_CONTROL, (*key, state))
+
+        self.writer.submit(write, replaces=key)
+
+    def submit_episodes(self, key: Key, episodes: Iterable[Episode]) -> None:
+        for each in episodes:
+            self.writer.submit(partial(self.logbook.keep, key, [copy(each)]), replaces=(key, each.id))
+
+    def submit_act(self, key: Key, who: str, act: str, detail: str = "", stay: str | None = None) -> None:
+        self.writer.submit(
+            partial(self.logbook.record, key, who, act, detail, stay or self.stays.at(key), time.time())
+        )
+
+    def submit_readings(self, key: Key, readings: Sequence[tuple[float, Vitals]]) -> None:
+        if self.storing.problem is None:
+            return self.writer.submit_readings(partial(self.add_readings, key, readings), len(readings))
+        packed = [(time_s, each.model_dump_json()) for time_s, each in readings]  # A fifth of the size.
+        self.writer.submit_readings(
+            lambda: self.add_readings(
+                key, [(time_s, Vitals.model_validate_json(each)) for time_s, each in packed]
+            ),
+            len(packed),
+        )
 
     def beds(self, shown: bool = True) -> list[Key]:
         return self.store.few("SELECT ward, bed FROM beds WHERE shown = ?", shown)
 
     def show(self, key: Key, shown: bool) -> None:
         with self.store.writing() as database:
-            database.execute("INSERT OR REPLACE INTO beds (ward, bed, shown) VALUES (?, ?, ?)", (*key, shown))
+            database.execute(_SHOW, (*key, shown))
 
     def control(self, key: Key) -> DesiredState:
-        found = self.store.few("SELECT state FROM wishes WHERE ward = ? AND bed = ?", *key)
-        return DesiredState.model_validate_json(found[0][0]) if found else DesiredState()
+        for (state,) in self.store.few("SELECT state FROM wishes WHERE ward = ? AND bed = ?", *key):
+            with suppress(ValueError):  # Its box will report it again.
+                return DesiredState.model_validate_json(state)
+        return DesiredState()
 
-    def keep_control(self, key: Key, wish: DesiredState) -> None:
+    def keep_control(self, key: Key, control: DesiredState) -> None:
         with self.store.writing() as database:
-            database.execute("INSERT OR REPLACE INTO wishes VALUES (?, ?, ?)", (*key, wish.model_dump_json()))
+            database.execute(_KEEP_CONTROL, (*key, control.model_dump_json()))
 
     def began_s(self, key: Key, run: str) -> float | None:
-        """When the run's stream time was zero, if it was ever heard live."""
-        return self._run(key, run)[1]
+        """When the run's stream time was zero, if it was ever seen live. From memory."""
+        return self._began.get((key, run))
 
     def set_began(self, key: Key, run: str, began_s: float) -> None:
-        number = self._run(key, run)[0]
-        with self.store.writing() as database:
-            self._runs[key, run] = number, began_s
-            database.execute("UPDATE runs SET began = ? WHERE id = ?", (began_s, number))
+        """It is written behind."""
+
+        def write() -> None:
+            number = self._run_number(key, run)
+            with self.store.writing() as database:
+                database.execute("UPDATE runs SET began = ? WHERE id = ?", (began_s, number))
+
+        self._began[key, run] = began_s
+        self.writer.submit(write, replaces=(key, run, "began"))
 
     def add_readings(self, key: Key, readings: Sequence[tuple[float, Vitals]]) -> None:
         """A reading that is already there is left as it is."""
         insert = "INSERT OR IGNORE INTO readings VALUES (?,?,?,?,?,?,?,?,?,?,?,?,?)"
         with self.store.lock:
+            self.stays.at(key)
+            self.stays.save()
             rows = [
-                (self._run(key, each.run)[0], each.seq, time_s, *_values(each)) for time_s, each in readings
+                (self._run_number(key, each.run), each.seq, time_s, *_values(each))
+                for time_s, each in readings
             ]
             with self.store.writing() as database:
                 new = [
@@ -108,6 +206,7 @@ class History:
                 ]
             for time_s, vitals in new:
                 self.hours.add(self.stays.at(key, time_s), time_s, vitals)
+            self.stored_readings += len(readings)
 
     def prune(self) -> None:
         """A run at a time, so that writing goes on between them."""
@@ -119,7 +218,8 @@ class History:
                 else:
                     database.execute("DELETE FROM readings WHERE run = ?", (number,))
                     database.execute("DELETE FROM runs WHERE id = ?", (number,))
-                    self._runs.pop(((ward, bed), run), None)
+                    self._run_numbers.pop(((ward, bed), run), None)
+                    self._began.pop(((ward, bed), run), None)
         oldest_s = time.time() - self._keep_s
         self.store.drop_old_copies(oldest_s)
         for (stay,) in self.store.few("SELECT DISTINCT stay FROM places"):
@@ -169,18 +269,35 @@ class History:
         ]
         return [each for each in spans if each[2] < each[3]]
 
-    def _run(self, key: Key, run: str) -> tuple[int, float | None]:
-        if (found := self._runs.get((key, run))) is None:
+    def _run_number(self, key: Key, run: str) -> int:
+        if (number := self._run_numbers.get((key, run))) is None:
             with self.store.lock:
                 with self.store.writing() as database:
                     database.execute("INSERT OR IGNORE INTO beds (ward, bed) VALUES (?, ?)", key)
                     database.execute(
-                        "INSERT OR IGNORE INTO runs (ward, bed, run) VALUES (?, ?, ?)", (*key, run)
+                        "INSERT OR IGNORE INTO runs (ward, bed, run, began) VALUES (?, ?, ?, ?)",
+                        (*key, run, self.began_s(key, run)),
                     )
                 # Only once it is committed: a row that was rolled back could go to another bed.
-                query = "SELECT id, began FROM runs WHERE ward = ? AND bed = ? AND run = ?"
-                found = self._runs[key, run] = self.store.few(query, *key, run)[0]
-        return found
+                query = "SELECT id FROM runs WHERE ward = ? AND bed = ? AND run = ?"
+                number = self._run_numbers[key, run] = self.store.few(query, *key, run)[0][0]
+        return number
+
+    def _load_runs(self) -> None:
+        self._run_numbers = {}
+        with self.guarded():
+            for ward, bed, run, began in self.store.few("SELECT ward, bed, run, began FROM runs"):
+                if isinstance(began, float):
+                    self._began.setdefault(((ward, bed), run), began)
+
+    def _reload(self) -> None:
+        self._load_runs()
+        self.stays.load()
+        self.on_reloaded(self.load())
+
+
+def _is_key(names: tuple[object, ...]) -> bool:
+    return all(isinstance(each, str) and each for each in names)
 
 
 def _values(vitals: Vitals) -> list[object]:

@@ -1,6 +1,8 @@
 """Each stay's readings summed by the hour, which outlast the seconds."""
 
+import sqlite3
 import time
+from contextlib import suppress
 from dataclasses import astuple, dataclass
 from typing import Any
 
@@ -66,8 +68,13 @@ class Hours:
                 database.executemany(_ADD, [(*key, *astuple(hour)) for key, hour in self._waiting.items()])
             self._waiting = {}
 
+    def _flush_if_possible(self) -> None:
+        """The past can still be read from a full disk."""
+        with suppress(sqlite3.Error):
+            self.flush()
+
     def first_s(self, stay: str) -> float | None:
-        self.flush()
+        self._flush_if_possible()
         found = self._store.few("SELECT first FROM hours WHERE stay = ? ORDER BY hour LIMIT 1", stay)
         return found[0][0] if found else None
 
@@ -91,7 +98,7 @@ class Hours:
 
     def trend(self, stay: str, start_s: float, end_s: float, step_s: float) -> list[dict[str, Any]]:
         """As the seconds' trend, in steps of whole hours. The band is the lowest and highest rate."""
-        self.flush()
+        self._flush_if_possible()
         query = (
             f"SELECT CAST((hour * 3600 - ?1) / ?2 AS INTEGER) AS step, {_SUMS} FROM hours "
             "WHERE stay = ?3 AND hour * 3600 >= ?1 AND hour >= ?1 / 3600 AND hour < ?4 / 3600.0 GROUP BY step"

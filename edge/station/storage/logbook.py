@@ -1,16 +1,22 @@
 """What is kept for a whole stay: its episodes, and who did what."""
 
 import json
+import logging
 import math
 import time
 from collections.abc import Iterable, Iterator
 from typing import Any
+
+from pydantic import TypeAdapter
 
 from edge.station.state.episodes import Episode
 from edge.station.state.key import Key
 from edge.station.storage.stays import Stays
 from edge.station.storage.store import Store
 
+log = logging.getLogger(__name__)
+
+_EPISODE = TypeAdapter(Episode)
 _NEWEST = "stay = ? AND {0} >= ? AND {0} < ? ORDER BY {0} DESC LIMIT ?"
 
 
@@ -23,6 +29,7 @@ class Logbook:
         for each in episodes:
             if not each.stay:
                 each.stay = self._stays.at(key, each.started if not each.active else math.inf)
+            each.stay = self._stays.resolve(each.stay)
             rows.append(
                 (
                     *key,
@@ -35,12 +42,18 @@ class Logbook:
                     json.dumps(vars(each)),
                 )
             )
+        self._stays.save()
         with self._store.writing() as database:
             database.executemany("INSERT OR REPLACE INTO episodes VALUES (?,?,?,?,?,?,?,?,?)", rows)
 
     def open_episodes(self, key: Key) -> list[Episode]:
         query = "SELECT state FROM episodes INDEXED BY open_episodes WHERE ward = ? AND bed = ? AND open"
         return sorted(_episodes(self._store.few(query, *key)), key=lambda each: each.started)
+
+    def latest_episodes(self, stay: str, most: int) -> list[Episode]:
+        """Oldest first."""
+        query = f"SELECT state FROM episodes WHERE {_NEWEST.format('started')}"
+        return list(_episodes(self._store.few(query, stay, 0, math.inf, most)))[::-1]
 
     def recall(self, key: Key, name: str) -> Episode | None:
         part = "SELECT state FROM episodes WHERE ward = ?1 AND bed = ?2 AND {} = ?3"
@@ -56,8 +69,11 @@ class Logbook:
         query = f"SELECT state FROM episodes WHERE {_NEWEST.format('started')}"
         return _episodes(self._store.many(query, stay, start_s, end_s, most))
 
-    def record(self, key: Key, who: str, act: str, detail: str = "", stay: str | None = None) -> None:
-        row = (stay or self._stays.at(key), time.time(), *key, who, act, detail)
+    def record(
+        self, key: Key, who: str, act: str, detail: str = "", stay: str | None = None, at: float | None = None
+    ) -> None:
+        row = (self._stays.resolve(stay or self._stays.at(key)), at or time.time(), *key, who, act, detail)
+        self._stays.save()
         with self._store.writing() as database:
             database.execute("INSERT INTO acts VALUES (?,?,?,?,?,?,?)", row)
 
@@ -79,6 +95,7 @@ def log_entry(episode: Episode) -> dict[str, Any]:
         "started",
         "ended",
         "duration_s",
+        "pause_s",
         "lowest_bpm",
         "highest_bpm",
         "acknowledged",
@@ -91,4 +108,8 @@ def log_entry(episode: Episode) -> dict[str, Any]:
 
 
 def _episodes(rows: Iterable[tuple[str]]) -> Iterator[Episode]:
-    return (Episode(**json.loads(state)) for (state,) in rows)
+    for (state,) in rows:
+        try:
+            yield _EPISODE.validate_json(state)
+        except ValueError:
+            log.warning("A damaged episode in the history is left out.")

@@ -1,4 +1,4 @@
-"""The history's file. Any thread may call."""
+"""The history's file. Any thread may call. While it cannot be used, each call raises `sqlite3.Error`."""
 
 import sqlite3
 import threading
@@ -8,47 +8,128 @@ from pathlib import Path
 from typing import Any
 
 from edge.files.database import is_damage, open_database, set_aside
-from edge.reporting.errors import InputError
+from edge.station.storage.salvage import Salvage
 from edge.station.storage.schema import SCHEMA, UPGRADES, VERSION
 
 
 class Store:
     def __init__(self, folder: Path) -> None:
+        """Raises InputError only for a file of a newer release."""
         self._path, self.lock = folder / "history.sqlite3", threading.RLock()
-        try:
+        self._database: sqlite3.Connection | None = None
+        self._uri, self._salvage = self._path.absolute().as_uri(), Salvage(self._path)
+        self._mode = "mode=rw"
+        self._error: Exception | None = sqlite3.OperationalError("it is not open")
+        self.damage: Exception | None = None  # Found by any query, and mended by `reopen`.
+        self.repairs = 0
+        with suppress(sqlite3.Error):
+            self.reopen()
+
+    @property
+    def is_writable(self) -> bool:
+        return self._error is None and self.damage is None
+
+    @property
+    def is_salvaging(self) -> bool:
+        return self._salvage.is_unfinished
+
+    def reopen(self) -> None:
+        """A damaged file is set aside. One that cannot be written is opened for reading, if that can be done."""
+        with self.lock:
+            self.close()
             try:
-                self._database = open_database(self._path, SCHEMA, VERSION, 1024, UPGRADES)
-            except sqlite3.Error as error:
-                if not is_damage(error):
-                    raise
-                set_aside(self._path, error)
-                self._database = open_database(self._path, SCHEMA, VERSION, 1024, UPGRADES)
-        except sqlite3.Error as error:
-            raise InputError(
-                f"{self._path} cannot be opened ({error}). Check the folder and its free space."
-            ) from None
+                self._database, self._mode, self._error = self._open_or_replace(), "mode=rw", None
+            except (sqlite3.Error, OSError) as error:
+                self._error = sqlite3.OperationalError(getattr(error, "strerror", None) or str(error))
+                self._open_for_reading()
+                raise self._error from None
+
+    def salvage_some(self) -> None:
+        """Copies a little more of a damaged file's past."""
+        with self.writing() as database:
+            self._salvage.copy_some(database)
 
     def drop_old_copies(self, before_s: float) -> None:
-        """Those that a migration left. They may not outlast the longest that anything is kept."""
-        for each in self._path.parent.glob(f"{self._path.name}.version-*"):
-            with suppress(OSError):
-                if each.stat().st_mtime < before_s:
-                    each.unlink()
+        """Those that a migration or damage left. They may not outlast the longest that anything is kept."""
+        for pattern in ("version-*", "damaged-*"):
+            for each in self._path.parent.glob(f"{self._path.name}.{pattern}"):
+                with suppress(OSError):
+                    if each.stat().st_mtime < before_s:
+                        each.unlink()
 
     def close(self) -> None:
         with self.lock:
-            self._database.close()
+            if self._database is not None:
+                self._database.close()
+            self._database, self._error = None, self._error or sqlite3.OperationalError("it is closed")
 
     @contextmanager
     def writing(self) -> Iterator[sqlite3.Connection]:
-        with self.lock, self._database:
-            yield self._database
+        with self.lock, self._noting_damage():
+            if self._database is None or self._error:
+                raise sqlite3.OperationalError(str(self._error))
+            with self._database:
+                yield self._database
 
     def few(self, query: str, *values: object) -> list[Any]:
-        with self.lock:
+        with self.lock, self._noting_damage():
+            if self._database is None:
+                raise sqlite3.OperationalError(str(self._error))
             return self._database.execute(query, values).fetchall()
 
     def many(self, query: str, *values: object) -> Iterator[Any]:
         """On a connection of its own, so that a long query holds up no writing."""
-        with closing(sqlite3.connect(self._path, check_same_thread=False)) as database:
+        with self._noting_damage(), closing(self._connect(self._mode)) as database:
             yield from database.execute(query, values)
+
+    def _connect(self, mode: str) -> sqlite3.Connection:
+        return _lenient(
+            sqlite3.connect(f"{self._uri}?{mode}", uri=True, timeout=0.5, check_same_thread=False)
+        )
+
+    def _open_or_replace(self) -> sqlite3.Connection:
+        if self.damage is None:
+            try:
+                return self._open()
+            except sqlite3.Error as error:
+                if not is_damage(error):
+                    raise
+                self.damage = error
+        self._salvage.begin(set_aside(self._path, self.damage))
+        self.damage, self.repairs = None, self.repairs + 1
+        return self._open()
+
+    def _open(self) -> sqlite3.Connection:
+        database = _lenient(open_database(self._path, SCHEMA, VERSION, 1024, UPGRADES))
+        try:
+            self._salvage.copy_first(database)
+        except BaseException:
+            database.close()
+            raise
+        return database
+
+    def _open_for_reading(self) -> None:
+        """Where not even the journal's index can be made, the file is read without its journal."""
+        for mode in ("mode=ro", "mode=ro&immutable=1"):
+            try:
+                self._database, self._mode = self._connect(mode), mode
+                self._database.execute("SELECT * FROM station").fetchall()
+                return
+            except sqlite3.Error:
+                self.close()
+
+    @contextmanager
+    def _noting_damage(self) -> Iterator[None]:
+        repairs = self.repairs
+        try:
+            yield
+        except sqlite3.Error as error:
+            if is_damage(error) and repairs == self.repairs:
+                self.damage = error
+            raise
+
+
+def _lenient(database: sqlite3.Connection) -> sqlite3.Connection:
+    """One bad byte must not make a whole query fail."""
+    database.text_factory = lambda data: data.decode(errors="replace")
+    return database

@@ -11,6 +11,8 @@ from starlette.concurrency import run_in_threadpool
 from edge.reporting.errors import InputError
 from edge.station.live.actions import Actions
 from edge.station.live.beds import Beds
+from edge.station.paging.pager import Pager
+from edge.station.state.episodes import Episode
 from edge.station.state.tracker import OWN
 from edge.station.storage.history import History
 from edge.station.storage.spells import Spells
@@ -37,12 +39,17 @@ def add_act_routes(app: FastAPI, beds: Beds, actions: Actions, history: History)
         if id is None:
             wanted = OWN if name == "" else name
             return actions.acknowledge(chosen.key, lambda each: wanted in (None, each.name), who)
-        with beds.changing(chosen.key) as bed:
-            if (episode := bed.tracker.find(id)) is None:
-                raise HTTPException(404, "This bed has no such alarm.")
-            if turn is not None and episode.active and turn < episode.turn:
+
+        def is_chosen(episode: Episode) -> bool:
+            if episode.id == id and turn is not None and episode.active and turn < episode.turn:
                 raise HTTPException(409, "The alarm has just got worse. Look again.")
-            actions.acknowledge(chosen.key, lambda each: each is episode, who)
+            return id in (episode.id, episode.alias)
+
+        with beds.changing(chosen.key) as bed:
+            is_known = bed.tracker.find(id) is not None
+        if not (is_known or history.recall(chosen.key, [id])):
+            raise HTTPException(404, "This bed has no such alarm.")
+        actions.acknowledge(chosen.key, is_chosen, who)
 
     @app.post("/api/limits", status_code=204)
     async def limits(request: Request, chosen: Named, who: Who) -> None:
@@ -107,12 +114,22 @@ def add_act_routes(app: FastAPI, beds: Beds, actions: Actions, history: History)
         actions.record(
             chosen.key, who, "marked", f"{when}: {'false' if false else (ending or 'real').replace('_', ' ')}"
         )
+        history.writer.wait()
 
     @app.post("/api/forget", status_code=204)
     def forget(chosen: Named, who: Who) -> None:
         if chosen.current(time.monotonic()):
             raise HTTPException(409, "This bed's box is still publishing.")
         actions.forget(chosen.key, who)
+
+
+def add_pager_routes(app: FastAPI, pager: Pager) -> None:
+    @app.post("/api/test-page", status_code=204)
+    def send_test_page(who: Who) -> None:
+        if not pager.is_configured:
+            raise HTTPException(409, "No pager is set up. Set station.webhook_url.")
+        if cause := pager.send_test(who):
+            raise HTTPException(502, f"The pager did not take the test page: {cause}.")
 
 
 async def _numbers(request: Request) -> dict[str, float]:

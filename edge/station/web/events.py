@@ -7,10 +7,11 @@ from collections.abc import AsyncIterator
 from contextlib import suppress
 from typing import Any
 
-from edge.reporting.changes import Changes
 from edge.station.live.beds import Beds
 from edge.station.mqtt.feed import Feed
+from edge.station.paging.pager import Pager
 from edge.station.state.bed import STALE_S, TREND_S
+from edge.station.storage.history import History
 from edge.station.web.logins import Person
 from edge.vitals import alarms
 from edge.vitals.flags import MEANINGS, RESPIRATION_MEANINGS
@@ -35,14 +36,14 @@ _WORDS = {
 
 
 class Events:
-    def __init__(self, beds: Beds, feed: Feed, storing: Changes, paging: Changes) -> None:
-        self._beds, self._feed, self._storing, self._paging = beds, feed, storing, paging
+    def __init__(self, beds: Beds, feed: Feed, history: History, pager: Pager) -> None:
+        self._beds, self._feed, self._history, self._pager = beds, feed, history, pager
         self.viewers: set[asyncio.Queue[str | None]] = set()
         self._woken = False
 
     @property
     def pager_works(self) -> bool:
-        return self._paging.problem is None
+        return self._pager.state.problem is None
 
     async def broadcast(self) -> None:
         """As soon as there is news, and every second without, so that a page can tell that we are alive."""
@@ -74,6 +75,7 @@ class Events:
             yield "retry: 1000\n" + self._encoded(
                 {
                     "words": _WORDS,
+                    "has_pager": self._pager.is_configured,
                     "person": person._asdict(),
                     "beds": self._beds.everything(),
                     "waves": [],
@@ -95,6 +97,9 @@ class Events:
             "clock_s": round(time.monotonic(), 3),
             "broker": self._feed.live.connected.is_set(),
         }
-        state["storing"] = self._storing.problem is None
-        state |= {"pager": self._paging.problem, "now": round(time.time(), 1)}
+        state |= {
+            "storing": self._history.storing.problem is None,
+            "damaged": self._history.was_damaged_lately,
+        }
+        state |= {"pager_failures": self._pager.failures, "now": round(time.time(), 1)}
         return f"data: {json.dumps(news | state, separators=(',', ':'))}\n\n"

@@ -57,7 +57,7 @@ def add_ward_routes(app: FastAPI, beds: Beds, feed: Feed, events: Events, histor
 
     @app.get("/api/switch", status_code=204)
     def switch_person() -> None:
-        """The guard does the work."""
+        """`Authentication` does the work."""
 
     @app.get("/api/events")
     async def live(request: Request) -> Response:
@@ -125,18 +125,20 @@ def add_bed_routes(app: FastAPI, history: History) -> None:
 
     @app.get("/api/alarms")
     def alarm_log(request: Request, chosen: Named, limit: Most = 100_000, before: Moment = None) -> Response:
+        history.writer.wait()
         found = history.logbook.episodes(stay_of(chosen.key), end_s=before or math.inf, most=limit + 1)
-        heard = chosen.current(time.monotonic()) is not None
+        is_live = chosen.current(time.monotonic()) is not None
         standing = {each.id: each for each in chosen.tracker.shown if each.active}
         entries = [
             log_entry(standing.get(each.id, each))
-            | {"standing": each.id in standing and (heard or not each.run)}
+            | {"standing": each.id in standing and (is_live or not each.run)}
             for each in found
         ]
         return _page(request, entries, limit, "started")
 
     @app.get("/api/log")
     def acts(request: Request, chosen: Named, limit: Most = 100_000, before: Moment = None) -> Response:
+        history.writer.wait()
         found = history.logbook.acts(stay_of(chosen.key), end_s=before or math.inf, most=limit + 1)
         return _page(request, found, limit, "time")
 

@@ -1,16 +1,12 @@
-"""Random days of one bed, through the box's and the station's own alarm code, checked against what truly happened.
+"""Random days of one bed's alarms, whose messages are lost, repeated and reordered on their way to the tracker.
 
-`python -m benchmarks.histories 10000` runs that many. Each mixes spells, acknowledgements, alarms switched off and on,
-outages, repeated and reordered messages, jumps of both clocks, and restarts of both sides.
+Each mixes spells, acknowledgements, outages, jumps of both clocks, and restarts of both sides.
 """
 
 import json
-import logging
 import random
-import sys
 from dataclasses import dataclass
 
-from benchmarks.switching import Switching
 from edge.station.state.episodes import QUIET_FOR_S, Episode
 from edge.station.state.tracker import AlarmTracker
 from edge.vitals.reading import Alarm, Priority, Rate, Reading
@@ -28,7 +24,7 @@ class Truth:
     name: str  # What the station can be asked for it by.
     seconds: int = 0
     is_over: bool = False
-    heard_at: int | None = None  # When a message about it first reached the station.
+    received_at: int | None = None  # When a message about it first reached the station.
     acknowledged_at: int | None = None
 
 
@@ -47,8 +43,7 @@ class Day:
         self._live: list[tuple[int, Vitals, list[str]]] = []  # Perhaps never.
         self._truths: dict[str, Truth] = {}
         self._acts: list[tuple[int, str]] = []
-        self._switching = Switching(seed)
-        self._box, self._board = self._started_box(None), self._started_station()
+        self._box, self._tracker = self._started_box(None), self._started_station()
 
     def live_through(self) -> int:
         """Raises AssertionError if an alarm is lost. Returns how many episodes there were."""
@@ -56,15 +51,13 @@ class Day:
             if is_eventful := self._second < _SECONDS:
                 self._mishaps()
             self._outage_s = max(0, self._outage_s - 1) * is_eventful
-            if not self._nameless:
-                self._switching.pass_second(is_eventful, is_linked=not self._outage_s)
             self._box_lives(is_eventful)
             self._deliver()
-            self._board.watch(None, 0, self._station_clock)
-            if is_eventful and self._board.shown and self._rng.random() < 0.06:
-                self._acknowledge(self._rng.choice(self._board.shown).id)
-            self._disk |= {name: json.dumps(vars(each)) for name, each in self._board.changed.items()}
-            self._board.stored()
+            self._tracker.watch(None, 0, self._station_clock)
+            if is_eventful and self._tracker.shown and self._rng.random() < 0.06:
+                self._acknowledge(self._rng.choice(self._tracker.shown).id)
+            self._disk |= {name: json.dumps(vars(each)) for name, each in self._tracker.changed.items()}
+            self._tracker.stored()
             if not self._nameless:
                 self._check_each_second()
         self._check_at_the_end()
@@ -76,10 +69,8 @@ class Day:
             self._outage_s = self._rng.randint(2, 60)
         if chance() < 0.01:
             self._box = self._started_box(self._box)
-            self._switching.restart_box()
         if chance() < 0.01:
-            self._board, self._outage_s = self._started_station(), max(self._outage_s, 3)
-            self._switching.restart_station()
+            self._tracker, self._outage_s = self._started_station(), max(self._outage_s, 3)
         if chance() < 0.01:
             self._box_clock += self._rng.choice([-86400, -30, 3600])
         if chance() < 0.004:
@@ -111,7 +102,7 @@ class Day:
             self._station_clock + 1,
         )
         bpm = self._rng.uniform(60, 99) if "bradycardia" in self._standing else 150.0
-        alarms = self._switching.raised(Alarm(name, priority, 0) for name, priority in self._standing.items())
+        alarms = tuple(Alarm(name, priority, 0) for name, priority in self._standing.items())
         vitals, events = self._box.update(
             Reading(float(self._box_second), Rate(bpm, bpm, bpm), alarms=alarms), self._box_clock
         )
@@ -152,25 +143,25 @@ class Day:
         now = self._station_clock
         for is_live, _, message, about in due:
             if isinstance(message, AlarmEvent):
-                self._board.on_alarm(message, now, now)
+                self._tracker.on_alarm(message, now, now)
             elif is_live:
-                self._board.on_vitals(message, now)
+                self._tracker.on_vitals(message, now)
             else:
-                self._board.on_backfill(message, now, now)
+                self._tracker.on_backfill(message, now, now)
             for truth in (self._truths[each] for each in about):
-                truth.heard_at = self._second if truth.heard_at is None else truth.heard_at
+                truth.received_at = self._second if truth.received_at is None else truth.received_at
 
     def _acknowledge(self, name: str) -> None:
-        if self._board.acknowledge(lambda each: each.id == name, "nurse", self._station_clock):
+        if self._tracker.acknowledge(lambda each: each.id == name, "nurse", self._station_clock):
             self._acts.append((self._second, name))
             if name in self._truths:
                 self._truths[name].acknowledged_at = self._second
 
     def _check_each_second(self) -> None:
         for truth in self._truths.values():
-            if truth.heard_at is None:
+            if truth.received_at is None:
                 continue
-            episode = self._board.find(truth.name)
+            episode = self._tracker.find(truth.name)
             assert episode is not None, f"{truth} is not known"
             if truth.acknowledged_at is None:
                 assert episode.is_shown and not episode.acknowledged, (
@@ -182,12 +173,11 @@ class Day:
                 )
 
     def _check_at_the_end(self) -> None:
-        assert not [each for each in self._board.shown if each.active], "an alarm stands that has ended"
-        self._switching.check_settled()
+        assert not [each for each in self._tracker.shown if each.active], "an alarm stands that has ended"
         for truth in self._truths.values():
-            episode = self._board.find(truth.name)
+            episode = self._tracker.find(truth.name)
             assert episode is not None, f"{truth} is not known"
-            seen = any(name == episode.id and at >= (truth.heard_at or 0) for at, name in self._acts)
+            seen = any(name == episode.id and at >= (truth.received_at or 0) for at, name in self._acts)
             assert episode.is_shown or seen, f"{truth} left the banner unseen"
             assert self._nameless or episode.duration_s == truth.seconds, (
                 f"{truth} has the length {episode.duration_s}"
@@ -203,9 +193,3 @@ def live_through(seeds: range) -> int:
         except AssertionError as error:
             raise AssertionError(f"History {seed}: {error}") from None
     return episodes
-
-
-if __name__ == "__main__":
-    logging.disable(logging.WARNING)
-    count = int(sys.argv[1]) if sys.argv[1:] else 10_000
-    print(f"{count} histories, {live_through(range(count))} episodes, none lost.")
