@@ -1,7 +1,9 @@
 """What must hold after every second, judged from the cots, the nurses' acts and what `/api/beds` answers."""
 
 import math
+import sqlite3
 from collections import Counter, defaultdict
+from contextlib import suppress
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -139,7 +141,10 @@ class Invariants:
         """Once its disk works again, the history has caught up."""
         for name in self.seen[station, bed]:
             self._counts["episodes stored"] += 1
-            require(station.history.logbook.recall(("a", bed), name), "not stored", name)
+            found = None
+            with suppress(sqlite3.Error):
+                found = station.history.logbook.recall(("a", bed), name)
+            require(found, "not stored", name)
 
     def _check_live(self, station: Station, bed: dict[str, Any], box: Box, screen: Screen) -> None:
         live, active = screen.live, [each for each in bed["alarms"] if each["active"]]

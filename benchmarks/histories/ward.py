@@ -89,9 +89,22 @@ class Ward:
                 self._disturb()
             self._pass_second()
         for station in self._stations:
-            for bed in self._names:
-                with station.running():
+            with station.running():
+                self._read_whole_history(station)
+                for bed in self._names:
                     self._invariants.check_stored(station, bed)
+
+    def _read_whole_history(self, station: Station) -> None:
+        """Damage is mended only once something has met it."""
+        try:
+            station.history.store.few("SELECT * FROM episodes")
+            for bed in self._names:
+                for name in self._invariants.seen[station, bed]:
+                    station.history.logbook.recall(("a", bed), name)
+        except sqlite3.Error:
+            for _ in range(2):
+                self._clock.now_s += 1
+                station.pass_second()
 
     def close(self) -> None:
         for each in (*self._boxes.values(), *self._stations):

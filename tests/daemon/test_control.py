@@ -40,11 +40,11 @@ def test_a_standby_ends_once_an_infant_that_had_left_is_measured_again(handler):
     assert not handler.in_standby
 
 
-def test_a_discharge_lasts_as_long_as_the_cot_is_empty_and_no_infant_is_left_in_it_for_ever(handler):
+def test_a_discharge_by_release_0_2_is_reported_as_its_standby_until_an_infant_is_measured(handler):
     handler.on_control(control(1, None), False)
     assert stands_by_after(handler, (GONE, 9000))
     handler.on_control(control(2, None), False)
-    assert not stands_by_after(handler, (MEASURED, 3600))
+    assert not stands_by_after(handler, (MEASURED, 3))
 
 
 def test_a_standby_that_lay_at_the_broker_past_its_end_does_not_begin(handler):

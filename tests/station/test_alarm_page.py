@@ -40,7 +40,7 @@ def test_an_alarm_that_ends_stays_quietly_until_it_is_acknowledged_by_keyboard(p
     expect(row(page, "Bed 1")).to_contain_text("Since")
     page.locator("h1").click()
     boxes["1"] = {}
-    expect(row(page, "Bed 1")).to_contain_text(re.compile(r"Ended: at \d\d:\d\d:\d\d for \d+ s · lowest 62"))
+    expect(row(page, "Bed 1")).to_contain_text(re.compile(r"Ended \d\d:\d\d:\d\d after \d+ s · lowest 62"))
     expect(page.locator("#sound")).not_to_have_attribute("data-tone", "high")
     expect(row(page, "Bed 1").get_by_role("button")).to_be_enabled()
     for key in ("Tab", "Tab", "Tab", "Enter"):

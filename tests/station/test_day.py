@@ -53,7 +53,7 @@ def test_a_wards_day(page, station, broker, start_box, stack, tmp_path):
     expect(page.locator("#acts")).to_contain_text("Ended standby: the box ended it")
 
     press("Move", "Move infant")
-    expect(tile.locator(".chip")).to_have_text("Standby: Moved to another bed")
+    expect(tile.locator(".mode")).to_have_text("Infant in a vacant bed: who is it?")  # The video plays on.
     expect(tile).to_contain_text("Limits 100–200")
     expect(spells).to_have_count(0)
     page.keyboard.press("Escape")
@@ -67,6 +67,6 @@ def test_a_wards_day(page, station, broker, start_box, stack, tmp_path):
     )
 
     press("Discharge", "Discharge infant")
-    expect(tile.locator(".chip")).to_have_text("Standby: Discharged")
+    expect(tile.locator(".tile")).to_have_attribute("data-mode", "vacant")
     expect(spells).to_have_count(0)
-    assert [(each["standby"], each["alarms"]) for each in station.get("/api/beds")] == [(True, [])] * 2
+    assert [(each["mode"], each["standby"]) for each in station.get("/api/beds")] == [("vacant", False)] * 2

@@ -69,7 +69,7 @@ def test_a_tab_that_slept_shows_no_old_number(page, ward):
     expect(page.locator("#link")).to_be_hidden()
 
 
-def test_blocked_sound_is_said_and_sound_can_be_paused(browser, station):
+def test_blocked_sound_is_said_and_sound_can_be_paused(browser, station, boxes):
     page = browser.new_page()
     said = []
     page.on("console", lambda message: said.append(message.text))
@@ -81,8 +81,13 @@ def test_blocked_sound_is_said_and_sound_can_be_paused(browser, station):
     assert said[-1] == "Sound blocked: press to allow"
     page.locator("h1").click()
     expect(page.locator("#sound")).to_have_text("Pause sound 2 min")
+    page.locator("#sound").click()  # With nothing to pause.
+    boxes["7"] = {"alarms": [{"name": "apnoea", "priority": "high", "id": "e1"}]}
+    expect(page.locator("#sound")).to_have_attribute("data-tone", "high")
     page.locator("#sound").click()
     expect(page.locator("#sound")).to_have_text(re.compile(r"Sound paused (2:00|1:\d\d)"))
+    boxes["7"] = {}
+    expect(page.locator("#sound")).to_have_text("Pause sound 2 min")
     page.close()
 
 

@@ -1,6 +1,6 @@
 // Asking the station, and saying so when it cannot be asked.
 
-const PATIENCE_MS = 4000;
+const PATIENCE_MS = 7000;
 
 export const query = (bed, more = {}) => new URLSearchParams({ ...(bed && { ward: bed.ward, bed: bed.bed }), ...more });
 

@@ -1,8 +1,8 @@
 // The ward's alarms. Each keeps its place for as long as a hand may be on its way to it.
 import { post } from "./api.js";
 import { $, element, made, setData, setText } from "./dom.js";
-import { complain, link } from "./state.js";
-import { RANKS, bedName, details } from "./wording.js";
+import { beds, complain, link } from "./state.js";
+import { RANKS, bedName, details, trouble, urgency } from "./wording.js";
 
 const VACANT_MS = 2000;  // A place that has just been left is not given to another alarm.
 const GUARD_MS = 700;  // Nor does a button that has just come, or moved, take a press.
@@ -20,6 +20,8 @@ export function showBanner(views, withWard) {
   for (const [key, row] of rows) {
     if (entries.some((each) => each.key === key)) continue;
     vacated.set(row.place, now);
+    // Not to the next row's button, where a second Enter would acknowledge an alarm that nobody has read.
+    if (row.node.contains(document.activeElement)) banner.focus({ preventScroll: true });
     row.node.remove();
     rows.delete(key);
   }
@@ -28,17 +30,34 @@ export function showBanner(views, withWard) {
   const hidden = tidy(entries, ROWS * columns, now);
   banner.style.setProperty("--columns", columns);
   for (const { node, place } of rows.values()) node.style.gridArea = `${1 + Math.floor(place / columns)} / ${1 + (place % columns)}`;
+  putInOrder();
+  setData(banner, "empty", trouble() ? "" : "No alarms");
   setText($("#more"), hidden.length ? `${hidden[0].mark} ${hidden.length} more below` : "");
   setData($("#more"), "priority", hidden[0]?.priority);
 }
 
-const urgency = (entry) => 10 * (entry.acknowledged ? 0 : entry.active ? 2 : 1) + RANKS[entry.priority];
+// Scrolls to an alarm's row, and gives it the focus.
+export function reveal({ bed, id }) {
+  const row = [...rows.values()].find((each) => each.ids.includes(`${bed.key}/${id}`));
+  row?.node.scrollIntoView({ block: "nearest" });
+  row?.node.focus({ preventScroll: true });
+}
+
+// Tab and a screen reader follow the document, so its order must be the screen's. The focused row is never moved.
+function putInOrder() {
+  const wanted = [...rows.values()].sort((a, b) => a.place - b.place).map((row) => row.node);
+  if (wanted.every((node, at) => banner.children[at] === node)) return;
+  const at = Math.max(0, wanted.findIndex((node) => node.contains(document.activeElement)));
+  wanted[at].before(...wanted.slice(0, at));
+  wanted[at].after(...wanted.slice(at + 1));
+}
 
 // The equipment's alarms of one kind share a row, so that they cannot crowd out an infant's.
 function together(all) {
   const kinds = new Map();
-  for (const alarm of all.filter((each) => each.technical && !each.acknowledged)) {
-    const kind = kinds.get(alarm.words) ?? kinds.set(alarm.words, { ...alarm, key: alarm.words, parts: [] }).get(alarm.words);
+  for (const alarm of all.filter((each) => each.technical)) {
+    const key = `${alarm.acknowledged} ${alarm.words}`;
+    const kind = kinds.get(key) ?? kinds.set(key, { ...alarm, key, parts: [] }).get(key);
     kind.parts.push(alarm);
     if (RANKS[alarm.priority] > RANKS[kind.priority]) kind.priority = alarm.priority;
   }
@@ -50,6 +69,7 @@ function add(key, now) {
   let place = 0;
   while (taken.has(place) || now - (vacated.get(place) ?? -Infinity) < VACANT_MS) place++;
   const node = element("li", element("span", element("b"), " ", element("small")), made("button", { type: "button" }, "Acknowledge"));
+  node.tabIndex = -1;
   banner.append(node);
   return rows.set(key, { node, place, placedAt: now }).get(key);
 }
@@ -70,7 +90,7 @@ function draw(row, entry, withWard, now) {
   const { node } = row, button = $("button", node), { parts } = entry;
   const names = parts.length > 3 ? `${parts.length} beds` : parts.map((each) => bedName(each.bed, withWard)).join(", ");
   setText($("b", node), `${entry.mark} ${names}: ${entry.words}`);
-  setText($("small", node), parts.length > 1 ? "" : details(entry));
+  setText($("small", node), parts.length === 1 ? details(entry) : entry.acknowledged ? "✓ acknowledged" : "");
   setData(node, "priority", entry.priority);
   setData(node, "state", entry.acknowledged ? "acknowledged" : entry.active ? "sounding" : "latched");
   node.style.setProperty("--letters", $("b", node).textContent.length);
@@ -78,6 +98,7 @@ function draw(row, entry, withWard, now) {
   const ids = parts.map((each) => `${each.bed.key}/${each.id}`);
   if (row.ids && ids.some((each) => !row.ids.includes(each))) row.placedAt = now;
   row.ids = ids;
+  if (entry.acknowledged && document.activeElement === button) node.focus({ preventScroll: true });
   button.hidden = entry.acknowledged || !link.person.may_act;
   button.setAttribute("aria-disabled", now - row.placedAt < GUARD_MS);
   button.setAttribute("aria-description", $("b", node).textContent);
@@ -87,6 +108,7 @@ function draw(row, entry, withWard, now) {
 export async function acknowledge(alarms) {
   for (const { bed, id, turn } of alarms) {
     const why = await post("acknowledge", bed, { id, turn });
-    if (why) return complain(`Not acknowledged. ${why}`);
+    const isSettled = () => !beds.get(bed.key)?.alarms.some((each) => each.id === id && !each.acknowledged);
+    if (why) return complain(`Not acknowledged. ${why}`, isSettled);
   }
 }

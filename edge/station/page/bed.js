@@ -24,7 +24,8 @@ export function openBed(chosen) {
 export function showBed(isLive) {
   for (const button of document.querySelectorAll("#bed .act")) button.hidden = !link.person.may_act;
   $("#forget").hidden ||= isLive;
-  setText($("#standby"), bed.wanted_standby ? "End standby" : "Standby");
+  $("#monitor").hidden ||= bed.mode !== "vacant" || Boolean(bed.wanted_standby);
+  setText($("#standby"), bed.standby || bed.wanted_standby ? "End standby" : "Standby");
   setText($("#control"), controlWords(bed));
   const waiting = bed.alarms.filter((each) => !each.acknowledged).map((each) => ({ ...each, bed }));
   $("#acknowledge-log").hidden ||= !waiting.length;
@@ -69,7 +70,7 @@ function look(length, until) {
 function alarmCells(entry) {
   const alarm = described(entry), name = element("span", `${alarm.mark} ${alarm.words}`);
   setData(name, "priority", alarm.priority);
-  const known = alarm.end_seen ? lengthOf(alarm.duration_s) : "End not seen";
+  const known = alarm.end_seen ? lengthOf(alarm.pause_s ?? alarm.duration_s) : "End not seen";
   const seen = alarm.acknowledged ? [dayAndTime(alarm.acknowledged), alarm.acknowledged_by].filter(Boolean).join(", ") : "No";
   return [dayAndTime(alarm.started), name, alarm.standing ? "Still on" : known, seen];
 }

@@ -22,6 +22,7 @@ export const ENDINGS = { by_itself: "Ended by itself", with_stimulation: "Ended 
 const ACTS = {
   acknowledged: "Acknowledged", limits: "Set limits", standby: "Standby", resumed: "Ended standby", admitted: "New infant",
   discharged: "Discharged", moved: "Moved", removed: "Removed the bed", marked: "Marked a spell", passed_on: "Passed on to the pager",
+  not_passed_on: "Pager not reached", not_applied: "Change not applied",
   alarms_off: "Switched alarms off", alarms_on: "Switched alarms on",
 };
 

@@ -47,6 +47,8 @@ export function addForms(current, done) {
     });
     ask(`Alarm limits for ${name}`, "Set limits", inputs, (values) => {
       const changed = Object.entries(values).filter(([key, value]) => value !== "" && Number(value) !== now[key]);
+      // After a change that failed, setting them as they are says that they have been checked.
+      if (!changed.length && bed.failure && values.apnoea_s) changed.push(["apnoea_s", values.apnoea_s]);
       return changed.length && post("limits", bed, {}, Object.fromEntries(changed.map(([key, value]) => [key, Number(value)])));
     }, done);
   });
@@ -67,7 +69,7 @@ export function addForms(current, done) {
     }, done);
   });
   on("#standby", (bed, name) => {
-    if (bed.wanted_standby) return post("resume", bed).then((why) => (why ? complain(`Standby goes on. ${why}`) : done()));
+    if (bed.standby || bed.wanted_standby) return post("resume", bed).then((why) => (why ? complain(`Standby goes on. ${why}`) : done()));
     const lengths = MINUTES.map((each) => [each, each < 60 ? `${each} min` : `${each / 60} h`]);
     const fields = [field("Reason", choice("reason", REASONS.map((each) => [each, each]))), field("For at most", choice("minutes", lengths))];
     const question = `Stand ${name} by? No alarm is raised until the time is up, or the infant has left and is measured again.`;
@@ -86,7 +88,8 @@ export function addForms(current, done) {
   });
   const confirmed = (id, question, yes, action) => on(id, (bed, name) => ask(question(name), yes, [], () => post(action, bed), done));
   confirmed("#afresh", (name) => `Has a new infant taken ${name}? Its alarms end, its limits go back to the box's own, alarms that were off are on again, and all that went before is hidden.`, "Begin afresh", "new-infant");
-  confirmed("#discharge", (name) => `Has the infant in ${name} gone? Its history is hidden, so print its report first. The bed stands by until another infant is measured.`, "Discharge infant", "discharge");
-  confirmed("#forget", (name) => `Remove ${name} from the ward? It comes back, empty, if its box is heard again.`, "Remove", "forget");
+  confirmed("#discharge", (name) => `Has the infant in ${name} gone? Its history is hidden, so print its report first. The bed is then vacant. An infant who is measured there still alarms.`, "Discharge infant", "discharge");
+  confirmed("#monitor", (name) => `Monitor ${name} again, with the record that it has had since it became vacant? Its equipment alarms come back on.`, "Monitor this bed", "resume");
+  confirmed("#forget", (name) => `Remove ${name} from the ward? It comes back, empty, if its box connects again.`, "Remove", "forget");
   $("#no").onclick = () => dialog.close();
 }

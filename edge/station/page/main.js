@@ -1,12 +1,15 @@
 // Puts the page together, and keeps it up to date.
-import { address } from "./api.js";
+import { address, post } from "./api.js";
+import { screenMaySleep, stayAwake } from "./awake.js";
 import { showBanner } from "./banner.js";
 import { openBed, showBed } from "./bed.js";
 import { $, setText } from "./dom.js";
-import { clockTime } from "./format.js";
+import { clockTime, timeOf } from "./format.js";
 import { sound } from "./sound.js";
 import { beds, connect, keyOf, link, watchLink } from "./state.js";
+import { showStatus } from "./status.js";
 import { Tile } from "./tile.js";
+import { showUrgent } from "./urgent.js";
 import { drawWaves, showWaves } from "./waves.js";
 import { bedName, present, severalWards, trouble } from "./wording.js";
 
@@ -20,16 +23,18 @@ const RISES_AFTER_MS = 120000;
 let open, cutOffAt = null, arranged, colours, drawnAt = 0;
 
 function render() {
-  const problem = trouble() ?? (link.storing ? null : ["History is not being saved", "Call clinical engineering."]);
-  const complaint = link.complaint?.until > performance.now() && link.complaint.words;
-  const lines = [complaint, problem && `${problem[0]}. ${problem[1]}`, link.pager].filter(Boolean);
-  $("#link").hidden = !lines.length || link.trouble === "starting";
-  setText($("#link"), lines.length ? `⚙ ${lines.join(" ")}` : "");
   $("#person").hidden = !link.person.name || link.person.name === "desk";
   setText($("#person"), `${link.person.name}${link.person.may_act ? "" : " (read-only)"}`);
+  $("#test-page").hidden = !link.hasPager || !link.person.may_act;
+  $("#may-sleep").hidden = !screenMaySleep();
   setText($("#clock"), clockTime(new Date()));
   const withWard = severalWards(), views = [...beds.values()].map((bed) => [bed, present(bed)]);
   views.sort(([a], [b]) => natural(a.ward, b.ward) || natural(a.bed, b.bed));
+  // First, so that no fault in drawing the rest can keep an alarm unheard or unseen.
+  sound(tones(views));
+  showUrgent(views, withWard);
+  showBanner(views, withWard);
+  showStatus(withWard);
   arrange(views.map(([bed]) => bed), withWard);
   for (const [bed, view] of views) tiles.get(bed.key).show(bed, view, withWard);
   if (open) {
@@ -37,8 +42,6 @@ function render() {
     showBed(Boolean(view.vitals));
     showWaves(open, view);
   }
-  showBanner(views, withWard);
-  sound(tones(views));
   fit();
 }
 
@@ -77,7 +80,9 @@ function arrange(ordered, withWard) {
 
 // The number of columns that gives the largest tiles. The page scrolls only when none fits.
 function fit() {
-  const width = document.documentElement.clientWidth - GAP, height = innerHeight - $("#top").offsetHeight - GAP - 1;
+  const covered = (parseFloat(getComputedStyle($("#top")).top) || 0) + $("#top").offsetHeight;
+  document.documentElement.style.setProperty("--covered", `${covered}px`);
+  const width = document.documentElement.clientWidth - GAP, height = innerHeight - covered - GAP - 1;
   const most = Math.max(1, Math.floor(width / (SMALLEST_TILE.width + GAP)));
   const options = Array.from({ length: most }, (_, less) => {
     const columns = most - less, across = width / columns - GAP;
@@ -113,6 +118,10 @@ function tick() {
 }
 
 $("#theme").onclick = () => setTheme((localStorage.theme = document.documentElement.dataset.theme === "dark" ? "light" : "dark"));
+$("#test-page").onclick = async () => {
+  setText($("#test-result"), "Sending…");
+  setText($("#test-result"), (await post("test-page")) ?? `The pager took the test page at ${timeOf(link.now)}. Check that it arrived.`);
+};
 $("#person").onclick = () => fetch(address(`api/switch?${new URLSearchParams({ from: link.person.name })}`)).finally(() => location.reload());
 addEventListener("keydown", (event) => {
   if (event.key === "Escape" && open && !document.querySelector("dialog[open], :popover-open")) location.hash = "";
@@ -121,5 +130,5 @@ for (const event of ["hashchange", "resize", "pageshow"]) addEventListener(event
 for (const event of ["visibilitychange", "resume"]) document.addEventListener(event, tick);
 setTheme(localStorage.theme ?? "dark");
 connect(render);
-setInterval(tick, 250);
+stayAwake(tick);
 requestAnimationFrame(animate);

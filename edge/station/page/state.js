@@ -6,16 +6,21 @@ const LATE_MS = 2500;
 const COMPLAINT_MS = 10000;
 
 export const beds = new Map();
-export const link = { words: null, broker: true, storing: true, pager: null, trouble: "starting", person: {}, now: 0, complaint: null };
+export const link = {
+  words: null, broker: true, storing: true, damaged: false, hasPager: false, pagerFailures: [], trouble: "starting", person: {}, now: 0, complaint: null,
+};
 export const keyOf = (ward, bed) => `${ward}/${bed}`;
 
-// Something that the nurse asked for was not done.
-export function complain(words) {
-  link.complaint = { words, until: performance.now() + COMPLAINT_MS };
+// Something that the nurse asked for was not done, or no answer came. It is withdrawn once `isSettled`.
+export function complain(words, isSettled = () => false) {
+  link.complaint = { words, isSettled, until: performance.now() + COMPLAINT_MS };
 }
 
-let source, heardAt = performance.now(), openedAt, leastLag;
+let source, receivedAt = performance.now(), openedAt, leastLag;
 let lastTick = { steady: performance.now(), wall: Date.now() };
+
+// The station's clock, also while the station cannot be reached.
+export const stationTime = () => link.now + (performance.now() - receivedAt) / 1000;
 
 export function connect(changed) {
   source?.close();
@@ -31,7 +36,7 @@ export function connect(changed) {
 // Call it often.
 export function watchLink(changed) {
   const now = performance.now();
-  if (slept(changed) || now - heardAt < SERVER_SILENT_MS) return;
+  if (slept(changed) || now - receivedAt < SERVER_SILENT_MS) return;
   if (link.trouble !== "asleep" || now - openedAt > SERVER_SILENT_MS) link.trouble = "server";
   if (now - openedAt > SERVER_SILENT_MS) connect(changed);
 }
@@ -54,12 +59,12 @@ function take(news, changed) {
     return connect(changed);
   }
   if (news.words) {
-    Object.assign(link, { words: news.words, person: news.person });
+    Object.assign(link, { words: news.words, person: news.person, hasPager: news.has_pager });
     const present = new Set(news.beds.map((each) => keyOf(each.ward, each.bed)));
     for (const key of beds.keys()) if (!present.has(key)) beds.delete(key);
   }
-  heardAt = now;
-  Object.assign(link, { broker: news.broker, storing: news.storing, pager: news.pager, now: news.now, trouble: null });
+  receivedAt = now;
+  Object.assign(link, { broker: news.broker, storing: news.storing, damaged: news.damaged, pagerFailures: news.pager_failures ?? [], now: news.now, trouble: null });
   for (const view of news.beds) update(view, now - (lag - leastLag));
   for (const wave of news.waves) extend("wave", wave, now);
   for (const wave of news.respiration_waves ?? []) extend("respirationWave", wave, now);

@@ -4,7 +4,7 @@ import { $, setData, setText } from "./dom.js";
 import { limitWords } from "./format.js";
 import { link } from "./state.js";
 import { trace } from "./trace.js";
-import { bedName, standbyWords, switchedWords } from "./wording.js";
+import { bedName, controlNote, modeWords, switchedWords } from "./wording.js";
 
 const WAVE_MS = 4000;
 const TREND_GAP_MS = 3000;
@@ -17,7 +17,7 @@ export class Tile {
     const names = [".name", ".chip", ".heart", ".breathing", ".why b", ".why span", ".wave", ".spark", ".limits", ".fault"];
     [this.name, this.chip, this.heart, this.breathing, this.why, this.action, this.wave, this.spark, this.limits, this.fault] =
       names.map((name) => $(name, this.node));
-    [this.off, this.status, this.reason] = [".off", ".status", ".reason"].map((name) => $(name, this.node));
+    [this.mode, this.off, this.status, this.reason] = [".mode", ".off", ".status", ".reason"].map((name) => $(name, this.node));
   }
 
   show(bed, { vitals, why, alarms, respiration }, withWard) {
@@ -27,7 +27,11 @@ export class Tile {
     setText(this.name, bedName(bed, withWard));
     this.name.style.setProperty("--letters", this.name.textContent.length);
     const standing = alarm?.active ? alarm : undefined;
-    const quietly = standbyWords(bed) || (alarm ? `Ended: ${alarm.words}` : this.beating ? why[0] : "");
+    const mode = modeWords(bed), asks = bed.unknown_infant && !bed.standby;
+    const quietly = (!asks && mode) || (alarm ? `Ended: ${alarm.words}` : (this.beating && why[0]) || (vitals && !mode ? "Monitored" : ""));
+    setText(this.mode, standing || asks ? mode : "");  // An alarm takes the chip, and must not hide it.
+    setData(this.node, "mode", bed.mode);
+    setData(this.node, "empty", bed.mode === "vacant" && !bed.unknown_infant && !this.beating && "yes");
     setText(this.chip, standing ? `${alarm.mark} ${alarm.words}` : quietly);
     setData(this.node, "priority", standing?.priority);
     setData(this.node, "urgent", standing && alarms.some((each) => each.active && !each.acknowledged && each.priority === alarm.priority) && "yes");
@@ -37,7 +41,8 @@ export class Tile {
       this[part].classList.toggle("alarmed", Boolean(own));
       setData(this[part], "priority", own?.priority);
     }
-    const pending = ["confirmed", "unsupported", undefined].includes(bed.control) ? "" : " · change not confirmed";
+    const pending = controlNote(bed) && ` · ${controlNote(bed)}`;
+    this.limits.classList.toggle("failed", Boolean(bed.failure) && bed.control !== "unsupported");
     setText(this.limits, `${bed.limits ? `Limits ${limitWords(bed.limits)}` : "Limits not known"}${pending}`);
     setText(this.fault, bed.notices.length ? `⚙ ${bed.notices[0]}` : "");
     setText(this.off, switchedWords(bed));

@@ -1,6 +1,6 @@
 // What a bed's state is called. The words for flags and alarms come from the server's own tables.
-import { alarmsOffWords, clockTime, lengthOf, timeOf } from "./format.js";
-import { beds, link } from "./state.js";
+import { alarmsOffWords, clockTime, lengthOf, limitWords, timeOf } from "./format.js";
+import { beds, link, stationTime } from "./state.js";
 
 const TROUBLES = {
   starting: ["Connecting", "Wait a moment."],
@@ -20,13 +20,22 @@ const CONTROLS = {
   unconfirmed: "The box has not confirmed the last change. What is shown is what it last confirmed.",
   refused: "The box refused the last change.",
   not_allowed: "Control is not allowed by the ward's broker, so the last change has not reached the box. Call clinical engineering.",
+  conflict: "The last change was not applied: the box's settings had been changed elsewhere. Check them, and set them again.",
+  expired: "The last change was not applied: the box could not be reached in time. Check its settings, and set them again.",
+  lost: "This box was replaced, or has lost its settings. Check them, and set them again.",
+  last_known: "The box has not reported since the station lost its link. What is shown is the last that is known.",
   unsupported: "This box's release takes no control: its limits are those of its own file, and it cannot stand by.",
+};
+const CONTROL_NOTES = {
+  confirmed: "", unsupported: "", last_known: "last known", conflict: "change NOT applied", expired: "change NOT applied", lost: "settings LOST",
 };
 const IGNORED = {
   alarms_off: "This box's release cannot switch alarms off, so they are all on.",
   no_respiration_s: "This box's release has no alarm for breathing that it cannot read.",
 };
 export const RANKS = { low: 1, medium: 2, high: 3 };
+
+export const urgency = (alarm) => 10 * (alarm.acknowledged ? 0 : alarm.active ? 2 : 1) + RANKS[alarm.priority];
 
 const own = (table, name) => (Object.hasOwn(table, name) ? table[name] : undefined);
 const spelled = (name) => name.replaceAll("_", " ");
@@ -52,7 +61,9 @@ export function described(alarm) {
 export function present(bed) {
   const fresh = bed.state === "online" && performance.now() - bed.arrivedAt < 1000 * link.words.stale_s;
   const vitals = fresh && !trouble() ? bed.vitals : null;
-  const alarms = bed.alarms.map(described);
+  // An acknowledgement runs out even if the station is not there to say so.
+  const hasRunOut = (alarm) => link.trouble && alarm.active && alarm.quiet_until && stationTime() >= alarm.quiet_until;
+  const alarms = bed.alarms.map((alarm) => described(hasRunOut(alarm) ? { ...alarm, acknowledged: false } : alarm));
   let why = trouble() ?? SILENCES[bed.state];
   if (vitals) {
     const flag = flagWords(vitals.flags[0] ?? "no_reading");
@@ -60,6 +71,7 @@ export function present(bed) {
   } else {
     for (const alarm of alarms) if (alarm.active && alarm.name !== "not_monitored") alarm.words += " (last known)";
   }
+  if (bed.mode === "vacant" && !bed.unknown_infant && !trouble() && !vitals?.heart_rate) why = ["Bed is vacant", "An infant who is measured here still alarms."];
   alarms.sort((a, b) => b.active - a.active || RANKS[b.priority] - RANKS[a.priority]);
   return { vitals, why, alarms, respiration: respirationOf(vitals, why) };
 }
@@ -85,21 +97,33 @@ export function switchedWords({ alarms_off: off, wanted_alarms_off: wanted, igno
 }
 
 // The small print of an alarm's row.
-export function details({ name, active, acknowledged, started, duration_s, lowest_bpm, highest_bpm, cause, technical }) {
+export function details({ name, active, acknowledged, started, ended, duration_s, pause_s, lowest_bpm, highest_bpm, cause, technical }) {
   const extreme = name === "tachycardia" ? highest_bpm && `highest ${highest_bpm.toFixed(0)}` : lowest_bpm && `lowest ${lowest_bpm.toFixed(0)}`;
-  const when = active ? `Since ${timeOf(started)}` : `Ended: at ${timeOf(started)} for ${lengthOf(duration_s)}`;
+  const when = active ? `Since ${timeOf(started)}` : `Ended ${timeOf(ended)} after ${lengthOf(pause_s ?? duration_s)}`;
   const why = cause && (own(SILENCES, cause)?.[0] ?? flagWords(cause).words);
   return [acknowledged && "✓ acknowledged", when, technical ? why : extreme].filter(Boolean).join(" · ");
 }
 
-export function standbyWords({ standby, wanted_standby: wanted }) {
-  if (!standby) return wanted ? "Standby asked for, not confirmed" : "";
+// Nothing, for a bed that is monitored.
+export function modeWords({ mode, standby, unknown_infant: unknownInfant, wanted_standby: wanted }) {
+  if (!standby && wanted) return "Standby asked for, not confirmed";
+  if (!standby) return unknownInfant ? "Infant in a vacant bed: who is it?" : mode === "vacant" ? "Vacant" : "";
   const until = wanted?.until ? ` until ${clockTime(new Date(1000 * wanted.until))}` : "";
   return `Standby${until}${wanted?.reason ? `: ${wanted.reason}` : ""}`;
 }
 
-export const controlWords = (bed) =>
-  [CONTROLS[bed.control], bed.control === "refused" && bed.refused, ...bed.ignored.map((name) => own(IGNORED, name))].filter(Boolean).join(" ");
+export const controlNote = (bed) => (bed.control ? CONTROL_NOTES[bed.control] ?? "change not confirmed" : "");
+
+export function controlWords(bed) {
+  const wanted = bed.control !== "unsupported" && bed.failure?.limits.apnoea_s && limitWords(bed.failure.limits);
+  return [
+    bed.unknown_infant && "An infant is measured in this vacant bed, and alarms as any other. Say who it is: New infant, or Move from the bed that it came from.",
+    CONTROLS[bed.control],
+    wanted && bed.limits && wanted !== limitWords(bed.limits) && `The limits wanted were ${wanted}.`,
+    bed.control === "refused" && bed.refused,
+    ...bed.ignored.map((name) => own(IGNORED, name)),
+  ].filter(Boolean).join(" ");
+}
 
 export function boxFacts({ status, health, notices }) {
   const facts = [

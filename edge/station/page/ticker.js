@@ -1,0 +1,2 @@
+// The page's clock, in a worker.
+setInterval(() => postMessage(null), 250);
