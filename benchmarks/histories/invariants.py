@@ -79,6 +79,8 @@ class Invariants:
     def check_box(self, box: Box, cot: Cot, now_s: float) -> None:
         """No patient alarm is muted as a side effect."""
         truth, vital = self.beds[box.bed], _VITAL_OF.get(cot.state)
+        if box.report.revision == 0:  # It gives up what it restored, if its clock then shows that to be old.
+            truth.in_force = LIMITS.tachycardia_bpm
         if box.latest is None or vital is None:
             return
         if box.report.standby and now_s <= truth.standby_until_s and box.alarms.standby:

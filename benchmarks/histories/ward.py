@@ -390,6 +390,7 @@ class Ward:
         name = self._rng.choice(shown).id
         self._invariants.acknowledged_s[self._station, name] = self._clock.now_s
         self._invariants.owed[self._station, self._bed].discard(name)
+        self._invariants.screens[self._station, self._bed].high_since_s.pop(name, None)
         return self._act("acknowledge", lambda each: each.id == name)
 
     def _set_limits(self) -> bool:

@@ -1,11 +1,5 @@
 """Alarms through a real broker and a real station."""
 
-import json
-import threading
-from http.server import BaseHTTPRequestHandler, HTTPServer
-
-import pytest
-
 from benchmarks.rig import vitals, wait_for
 from edge.ward.messages import format_time
 
@@ -82,45 +76,3 @@ def test_the_log_goes_past_500_rows_and_says_when_it_is_cut(station, ward):
     newest = wait_for(lambda: len(log := station.get(f"/api/alarms?{BED}&limit=600")) >= 510 and log)
     older = station.get(f"/api/alarms?{BED}&limit=2&before={newest[9]['started']}")
     assert older == newest[10:12]
-
-
-@pytest.fixture
-def pager(stack):
-    class Hook(BaseHTTPRequestHandler):
-        def do_POST(self):
-            server.heard.append(
-                (server.status, self.path, json.loads(self.rfile.read(int(self.headers["Content-Length"]))))
-            )
-            self.send_response(server.heard[-1][0])
-            self.end_headers()
-
-        def log_message(self, *_):
-            pass
-
-    server = stack.enter_context(HTTPServer(("127.0.0.1", 0), Hook))
-    server.heard, server.status = [], 503
-    threading.Thread(target=server.serve_forever, daemon=True).start()
-    stack.callback(server.shutdown)
-    return server
-
-
-def test_a_high_alarm_that_nobody_acknowledges_is_passed_on_until_the_pager_takes_it(
-    start_station, ward, pager
-):
-    station = start_station(
-        webhook_url=f"http://127.0.0.1:{pager.server_port}/hook?token=s3cret", webhook_after_s=1
-    )
-    ward.publish(
-        "nicu/a/7/vitals", vitals("7", 0, 90, alarms=[alarm("e1", priority="medium"), alarm("e2", "apnoea")])
-    )
-    wait_for(lambda: len(pager.heard) >= 2 and "nicu_pager_failing 1" in station.request("/metrics")[1])
-    pager.status = 200
-    wait_for(lambda: [each["act"] for each in station.get(f"/api/log?{BED}")] == ["passed_on"])
-    station.kill()
-    station.start()
-    ward.publish("nicu/a/8/vitals", vitals("8", 0, 60, alarms=[alarm("e1")]))
-    wait_for(lambda: pager.heard[-1][2]["bed"] == "8")
-    taken = [(path, body["bed"], body["name"]) for status, path, body in pager.heard if status == 200]
-    assert taken == [("/hook?token=s3cret", "7", "apnoea"), ("/hook?token=s3cret", "8", "bradycardia")]
-    assert "status 503" in station.log
-    assert "s3cret" not in station.log

@@ -110,7 +110,7 @@ class History:
             with self.guarded():
                 found[key] = bed._replace(control=self.control(key))
             with self.guarded():
-                bed.episodes.extend(self.logbook.latest_episodes(self.stays.at(key), _LOADED_EPISODES))
+                bed.episodes.extend(self.logbook.latest_episodes(key, _LOADED_EPISODES))
             with self.guarded():
                 bed.episodes.extend(self.logbook.open_episodes(key))
         return found

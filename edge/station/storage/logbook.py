@@ -50,10 +50,13 @@ class Logbook:
         query = "SELECT state FROM episodes INDEXED BY open_episodes WHERE ward = ? AND bed = ? AND open"
         return sorted(_episodes(self._store.few(query, *key)), key=lambda each: each.started)
 
-    def latest_episodes(self, stay: str, most: int) -> list[Episode]:
-        """Oldest first."""
-        query = f"SELECT state FROM episodes WHERE {_NEWEST.format('started')}"
-        return list(_episodes(self._store.few(query, stay, 0, math.inf, most)))[::-1]
+    def latest_episodes(self, key: Key, most: int) -> list[Episode]:
+        """Of the bed's present stay, and raised in this bed. Oldest first."""
+        query = (
+            "SELECT state FROM episodes INDEXED BY episodes_in_time WHERE stay = ? AND ward = ? AND bed = ? "
+            "ORDER BY started DESC LIMIT ?"
+        )
+        return list(_episodes(self._store.few(query, self._stays.at(key), *key, most)))[::-1]
 
     def recall(self, key: Key, name: str) -> Episode | None:
         part = "SELECT state FROM episodes WHERE ward = ?1 AND bed = ?2 AND {} = ?3"
