@@ -51,7 +51,11 @@ def is_open(port: int) -> bool:
 class Process:
     """A program whose output goes to a file. It is killed on leaving a `with`."""
 
-    def __init__(self, command: list[Any], log: Path, env: dict[str, str] | None = None) -> None:
+    def __init__(
+        self, command: list[Any], log: Path, env: dict[str, str] | None = None, source: Path | None = None
+    ) -> None:
+        """With `source`, Python finds the packages in that folder first."""
+        self._source = source
         self._command, self._log, self._env = (
             [str(each) for each in command],
             log,
@@ -61,7 +65,9 @@ class Process:
 
     def start(self) -> None:
         with self._log.open("ab") as log:
-            self.process = subprocess.Popen(self._command, stdout=log, stderr=log, env=self._env)
+            self.process = subprocess.Popen(
+                self._command, stdout=log, stderr=log, env=self._env, cwd=self._source
+            )
 
     def stop(self) -> int:
         self.process.terminate()

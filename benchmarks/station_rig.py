@@ -11,7 +11,7 @@ from edge.ward.embedded import free_port
 
 
 class Station(Process):
-    def __init__(self, folder: Path, broker: str, **settings: object) -> None:
+    def __init__(self, folder: Path, broker: str, source: Path | None = None, **settings: object) -> None:
         self.port, self._starts = free_port(), 0
         self.url = f"http://127.0.0.1:{self.port}"
         words = nicu_edge(
@@ -24,7 +24,7 @@ class Station(Process):
             folder / "station",
         )
         variables = {f"NICU_EDGE_STATION_{key.upper()}": str(value) for key, value in settings.items()}
-        super().__init__(words, folder / "station.log", variables)
+        super().__init__(words, folder / "station.log", variables, source)
 
     def start(self) -> None:
         super().start()

@@ -7,11 +7,12 @@ import subprocess
 import sys
 from importlib import import_module
 from pathlib import Path
+from types import SimpleNamespace
 
 import pytest
 
 from benchmarks.rig import vitals, wait_for
-from edge.reporting.former_names import MOVED
+from edge.reporting.former_names import MOVED, RENAMED
 from edge.vitals.flags import MEANINGS, RESPIRATION_MEANINGS
 from edge.ward.control import Control
 from edge.ward.messages import schemas
@@ -20,7 +21,9 @@ PROJECT = Path(__file__).parent.parent
 # Each may import only from those before it. The root of `edge` gathers the public names, and comes after them.
 LAYERS = [
     "edge.reporting", "edge.files", "edge.signals", "edge.pictures", "edge.inference", "edge.scene", "edge.vitals",
-    "edge.simulator", "edge.config", "edge.cameras", "edge.ward", "edge.daemon", "edge.station", "edge.drawing",
+    "edge.simulator", "edge.config", "edge.cameras", "edge.ward", "edge.daemon", "edge.station.state",
+    "edge.station.storage", "edge.station.live", "edge.station.paging", "edge.station.mqtt", "edge.station.web",
+    "edge.station", "edge.drawing",
     "edge.diagnosis", "edge.commands", "edge.cli", "edge",
     "engines.data", "engines.scenes", "engines.recordings", "engines.evaluation", "engines.networks",
     "engines.labelling", "engines.training", "engines.export", "engines.tuning", "engines.cli", "benchmarks",
@@ -54,6 +57,22 @@ def test_imports_run_one_way():
 @pytest.mark.parametrize("name", MOVED)
 def test_a_module_that_has_moved_answers_to_its_old_name(name):
     assert import_module(name) is import_module(MOVED[name])
+
+
+@pytest.mark.parametrize("module", RENAMED)
+def test_what_was_renamed_answers_to_its_old_name(module):
+    for former, present in RENAMED[module].items():
+        owner_name, _, name = former.rpartition(".")
+        owner = getattr(import_module(module), owner_name) if owner_name else import_module(module)
+        if isinstance(found := getattr(owner, name), property):
+            assert found.fget(SimpleNamespace(**{present: 7})) == 7 and present in owner.__annotations__
+        else:
+            assert found is getattr(owner, present)
+
+
+def test_the_stations_state_has_no_thread_socket_or_disk():
+    used = {name for path in (PROJECT / "edge/station/state").glob("*.py") for name in imports_of(path)}
+    assert not {name.split(".")[0] for name in used} & {"threading", "socket", "sqlite3", "pathlib"}
 
 
 def test_the_core_has_no_thread_socket_or_clock():

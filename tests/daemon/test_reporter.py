@@ -5,11 +5,13 @@ import numpy as np
 import pytest
 
 from benchmarks.rig import wait_for
-from edge import Flag, Reading, Respiration
+from edge import Alarm, AlarmLimits, Flag, Reading, Respiration
 from edge.config.settings import MqttSettings
 from edge.daemon.memory import Memory
 from edge.daemon.reporter import Reporter
+from edge.vitals.alarms import Alarms, Signs
 from edge.ward.access import Access
+from edge.ward.episodes import Episodes
 from edge.ward.messages import Message, Status, schemas
 from edge.ward.publisher import Publisher
 from edge.ward.spool import Spool
@@ -61,4 +63,22 @@ def test_unreadable_breathing_always_has_a_reason(report):
         ("unreadable", ["camera_lost"]),
         ("unreadable", ["overloaded", "motion"]),
         ("paused", []),
+    ]
+
+
+def test_the_log_tells_an_alarm_that_eases_from_one_that_starts(report, caplog):
+    for second, priority in enumerate(("medium", "high", "medium", None), 1):
+        report(Reading(float(second), alarms=(Alarm("bradycardia", priority, 0),) if priority else ()))
+    said = [each.message.split()[3] for each in caplog.records if "bradycardia" in each.message]
+    assert said == ["starts", "worsens", "eases", "ends"]
+
+
+def test_an_apnoea_is_as_long_as_its_pause_and_not_as_its_alarm():
+    alarms, episodes, events = Alarms(AlarmLimits()), Episodes(Message(ward="a", bed="7", run="r1")), []
+    for second, breathless_s in enumerate([*range(31), 0, 0, 0], 1):
+        reading = Reading(float(second), alarms=alarms.update(second, Signs(150, breathless_s, None, True)))
+        events += episodes.update(reading, 1e9 + second, alarms.pause_s)[1]
+    assert [(each.state, each.pause_s, each.duration_s) for each in events] == [
+        ("start", 20, 0),
+        ("end", 30, 12),
     ]

@@ -5,10 +5,51 @@ from pathlib import Path
 import pytest
 from playwright.sync_api import expect, sync_playwright
 
+from benchmarks.histories.clock import Clock
+from benchmarks.histories.current import CurrentStation
 from benchmarks.rig import program, vitals
 from benchmarks.station_rig import Station
 
 expect.set_options(timeout=70_000)
+BED_7 = ("a", "7")
+
+
+class OfflineStation(CurrentStation):
+    """The station's own logic and history in simulated time. The test plays its box."""
+
+    def __init__(self, folder, clock):
+        super().__init__(folder, clock, [])
+        self.clock, self.seq = clock, -1
+        self.start()
+        self.is_linked, self.link.connection = True, object()
+
+    def send(self, kind, message, retained=False):
+        is_live = kind in ("vitals", "status", "control")
+        self.on_message(f"nicu/a/7/{kind}", json.dumps(message).encode(), retained, is_live)
+
+    def second(self, rate=150, bed="7", silent=False, **more):
+        self.clock.now_s, self.seq = self.clock.now_s + 1, self.seq + 1
+        for is_live in () if silent else (True, False):
+            payload = json.dumps(vitals(bed, self.seq, rate, **more)).encode()
+            self.on_message(f"nicu/a/{bed}/vitals", payload, False, is_live)
+        self.beds.pass_time()
+        self._feed.tend_link()
+        self.history.writer.flush()
+
+    @property
+    def bed(self):
+        return self.beds.summaries()[0]
+
+    @property
+    def alarms(self):
+        return [(each["name"], each["active"]) for each in self.bed["alarms"]]
+
+
+@pytest.fixture
+def offline(tmp_path, stack):
+    stack.enter_context((clock := Clock()).installed())
+    stack.callback((station := OfflineStation(tmp_path / "station", clock)).kill)
+    return station
 
 
 def released_status():

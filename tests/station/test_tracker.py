@@ -134,5 +134,23 @@ def test_the_last_infants_alarm_is_the_new_ones_if_the_box_goes_on_measuring_it(
     assert bed.says(6, 70, "e1") == [SOUNDING]
 
 
-def test_no_alarm_is_lost_in_random_histories():
-    assert live_through(range(240)) > 2000
+def test_an_ended_id_that_a_restarted_box_raises_again_sounds():
+    (bed := Bed(ids=True)).says(2, episode="e1")
+    bed.acknowledge()
+    bed.tells(2, "end", 1e9, 1e9 + 2)
+    assert bed.says(3, 150) == []
+    assert bed.says(episode="e1", run="r2") == [SOUNDING]
+    bed.tells(2, "end", 1e9, 1e9 + 2)  # Again, from the first run's spool.
+    assert bed.says(0) == [SOUNDING]
+
+
+def test_a_spell_from_an_outage_is_silent_unless_nothing_says_that_it_ended(bed):
+    bed.seq = 40
+    bed.tells(10, "start", 1e9, 1e9)
+    assert bed.says(0) == [LATCHED]
+    bed.tracker.watch(None, 0, 45)
+    assert bed.says(0) == [SOUNDING]
+
+
+def test_no_alarm_is_lost_when_messages_are_repeated_and_reordered():
+    assert live_through(range(120)) > 1000

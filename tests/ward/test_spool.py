@@ -1,8 +1,17 @@
+import json
+import resource
 import sqlite3
+import time
 
+import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from benchmarks.rig import vitals, wait_for
+from edge.config.settings import MqttSettings
+from edge.ward.access import Access
+from edge.ward.messages import Status, Vitals
+from edge.ward.publisher import Publisher
 from edge.ward.spool import Spool
 
 EVERYTHING = (-(2**62), 2**62, 10**6)
@@ -76,3 +85,57 @@ def test_a_spool_that_is_in_use_is_left_alone_and_later_merged_in_order(tmp_path
     now_s[0] = 60
     second.add("topic", "second 1")
     assert payloads(second) == ["first 0", "first 1", "first 2", "second 0", "second 1"]
+
+
+def test_what_is_acknowledged_while_the_disk_is_full_is_counted_once_and_not_sent_again(tmp_path):
+    now_s = [0]
+    spool = Spool(tmp_path, 100, lambda: now_s[0])
+    ids = [spool.add("topic", str(number)) for number in range(3)]
+    limit = resource.getrlimit(resource.RLIMIT_FSIZE)
+    resource.setrlimit(resource.RLIMIT_FSIZE, (0, limit[1]))  # A delete then fails only when it is committed.
+    try:
+        for now_s[0] in (20, 40, 60):
+            spool.remove(ids[:2])
+        found = spool.depth, payloads(spool), spool.problem is not None
+    finally:
+        resource.setrlimit(resource.RLIMIT_FSIZE, limit)
+    assert found == (1, ["2"], True)
+    now_s[0] = 80
+    spool.add("topic", "3")
+    spool.close()
+    assert payloads(Spool(tmp_path, 100)) == ["2", "3"]
+
+
+def filled(folder, count):
+    spool, sent = Spool(folder, 10**5), [json.dumps({"seq": seq, "note": f"<{seq}>"}) for seq in range(count)]
+    for payload in sent:
+        spool.add("nicu/a/7/backfill", payload)
+    spool.close()
+    return sent, folder / "spool.sqlite3"
+
+
+@pytest.mark.parametrize("byte", [b"\xff", b'"', b"\0"])
+def test_one_bad_byte_costs_one_reading_and_is_reported(tmp_path, byte):
+    sent, path = filled(tmp_path, 5)
+    path.write_bytes(path.read_bytes().replace(b"<2>", b"<" + byte + b">"))
+    spool = Spool(tmp_path, 100)
+    assert payloads(spool) == sent[:2] + sent[3:]
+    assert (spool.depth, spool.dropped, "damaged" in spool.damage) == (4, 1, True)
+
+
+def test_a_lost_page_costs_only_its_own_readings(tmp_path, broker, ward):
+    sent, path = filled(tmp_path, 300)
+    with path.open("r+b") as file:
+        file.seek(512 * 20)
+        file.write(bytes(512))
+    status = Status(ward="a", bed="7", run="r1", state="online")
+    publisher = Publisher(Access(broker.url, MqttSettings()), status, Spool(tmp_path, 10**5))
+    publisher.start()
+
+    def backfilled():
+        publisher.vitals(Vitals(**vitals("7", 999)), None, time.monotonic())
+        return {each["seq"] for batch in ward.of("backfill") for each in batch} - {999}
+
+    wait_for(lambda: len(backfilled()) >= len(sent) - 12)
+    publisher.close()
+    assert (tmp_path / "spool.sqlite3.damaged-1").exists()

@@ -2,6 +2,7 @@
 
 import threading
 import time
+from collections.abc import Iterable
 from typing import NamedTuple
 
 from edge.station.state.key import Key
@@ -58,8 +59,8 @@ class Dating:
                     lambda: key in self._live and self._live[key].run == run, LIVE_COPY_WITHIN_S
                 )
 
-    def date(self, key: Key, message: Vitals | AlarmEvent, episodes: tuple[str, ...] = ()) -> float:
-        """`episodes` are those that this date may be given to."""
+    def date(self, key: Key, message: Vitals | AlarmEvent, episodes: Iterable[str] = ()) -> float:
+        """`episodes` are those that this date is given to."""
         stream_s = message.seq + 1 if message.stream_time_s is None else message.stream_time_s
         with self._news:
             live, began = self._live.get(key), self._history.began_s(key, message.run)

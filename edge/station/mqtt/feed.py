@@ -23,12 +23,12 @@ from edge.station.storage.history import History
 from edge.station.storage.spells import Spells
 from edge.vitals.flags import Flag
 from edge.ward.access import Access
-from edge.ward.messages import AlarmEvent, Vitals
+from edge.ward.messages import AlarmEvent, Status, Vitals
 from edge.ward.subscriber import Subscriber
 
 log = logging.getLogger(__name__)
 
-_PRUNE_EVERY_S = 600
+_PRUNE_EVERY_S, _CHECK_EVERY_S = 600, 86400
 _MAX_STALL_S = 3
 
 
@@ -75,6 +75,7 @@ class Feed:
             (self.tend_link, 0.25),
             (self._history.hours.flush, 10),
             (self._prune, _PRUNE_EVERY_S),
+            (self._history.store.check, _CHECK_EVERY_S),
         ):
             threading.Thread(target=repeat, args=task, name="periodic", daemon=True).start()
         with self._history.writer.running(), self.live, self.kept:
@@ -112,9 +113,10 @@ class Feed:
             return
         key, first = envelope.key, next(iter(envelope.messages), None)
         if isinstance(first, AlarmEvent):
-            self._recall(key, {name_of(first)})
+            is_new = bool(self._recall(key, {name_of(first)}))
+            dated = self._dating.date(key, first, {name_of(first)} if is_new or first.ended else set())
             with self._beds.changing(key) as bed:
-                bed.tracker.on_alarm(first, self._dating.date(key, first, (name_of(first),)), time.time())
+                bed.tracker.on_alarm(first, dated, time.time())
             self._counts["events"] += 1
         elif isinstance(first, Vitals):
             if envelope.kind == "vitals":
@@ -125,12 +127,11 @@ class Feed:
         self._history.writer.wait()
 
     def _on_readings(self, key: Key, messages: list[Vitals], kind: str) -> None:
-        self._dating.date(
-            key, messages[-1]
-        )  # Where a run's start is guessed, all of this batch then lies before now.
-        readings = [(self._dating.date(key, each, _episode_ids(each)), each) for each in messages]
+        new = self._recall(key, {name for each in messages for name in _episode_ids(each)})
+        # The last one first: where a run's start is guessed, the whole batch then lies before now.
+        self._dating.date(key, messages[-1])
+        readings = [(self._dating.date(key, each, new & _episode_ids(each)), each) for each in messages]
         if alarming := [each for each in readings if each[1].alarms]:
-            self._recall(key, {name for _, vitals in alarming for name in _episode_ids(vitals)})
             with self._beds.changing(key) as bed:
                 for dated, vitals in alarming:
                     bed.tracker.on_backfill(vitals, dated, time.time())
@@ -141,13 +142,19 @@ class Feed:
             ]
         self._history.submit_readings(key, readings)
 
-    def _recall(self, key: Key, names: set[str]) -> None:
-        """A repeat of an episode that was closed long ago must not bring it back to the banner."""
-        with self._beds.changing(key) as bed:
-            unknown = [name for name in names if bed.tracker.find(name) is None]
-        if unknown and (found := self._history.recall(key, unknown)):
+    def _recall(self, key: Key, names: set[str]) -> set[str]:
+        """A repeat of an episode that was closed long ago must not bring it back. Returns the names that are new."""
+        if names := self._unknown(key, names):
+            found = self._history.recall(key, sorted(names))
             with self._beds.changing(key) as bed:
                 bed.tracker.remember(found)
+        return self._unknown(key, names)
+
+    def _unknown(self, key: Key, names: set[str]) -> set[str]:
+        if not names:
+            return names
+        with self._beds.changing(key) as bed:
+            return {name for name in names if bed.tracker.find(name) is None}
 
     def _has_stalled(self) -> bool:
         """After the station was stopped or asleep, what waits in the live link is old. It is dropped with the link."""
@@ -168,7 +175,10 @@ class Feed:
         try:
             envelope = decode(topic, payload)
             self._counts["junk"] += envelope.junk
-            is_alive = counts and envelope.kind in ("vitals", "alarm", "backfill")
+            is_online = any(isinstance(each, Status) and each.state == "online" for each in envelope.messages)
+            is_alive = (
+                counts and not retained and (is_online or envelope.kind in ("vitals", "alarm", "backfill"))
+            )
             if (envelope.kind == "status" or not retained) and self._beds.admits(envelope.key, is_alive):
                 return envelope
         except ValueError:
@@ -177,5 +187,5 @@ class Feed:
         return None
 
 
-def _episode_ids(vitals: Vitals) -> tuple[str, ...]:
-    return tuple(each.id for each in vitals.alarms if each.id)
+def _episode_ids(vitals: Vitals) -> set[str]:
+    return {each.id for each in vitals.alarms if each.id}

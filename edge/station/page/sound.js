@@ -3,7 +3,7 @@ import { $, setData, setText } from "./dom.js";
 import { RANKS } from "./wording.js";
 
 const PAUSE_MS = 120000;
-const TONES = {
+export const TONES = {
   high: { hertz: 784, at: [0, 0.2, 0.4, 0.8, 1, 1.8, 2, 2.2, 2.6, 2.8], everyMs: 7000 },
   medium: { hertz: 587, at: [0, 0.35, 0.7], everyMs: 12000 },
   low: { hertz: 440, at: [0, 0.4], everyMs: 30000 },
@@ -53,8 +53,10 @@ export function sound(alarms) {
   [lastPriority, played] = [wanted, new Set(audible.map(([key]) => key))];
 }
 
+export const voice = (context, frequency) => new OscillatorNode(context, { periodicWave: new PeriodicWave(context, { imag: HARMONICS }), frequency });
+
 function play({ hertz, at }) {
-  const tone = new OscillatorNode(audio, { periodicWave: new PeriodicWave(audio, { imag: HARMONICS }), frequency: hertz });
+  const tone = voice(audio, hertz);
   playing?.disconnect();
   playing = new GainNode(audio, { gain: 0 });
   for (const start of at) {

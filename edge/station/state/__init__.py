@@ -1,1 +1,1 @@
-"""One bed's alarms and settings. Nothing here has a clock, a lock or a disk."""
+"""One bed's alarms and settings. Nothing here has a thread, a socket or a disk."""

@@ -92,8 +92,10 @@ class Bed:
             return False
         if report and retained and not is_online:  # Nothing says how long ago it stopped.
             report = report.model_copy(update={"standby_remaining_s": None})
-        was_seen_lately = now_s - self.arrived_s < MAX_SETTINGS_AGE_S
-        is_new_stay = self.control.on_report(report, now, is_online and not retained, was_seen_lately)
+        # The last box may have taken up another station's change, and stopped before it could report it.
+        is_overtaken = self.retained is not None and self.retained.revision > self.control.revision
+        may_hand_over = now_s - self.arrived_s < MAX_SETTINGS_AGE_S and not is_overtaken
+        is_new_stay = self.control.on_report(report, now, is_online and not retained, may_hand_over)
         if self.retained:
             self.control.on_retained(self.retained)
         self._mute_if_vacant(now_s)

@@ -44,6 +44,16 @@ class Store:
                 self._open_for_reading()
                 raise self._error from None
 
+    def check(self) -> None:
+        """Looks for damage that no query has met. It reads the whole file, and holds up no writing."""
+        repairs = self.repairs
+        if (
+            self.is_writable
+            and [*self.many("PRAGMA quick_check(1)")] != [("ok",)]
+            and repairs == self.repairs
+        ):
+            self.damage = sqlite3.DatabaseError("it fails SQLite's check")
+
     def salvage_some(self) -> None:
         """Copies a little more of a damaged file's past."""
         with self.writing() as database:

@@ -1,0 +1,30 @@
+"""The model-based test. `python -m benchmarks.histories` runs many more of its histories."""
+
+from collections import Counter
+
+import pytest
+
+from benchmarks.histories.__main__ import on_release_0_2, violations
+from benchmarks.histories.current import PARTS
+from benchmarks.page import Skipped
+
+
+@pytest.mark.parametrize("first", [0, 100, 200])
+def test_the_invariants_hold_in_random_histories(first):
+    counts = Counter()
+    assert violations(range(first, first + 100), PARTS, counts) == {}
+    assert len(counts) == 32 and min(counts.values()) >= 5, "some kind of event or check has died out"
+
+
+def test_the_model_finds_the_faults_of_release_0_2():
+    try:
+        found = on_release_0_2(120)
+    except Skipped as reason:
+        pytest.skip(str(reason))
+
+    def stories(kind):
+        return [each["text"] for each in found if each["kind"] == kind]
+
+    assert any("fail box disk" in each for each in stories("hidden, with an ended id"))
+    assert any("discharge" in each for each in stories("muted"))
+    assert any("restore station" in each for each in stories("old state"))
