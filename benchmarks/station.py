@@ -11,6 +11,7 @@ from tempfile import TemporaryDirectory
 
 import numpy as np
 
+from benchmarks.releases import unpacked
 from benchmarks.rig import Mosquitto, vitals, wait_for
 from benchmarks.station_rig import Station
 from edge.config.settings import MqttSettings
@@ -21,33 +22,44 @@ from edge.ward.access import Access
 from edge.ward.messages import Vitals
 from edge.ward.subscriber import Subscriber
 
-_BEDS, _VIEWERS, _SECONDS, _HOURS, _STAYS = 500, 10, 40, 72, 50
+_BEDS, _VIEWERS, _SECONDS, _HOURS, _STAYS, _ROUNDS = 500, 10, 30, 72, 50, 3
 
 
 def station() -> str:
+    """This release and 0.2 take turns, so that both meet the same load on the machine."""
+    with TemporaryDirectory() as scratch:
+        sources = [unpacked("0.2", Path(scratch)), None]
+        rounds = [[_under_load(each) for each in sources] for _ in range(_ROUNDS)]
+        trend = _long_trend(Path(scratch))
+    rows = [
+        [f"{_BEDS} beds and {_VIEWERS} viewers, median of {_ROUNDS} rounds", "Release 0.2", "Now", "Ratio"]
+    ]
+    for name in rounds[0][0]:
+        then, now = np.array([[each[name] for each in pair] for pair in rounds]).T
+        rows.append([name, f"{np.median(then):.0f}", f"{np.median(now):.0f}", f"{np.median(now / then):.2f}"])
+    return f"{markdown(rows)}\n\n{trend}"
+
+
+def _under_load(source: Path | None) -> dict[str, float]:
     with (
         TemporaryDirectory() as scratch,
         Mosquitto(folder := Path(scratch), "set_tcp_nodelay true\nmax_queued_messages 0") as broker,
+        Station(folder, broker.url, source) as server,
     ):
-        _fill(folder / "station")
-        with Station(folder, broker.url) as server:
-            cores = sorted(os.sched_getaffinity(0))
-            for thread in os.listdir(f"/proc/{server.process.pid}/task"):
+        cores = sorted(os.sched_getaffinity(0))
+        for thread in os.listdir(f"/proc/{server.process.pid}/task"):
+            with suppress(ProcessLookupError):
                 os.sched_setaffinity(int(thread), cores[-1:])
-            seen: list[list[tuple[float, bytes]]] = [[] for _ in range(_VIEWERS)]
-            for lines in seen:
-                threading.Thread(target=_view, args=(server.port, lines), daemon=True).start()
-            wait_for(lambda: all(seen))
-            before_s, sent_s = server.processor_s, _publish(broker.url)
-            busy = (server.processor_s - before_s) / _SECONDS
-            time.sleep(2)
-            stored = sum(
-                server.request(f"/api/history.csv?ward=a&bed={bed}")[1].count("\n") - 1
-                for bed in range(_BEDS)
-            )
-            started_s = time.monotonic()
-            points = server.get(f"/api/history?ward=a&bed=long&seconds={3600 * _HOURS}")["points"]
-            trend_s = time.monotonic() - started_s
+        seen: list[list[tuple[float, bytes]]] = [[] for _ in range(_VIEWERS)]
+        for lines in seen:
+            threading.Thread(target=_view, args=(server.port, lines), daemon=True).start()
+        wait_for(lambda: all(seen))
+        before_s, sent_s = server.processor_s, _publish(broker.url)
+        busy = (server.processor_s - before_s) / _SECONDS
+        time.sleep(2)
+        stored = sum(
+            server.request(f"/api/history.csv?ward=a&bed={bed}")[1].count("\n") - 1 for bed in range(_BEDS)
+        )
     delays_s = [
         at_s - sent_s[bed["bed"], bed["vitals"]["seq"]]
         for lines in seen
@@ -56,16 +68,22 @@ def station() -> str:
         if bed["vitals"]
     ]
     median_ms, p99_ms = 1000 * np.percentile(delays_s, [50, 99])
-    rows = [
-        [
-            "Readings published, stored, and seen by each viewer",
-            f"{len(sent_s)}, {stored}, {len(delays_s) / _VIEWERS:.0f}",
-        ],
-        ["From publishing to the viewer", f"median {median_ms:.0f} ms, p99 {p99_ms:.0f} ms"],
-        ["Share of its core that the station used", f"{busy:.0%}"],
-        [f"A {_HOURS}-hour trend, of {sum(each['seconds'] for each in points)} readings", f"{trend_s:.2f} s"],
-    ]
-    return markdown([[f"{_BEDS} beds and {_VIEWERS} viewers", ""], *rows])
+    return {
+        f"Of {len(sent_s)} readings, stored": stored,
+        "Seen by each viewer": len(delays_s) / _VIEWERS,
+        "From publishing to the viewer, median, ms": median_ms,
+        "The same, p99, ms": p99_ms,
+        "Share of its core that the station used, %": 100 * busy,
+    }
+
+
+def _long_trend(folder: Path) -> str:
+    _fill(folder / "station")
+    with Mosquitto(folder) as broker, Station(folder, broker.url) as server:
+        started_s = time.monotonic()
+        points = server.get(f"/api/history?ward=a&bed=long&seconds={3600 * _HOURS}")["points"]
+        taken_s = time.monotonic() - started_s
+    return f"A {_HOURS}-hour trend, of {sum(each['seconds'] for each in points)} readings, takes {taken_s:.2f} s."
 
 
 def _fill(folder: Path) -> None:
