@@ -12,7 +12,7 @@ from edge.ward.embedded import free_port
 
 class Station(Process):
     def __init__(self, folder: Path, broker: str, source: Path | None = None, **settings: object) -> None:
-        self.port, self._starts = free_port(), 0
+        self.port = free_port()
         self.url = f"http://127.0.0.1:{self.port}"
         words = nicu_edge(
             "station",
@@ -27,9 +27,9 @@ class Station(Process):
         super().__init__(words, folder / "station.log", variables, source)
 
     def start(self) -> None:
+        starts = self.log.count("The station is at") if self._log.exists() else 0
         super().start()
-        self._starts += 1
-        wait_for(lambda: self.log.count("The station is at") == self._starts)
+        wait_for(lambda: self.log.count("The station is at") > starts)
 
     def request(self, path: str, method: str = "GET", body: object = None, **headers: str) -> tuple[int, str]:
         direct = urllib.request.build_opener(urllib.request.ProxyHandler({}))
