@@ -239,6 +239,8 @@ class ControlHandler:
         is_discharge = wanted is not None and wanted.remaining_s is None
         is_new_stay = control.stay not in (None, self._control and self._control.stay)
         self._is_new_infant |= is_new_stay and not (control.keep_alarms or control.vacant or is_discharge)
+        if self._control and control.revision <= self._control.revision:  # The later part of one change.
+            control = control.model_copy(update={"revision": self._control.revision + 1})
         self._control = control
         if wanted is None:
             self._standby = None

@@ -2,6 +2,7 @@
 
 import json
 import shutil
+import time
 
 import pytest
 
@@ -237,3 +238,28 @@ def test_a_silent_boxes_standby_is_not_claimed_past_its_time(ward):
     assert ward.shows("standby", "alarms") == (True, [])
     ward.run(25)
     assert ward.shows("standby", "alarms") == (False, ["not_monitored"])
+
+
+def test_many_acts_at_one_station_do_not_outbid_a_later_one_at_another(ward):
+    other = ward.add_station("other")
+    ward.box.kill()
+    for limit in (105, 106, 107):
+        ward.act("set_limits", {"bradycardia_bpm": limit})
+        ward.run(1)
+    ward.act("set_limits", {"bradycardia_bpm": 90}, station=other)
+    ward.run(1)
+    first = ward.station.beds.get(BED_7).control.as_control(BED_7, time.time()).model_dump_json()
+    ward.start_box("box")
+    ward.box.on_control(ward.control, False)
+    taken = ward.box.report
+    ward.box.on_control(first, False)
+    assert ward.box.report == taken
+
+
+def test_a_second_act_counts_though_the_first_was_not_yet_reported(ward):
+    ward.act("set_limits", {"bradycardia_bpm": 110})
+    ward.run(1)
+    ward.act("set_limits", {"apnoea_s": 15})
+    ward.station.pass_second()
+    ward.run(4)
+    assert ward.shows("bradycardia_bpm", "apnoea_s", "control") == (110, 15, "confirmed")

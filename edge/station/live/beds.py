@@ -112,7 +112,9 @@ class Beds:
             with self.changing(key) as bed:
                 was_occupied, bed.clock_error = bed.control.is_occupied, clock_error
                 bed.on_vitals(message, now_s)
-                bed.tracker.on_vitals(message, time.time(), takes_control=bed.control.confirmed is not None)
+                bed.tracker.on_vitals(
+                    message, time.time(), takes_control=any(each.id for each in message.alarms)
+                )
                 if bed.control.is_occupied != was_occupied:
                     self._news[key] = True
                     self._save(bed, True)
@@ -121,6 +123,12 @@ class Beds:
                 had_stay = bed.control.confirmed is not None and bed.control.confirmed.stay is not None
                 if bed.on_status(message, now_s, time.time(), retained):
                     self._follow_stay(bed, had_stay)
+
+    def on_removed_status(self, key: Key, status: Status, retained: bool) -> None:
+        """It does not bring its bed back, but must be known if that returns."""
+        with self._lock:
+            if bed := self._removed.get(key):
+                bed.on_status(status, time.monotonic(), time.time(), retained)
 
     def on_link_lost(self) -> None:
         """From now on, a box's report may be missed."""

@@ -62,5 +62,6 @@ class ControlPublisher:
             bed.sent_id, bed.first_sent_s = change.id, now_s
         elif not needs_repeat or now_s - bed.last_sent_s < _REPEAT_S:
             return None
-        change.is_sent, bed.last_sent_s = True, now_s
+        bed.control.mark_sent()
+        bed.last_sent_s = now_s
         return bed.control.as_control(bed.key, now).model_dump_json()

@@ -181,6 +181,8 @@ class Feed:
             )
             if (envelope.kind == "status" or not retained) and self._beds.admits(envelope.key, is_alive):
                 return envelope
+            if envelope.kind == "status" and isinstance(status := envelope.messages[0], Status):
+                self._beds.on_removed_status(envelope.key, status, retained)
         except ValueError:
             pass
         self._counts["junk"] += counts

@@ -93,7 +93,13 @@ class Bed:
         if report and retained and not is_online:  # Nothing says how long ago it stopped.
             report = report.model_copy(update={"standby_remaining_s": None})
         # The last box may have taken up another station's change, and stopped before it could report it.
-        is_overtaken = self.retained is not None and self.retained.revision > self.control.revision
+        last, retained_control = self.control.confirmed, self.retained
+        is_overtaken = bool(
+            last
+            and retained_control
+            and retained_control.revision > last.revision
+            and retained_control.change_id != self.echoed_id
+        )
         may_hand_over = now_s - self.arrived_s < MAX_SETTINGS_AGE_S and not is_overtaken
         is_new_stay = self.control.on_report(report, now, is_online and not retained, may_hand_over)
         if self.retained:

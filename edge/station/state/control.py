@@ -35,6 +35,8 @@ _STANDBY_TOLERANCE_S = 5
 _MAX_BASES = 40
 
 StayChange = Literal["admission", "transfer"]
+Outline = tuple[dict[str, float], bool]
+"""The limits and whether there is a standby: all by which a change can be known in release 0.2's report."""
 
 
 class StandbyRequest(BaseModel):
@@ -55,7 +57,8 @@ class Change(BaseModel):
     expires: float
     stay_change: StayChange | None = None
     stay_changed: float = 0
-    is_sent: bool = False
+    sent_as: Outline | None = None
+    earlier: list[Outline] = []  # Of the changes that it includes.
 
     def is_valid(self, now: float) -> bool:
         return self.made - _MAX_CLOCK_SKEW_S < now < self.expires
@@ -114,13 +117,12 @@ class DesiredState(BaseModel):
         if pending is None:
             self.revision = 1 + (report.revision if report else 0)
             pending = Change(id="", based_on=[_state_id(report)], made=now, expires=now)
-        elif pending.is_sent:
-            is_numbered = report is None or report.state_id is None
-            later = [*pending.based_on[1:], pending.id, *[revision_id(self.revision)] * is_numbered]
-            pending.based_on, self.revision = [pending.based_on[0], *later[-_MAX_BASES:]], self.revision + 1
+        elif pending.sent_as:
+            pending.based_on = [pending.based_on[0], *[*pending.based_on[1:], pending.id][-_MAX_BASES:]]
+            pending.earlier = [*pending.earlier, pending.sent_as][-_MAX_BASES:]
         if stay_change:
             pending.stay_change, pending.stay_changed = stay_change, now
-        pending.id, pending.made, pending.is_sent = secrets.token_hex(8), now, False
+        pending.id, pending.made, pending.sent_as = secrets.token_hex(8), now, None
         pending.expires = now + (MAX_SETTINGS_AGE_S if pending.stay_change else CHANGE_EXPIRES_S)
         self.change, self.failure = pending, None
         if not self.expects_standby(now):
@@ -176,6 +178,12 @@ class DesiredState(BaseModel):
         if change and self._is_base(change, report):
             return False
         is_as_wanted = (change is not None and report.state_id == change.id) or self._matches(report)
+        if change and not is_as_wanted and self._has_taken_earlier(change, report):
+            self.change = change.model_copy(
+                update={"id": secrets.token_hex(8), "based_on": [_state_id(report)]}
+            )
+            self.revision = report.revision + 1
+            return False
         if has_changed:
             self.failure = None
         if is_lost and not is_as_wanted and was_current and may_hand_over:
@@ -224,6 +232,10 @@ class DesiredState(BaseModel):
             change.made, change.expires = change.made - by_s, change.expires - by_s
             change.stay_changed -= by_s
 
+    def mark_sent(self) -> None:
+        assert self.change is not None
+        self.change.sent_as = self.limits, self.standby is not None
+
     def as_control(self, key: Key, now: float) -> Control:
         """Of the pending change."""
         assert self.change is not None
@@ -261,10 +273,20 @@ class DesiredState(BaseModel):
             return True
         return _state_id(report) in change.based_on
 
-    def _matches(self, report: Confirmed) -> bool:
-        wanted = report.configured_limits | self.limits
+    def _has_taken_earlier(self, change: Change, report: Confirmed) -> bool:
+        """All parts of a change bear one revision, so as to outbid no other station. Release 0.2 takes the first."""
         return (
-            all(wanted.get(name, value) == value for name, value in report.limits.items())
+            report.state_id is None
+            and report.revision == self.revision
+            and any(
+                _has_limits(report, limits) and report.standby == standby
+                for limits, standby in change.earlier
+            )
+        )
+
+    def _matches(self, report: Confirmed) -> bool:
+        return (
+            _has_limits(report, self.limits)
             and self.reports_standby == (self.standby is not None)
             and report.standby_id in (None, self.standby and self.standby.id)
             and (report.alarms_off is None or {*report.alarms_off} == {*self.alarms_off})
@@ -318,6 +340,11 @@ class DesiredState(BaseModel):
             return AlarmLimits(**{name: value for name, value in known.items() if name in BOUNDS})
         except InputError:
             return AlarmLimits()
+
+
+def _has_limits(report: Confirmed, limits: dict[str, float]) -> bool:
+    wanted = report.configured_limits | limits
+    return all(wanted.get(name, value) == value for name, value in report.limits.items())
 
 
 def _state_id(report: Confirmed | None) -> str:
