@@ -22,14 +22,21 @@ from edge.ward.access import Access
 from edge.ward.messages import Vitals
 from edge.ward.subscriber import Subscriber
 
-_BEDS, _VIEWERS, _SECONDS, _HOURS, _STAYS, _ROUNDS = 500, 10, 30, 72, 50, 3
+_BEDS, _VIEWERS, _SECONDS, _HOURS, _STAYS, _ROUNDS = 500, 10, 20, 72, 50, 3
 
 
 def station() -> str:
     """This release and 0.2 take turns, so that both meet the same load on the machine."""
     with TemporaryDirectory() as scratch:
         sources = [unpacked("0.2", Path(scratch)), None]
-        rounds = [[_under_load(each) for each in sources] for _ in range(_ROUNDS)]
+        cores = sorted(os.sched_getaffinity(0))
+        os.sched_setaffinity(
+            0, cores[:-1] or cores
+        )  # The broker, the boxes and the viewers leave it its core.
+        try:
+            rounds = [[_under_load(each, cores[-1]) for each in sources] for _ in range(_ROUNDS)]
+        finally:
+            os.sched_setaffinity(0, cores)
         trend = _long_trend(Path(scratch))
     rows = [
         [f"{_BEDS} beds and {_VIEWERS} viewers, median of {_ROUNDS} rounds", "Release 0.2", "Now", "Ratio"]
@@ -40,16 +47,15 @@ def station() -> str:
     return f"{markdown(rows)}\n\n{trend}"
 
 
-def _under_load(source: Path | None) -> dict[str, float]:
+def _under_load(source: Path | None, core: int) -> dict[str, float]:
     with (
         TemporaryDirectory() as scratch,
         Mosquitto(folder := Path(scratch), "set_tcp_nodelay true\nmax_queued_messages 0") as broker,
         Station(folder, broker.url, source) as server,
     ):
-        cores = sorted(os.sched_getaffinity(0))
         for thread in os.listdir(f"/proc/{server.process.pid}/task"):
             with suppress(ProcessLookupError):
-                os.sched_setaffinity(int(thread), cores[-1:])
+                os.sched_setaffinity(int(thread), [core])
         seen: list[list[tuple[float, bytes]]] = [[] for _ in range(_VIEWERS)]
         for lines in seen:
             threading.Thread(target=_view, args=(server.port, lines), daemon=True).start()

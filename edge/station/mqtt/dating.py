@@ -29,7 +29,8 @@ class Dating:
     """A run that was seen live is dated by its stream time. Any other date is a guess, until the run is seen."""
 
     def __init__(self, history: History) -> None:
-        self._history, self._news = history, threading.Condition()
+        self._history, self._lock = history, threading.RLock()
+        self._news = threading.Condition(self._lock)
         self._live: dict[Key, LiveRun] = {}
         self._awaited: dict[Key, str] = {}
         self._guesses: dict[
@@ -41,12 +42,15 @@ class Dating:
         """The error of the box's clock, and by how much the guessed date of each episode was early."""
         now = time.time()
         began, error_s = now - vitals.stream_time_s, now - parse_time(vitals.time)
-        with self._news:
+        with self._lock:
             last = self._live.get(key)
             earlier = last and (last.earlier_last_seen if last.run == vitals.run else last.last_seen)
             self._live[key] = LiveRun(vitals.run, began, error_s, now, earlier)  # type: ignore[arg-type]
             guesses = self._guesses.pop(key, {})
-            self._news.notify_all()
+            if last is None or last.run != vitals.run:
+                self._news.notify_all()
+        if not guesses:
+            return error_s, {}
         errors = {name: began - guess for (run, name), guess in guesses.items() if run == vitals.run}
         return error_s, {name: by_s for name, by_s in errors.items() if abs(by_s) > _MAX_DRIFT_S}
 
@@ -54,7 +58,7 @@ class Dating:
         """A new run's live copy, which dates it, may be a moment behind the one for the history."""
         if self._awaited.get(key) != run:
             self._awaited[key] = run
-            with self._news:
+            with self._lock:
                 self._news.wait_for(
                     lambda: key in self._live and self._live[key].run == run, LIVE_COPY_WITHIN_S
                 )
@@ -62,7 +66,7 @@ class Dating:
     def date(self, key: Key, message: Vitals | AlarmEvent, episodes: Iterable[str] = ()) -> float:
         """`episodes` are those that this date is given to."""
         stream_s = message.seq + 1 if message.stream_time_s is None else message.stream_time_s
-        with self._news:
+        with self._lock:
             live, began = self._live.get(key), self._history.began_s(key, message.run)
             if live and live.run == message.run and (began is None or abs(live.began - began) > _MAX_DRIFT_S):
                 self._history.set_began(key, message.run, began := live.began)

@@ -2,7 +2,8 @@
 
 import json
 from contextlib import suppress
-from dataclasses import dataclass
+from functools import lru_cache
+from typing import NamedTuple
 
 from edge.config.settings import check_name
 from edge.station.state.key import Key
@@ -12,8 +13,7 @@ LARGEST_BYTES, LARGEST_BACKFILL_BYTES = 32 << 10, 4 << 20
 _MAX_BACKFILL_MESSAGES = 10_000
 
 
-@dataclass(frozen=True)
-class Envelope:
+class Envelope(NamedTuple):
     key: Key
     kind: str
     messages: list[Message]  # One, but for backfill.
@@ -22,8 +22,7 @@ class Envelope:
 
 def decode(topic: str, payload: bytes) -> Envelope:
     """Raises ValueError for junk."""
-    _, ward, bed, kind = topic.split("/")
-    key = check_name(ward), check_name(bed)
+    key, ward, bed, kind = _levels(topic)
     if len(payload) > (LARGEST_BACKFILL_BYTES if kind == "backfill" else LARGEST_BYTES):
         raise ValueError("too large")
     if kind != "backfill" and kind not in KINDS:
@@ -35,6 +34,12 @@ def decode(topic: str, payload: bytes) -> Envelope:
     if any((each.ward, each.bed) != (ward, bed) for each in messages):
         raise ValueError("it names another bed")
     return Envelope(key, kind, messages, junk)
+
+
+@lru_cache(maxsize=8192)
+def _levels(topic: str) -> tuple[Key, str, str, str]:
+    _, ward, bed, kind = topic.split("/")
+    return (check_name(ward), check_name(bed)), ward, bed, kind
 
 
 def _backfill(payload: bytes) -> tuple[list[Message], int]:

@@ -38,6 +38,7 @@ class Feed:
         self._counts, self._dating = Counter({"live": 0, "junk": 0, "events": 0}), Dating(history)
         self._awake, self._stall_lock = (time.monotonic(), time.time()), threading.Lock()
         self._stalled_link: object = False
+        self._last_vitals: dict[str, tuple[bytes, Envelope]] = {}
         live, kept = ([f"nicu/+/+/{kind}" for kind in kinds] for kinds in (
             ("vitals", "waveform", "respiration_waveform", "status", "health", "control"),
             ("vitals", "backfill", "alarm"),
@@ -124,13 +125,17 @@ class Feed:
             self._on_readings(
                 key, [each for each in envelope.messages if isinstance(each, Vitals)], envelope.kind
             )
-        self._history.writer.wait()
+        self._history.writer.write_now()
 
     def _on_readings(self, key: Key, messages: list[Vitals], kind: str) -> None:
-        new = self._recall(key, {name for each in messages for name in _episode_ids(each)})
+        names = {alarm.id for each in messages for alarm in each.alarms if alarm.id}
+        new = names and self._recall(key, names)
         # The last one first: where a run's start is guessed, the whole batch then lies before now.
-        self._dating.date(key, messages[-1])
-        readings = [(self._dating.date(key, each, new & _episode_ids(each)), each) for each in messages]
+        if len(messages) > 1:
+            self._dating.date(key, messages[-1])
+        readings = [
+            (self._dating.date(key, each, new and new & _episode_ids(each)), each) for each in messages
+        ]
         if alarming := [each for each in readings if each[1].alarms]:
             with self._beds.changing(key) as bed:
                 for dated, vitals in alarming:
@@ -158,12 +163,15 @@ class Feed:
 
     def _has_stalled(self) -> bool:
         """After the station was stopped or asleep, what waits in the live link is old. It is dropped with the link."""
+        if time.monotonic() - self._awake[0] < _MAX_STALL_S / 10 and 0 <= time.time() - self._awake[1] < 1:
+            return self._stalled_link is self.live.connection
         with self._stall_lock:
-            (steady_s, wall_s), self._awake = self._awake, (time.monotonic(), time.time())
-            if max(self._awake[0] - steady_s, self._awake[1] - wall_s) > _MAX_STALL_S:
+            awake = time.monotonic(), time.time()
+            if max(awake[0] - self._awake[0], awake[1] - self._awake[1]) > _MAX_STALL_S:
                 log.warning("The station has stood still, or its clock was set. It connects afresh.")
                 self._stalled_link = self.live.connection
                 self.live.reconnect()
+            self._awake = awake  # Last, as other threads read it without the lock.
             return self._stalled_link is self.live.connection
 
     def _prune(self) -> None:
@@ -173,20 +181,34 @@ class Feed:
 
     def _decode(self, topic: str, payload: bytes, retained: bool, counts: bool) -> Envelope | None:
         try:
-            envelope = decode(topic, payload)
+            envelope = self._decode_once(topic, payload)
             self._counts["junk"] += envelope.junk
-            is_online = any(isinstance(each, Status) and each.state == "online" for each in envelope.messages)
-            is_alive = (
-                counts and not retained and (is_online or envelope.kind in ("vitals", "alarm", "backfill"))
-            )
-            if (envelope.kind == "status" or not retained) and self._beds.admits(envelope.key, is_alive):
+            if self._admits(envelope, retained, counts):
                 return envelope
-            if envelope.kind == "status" and isinstance(status := envelope.messages[0], Status):
-                self._beds.on_removed_status(envelope.key, status, retained)
         except ValueError:
             pass
         self._counts["junk"] += counts
         return None
+
+    def _decode_once(self, topic: str, payload: bytes) -> Envelope:
+        """Each vitals message comes over both connections."""
+        if (last := self._last_vitals.get(topic)) and last[0] == payload:
+            return last[1]
+        envelope = decode(topic, payload)
+        if envelope.kind == "vitals" and self._beds.get(envelope.key):
+            self._last_vitals[topic] = payload, envelope
+        return envelope
+
+    def _admits(self, envelope: Envelope, retained: bool, counts: bool) -> bool:
+        if envelope.kind != "status":
+            is_alive = counts and envelope.kind in ("vitals", "alarm", "backfill")
+            return not retained and self._beds.admits(envelope.key, is_alive)
+        (status,) = envelope.messages
+        assert isinstance(status, Status)
+        if self._beds.admits(envelope.key, counts and not retained and status.state == "online"):
+            return True
+        self._beds.on_removed_status(envelope.key, status, retained)
+        return False
 
 
 def _episode_ids(vitals: Vitals) -> set[str]:

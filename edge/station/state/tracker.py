@@ -58,6 +58,8 @@ class AlarmTracker:
         self._latest = {name: last for name, last in self._latest.items() if abs(now - last[1]) < 3600}
         self._latest[run], self._rate_bpm = (seq, now), vitals.heart_rate.value if vitals.heart_rate else None
         self._live, self._unverified = (vitals, now), {}
+        if not (vitals.alarms or self._episodes):
+            return
         for name, (event, dated) in list(self._contradicted.items()):
             if event.run == run or all(each.id != name for each in vitals.alarms):
                 del self._contradicted[name]

@@ -75,11 +75,15 @@ class Store:
 
     @contextmanager
     def writing(self) -> Iterator[sqlite3.Connection]:
-        with self.lock, self._noting_damage():
+        with self.lock:
             if self._database is None or self._error:
                 raise sqlite3.OperationalError(str(self._error))
-            with self._database:
-                yield self._database
+            try:
+                with self._database:
+                    yield self._database
+            except sqlite3.Error as error:
+                self.damage = error if is_damage(error) else self.damage
+                raise
 
     def few(self, query: str, *values: object) -> list[Any]:
         with self.lock, self._noting_damage():

@@ -35,22 +35,25 @@ class Writer:
         self._readings: OrderedDict[Hashable, tuple[Job, int]] = OrderedDict()
         self._numbers, self._waiting_readings = count(), 0
         self._submitted = self._written = 0
-        self._news, self._flushing = threading.Condition(), threading.Lock()
+        self._lock, self._flushing = threading.RLock(), threading.Lock()
+        self._news = threading.Condition(self._lock)
+        self._wake = threading.Event()
         self._retry_s, self._is_running, self._is_reloaded = -math.inf, False, True
         self.state, self.failures, self.dropped = Changes(log), 0, 0
 
     def submit(self, job: Job, replaces: Hashable = None) -> None:
         """It takes the place of a waiting job with the same `replaces`."""
-        with self._news:
+        with self._lock:
             self._records[next(self._numbers) if replaces is None else replaces] = job, 0
             if len(self._records) > _MAX_WAITING_RECORDS:
                 self._records.popitem(last=False)
                 self.dropped += 1
             self._submitted += 1
-            self._news.notify_all()
+        self._wake.set()
 
     def submit_readings(self, job: Job, readings: int) -> None:
-        with self._news:
+        """They are written by `write_now`, or else within a second."""
+        with self._lock:
             self._readings[next(self._numbers)] = job, readings
             self._waiting_readings += readings
             while self._waiting_readings > MAX_WAITING_READINGS:
@@ -60,16 +63,31 @@ class Writer:
                     self.dropped + dropped,
                 )
             self._submitted += 1
-            self._news.notify_all()
 
     def wait(self) -> None:
         """Until all that was submitted is written, unless the disk is failing. Never call it with the ward's lock."""
         if not self._is_running:
             return self.flush()
-        with self._news:
+        with self._lock:
             wanted = self._submitted
+            self._wake.set()
             if not self._news.wait_for(lambda: self._written >= wanted or self.state.problem, _MAX_WAIT_S):
                 self.fail("the disk does not answer")
+
+    def write_now(self) -> None:
+        """As `wait`, but in the caller's thread, which a disk that hangs may hold. It spares a hand-off for each."""
+        if not self._is_running:
+            return self.flush()
+        if self.state.problem or not self._store.is_writable or not self._is_reloaded:
+            return
+        if not self._flushing.acquire(timeout=_MAX_WAIT_S):
+            return self.fail("the disk does not answer")
+        try:
+            self._write_waiting()
+        except sqlite3.Error as error:
+            self.fail(error)
+        finally:
+            self._flushing.release()
 
     def flush(self) -> None:
         """Writes all that waits. After a failure it does nothing for a second."""
@@ -92,7 +110,7 @@ class Writer:
                 self.state.tell("The history is being written again.")
 
     def fail(self, cause: object) -> None:
-        with self._news:
+        with self._lock:
             self.failures += 1
             self.state.warn(f"The history cannot be written ({cause}). Alarms and live readings go on.")
             self._news.notify_all()
@@ -105,13 +123,13 @@ class Writer:
         try:
             yield
         finally:
-            with self._news:
-                self._is_running = False
-                self._news.notify_all()
+            self._is_running = False
+            self._wake.set()
             thread.join(1)
 
     def _work(self) -> None:
         while self._is_running:
+            self._wake.clear()
             try:
                 self.flush()
             except Exception:
@@ -120,10 +138,7 @@ class Writer:
             if (pause_s := self._retry_s - time.monotonic()) > 0:
                 time.sleep(pause_s)
             elif not self._store.is_salvaging:
-                with self._news:
-                    self._news.wait_for(
-                        lambda: self._submitted > self._written or not self._is_running, _RETRY_S
-                    )
+                self._wake.wait(_RETRY_S)
 
     def _mend(self) -> None:
         if not self._store.is_writable:
@@ -135,7 +150,7 @@ class Writer:
 
     def _write_waiting(self) -> None:
         while True:
-            with self._news:
+            with self._lock:
                 if not (queue := self._records or self._readings):
                     self._written = self._submitted
                     return self._news.notify_all()
@@ -147,7 +162,7 @@ class Writer:
                     raise
                 log.exception("A record cannot be stored, and is dropped.")
                 self.dropped += 1
-            with self._news:
+            with self._lock:
                 if queue.get(name) is entry:
                     del queue[name]
                     self._waiting_readings -= entry[1]
