@@ -7,6 +7,7 @@ import os
 import subprocess
 import sys
 from collections import Counter
+from collections.abc import Iterable
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
@@ -14,7 +15,7 @@ from benchmarks.histories.invariants import Violation
 from benchmarks.histories.ward import Parts, run_history
 
 
-def violations(seeds: range, parts: Parts, events: Counter[str]) -> dict[int, Violation]:
+def violations(seeds: Iterable[int], parts: Parts, events: Counter[str]) -> dict[int, Violation]:
     found = {}
     for seed in seeds:
         try:

@@ -72,7 +72,8 @@ class Invariants:
         self.ended_ids: set[str] = set()
 
     def on_station_start(self, station: Station, has_lost_data: bool) -> None:
-        for table in (self.screens, *[self.owed, self.seen] * has_lost_data):
+        tables: list[dict[Any, Any]] = [self.screens, self.owed, self.seen]
+        for table in tables if has_lost_data else tables[:1]:
             for key in [key for key in table if key[0] is station]:
                 del table[key]
 

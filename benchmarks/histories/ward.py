@@ -107,7 +107,8 @@ class Ward:
                 station.pass_second()
 
     def close(self) -> None:
-        for each in (*self._boxes.values(), *self._stations):
+        running: list[Box | Station] = [*self._boxes.values(), *self._stations]
+        for each in running:
             if each.is_running:
                 each.kill()
 

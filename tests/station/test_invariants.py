@@ -16,6 +16,10 @@ def test_the_invariants_hold_in_random_histories(first):
     assert len(counts) == 32 and min(counts.values()) >= 5, "some kind of event or check has died out"
 
 
+def test_the_histories_that_once_found_a_fault():
+    assert violations([213, 535, 1087, 2426, 2620, 5646], PARTS, Counter()) == {}
+
+
 def test_the_model_finds_the_faults_of_release_0_2():
     try:
         found = on_release_0_2(120)

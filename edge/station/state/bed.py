@@ -92,15 +92,7 @@ class Bed:
             return False
         if report and retained and not is_online:  # Nothing says how long ago it stopped.
             report = report.model_copy(update={"standby_remaining_s": None})
-        # The last box may have taken up another station's change, and stopped before it could report it.
-        last, retained_control = self.control.confirmed, self.retained
-        is_overtaken = bool(
-            last
-            and retained_control
-            and retained_control.revision > last.revision
-            and retained_control.change_id != self.echoed_id
-        )
-        may_hand_over = now_s - self.arrived_s < MAX_SETTINGS_AGE_S and not is_overtaken
+        may_hand_over = now_s - self.arrived_s < MAX_SETTINGS_AGE_S and not self._may_be_overtaken
         is_new_stay = self.control.on_report(report, now, is_online and not retained, may_hand_over)
         if self.retained:
             self.control.on_retained(self.retained)
@@ -132,6 +124,16 @@ class Bed:
 
     def mode(self, now_s: float) -> str:
         return "standby" if self.in_standby(now_s) else "vacant" if self.control.vacant else "monitored"
+
+    @property
+    def _may_be_overtaken(self) -> bool:
+        """The last box may have taken up another station's change, and stopped before it could report it."""
+        last, retained = self.control.confirmed, self.retained
+        if last is None or retained is None or (retained.change_id and retained.change_id == self.echoed_id):
+            return False
+        if last.state_id and retained.change_id:
+            return retained.change_id != last.state_id
+        return retained.revision > last.revision
 
     @property
     def _box_knows_vacancy(self) -> bool:

@@ -134,6 +134,11 @@ class AlarmTracker:
                 episode.end(episode.end_is_sure)
             if not known:
                 self._hold_if_old(episode, dated, now)
+        # Without ids, an old event may have been taken for the alarm that stands now, and have ended it.
+        if alias and self._live and (live := self._live[0]).run == event.run and event.seq <= live.seq:
+            for alarm in (each for each in live.alarms if each.name == event.name):
+                if not any(each.active and each.name == alarm.name for each in self._episodes.values()):
+                    self._confirm(alarm, live, now, False)
 
     def watch(self, cause: str | None, since: float, now: float) -> None:
         """Call it often. `cause` is why the bed has not been monitored `since`, if it should be and is not."""
