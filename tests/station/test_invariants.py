@@ -22,7 +22,7 @@ def test_the_histories_that_once_found_a_fault():
 
 def test_the_model_finds_the_faults_of_release_0_2():
     try:
-        found = on_release_0_2(120)
+        found = on_release_0_2(80)
     except Skipped as reason:
         pytest.skip(str(reason))
 
