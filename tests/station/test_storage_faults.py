@@ -150,3 +150,18 @@ def test_what_waits_for_the_disk_is_bounded_and_readings_go_before_alarms(offlin
     offline.second(silent=True)
     assert (offline.history.writer.dropped, len(list(offline.history.readings(BED_7, 0)))) == (5, 5)
     assert [each["id"] for each in offline.history.alarms(BED_7)] == ["e1"]
+
+
+def test_the_alarm_of_an_expected_bed_that_was_never_seen_outlasts_a_restart(offline):
+    def restart():
+        offline.kill()
+        offline.expected = [BED_7]
+        offline.start()
+
+    restart()
+    for _ in range(16):
+        offline.second(silent=True)
+    offline.actions.acknowledge(BED_7, lambda _: True, "ann")
+    before = offline.bed["alarms"]
+    restart()
+    assert offline.bed["alarms"] == before and before[0]["acknowledged"]

@@ -36,9 +36,9 @@ class Beds:
         self._respiration_waves: list[dict[str, Any]] = []
         self._clock_offset_s = time.time() - time.monotonic()
         self.changed: Callable[[], None] = lambda: None
-        self._merge(history.load())
+        self._merge(history.load(expected := list(expected)))
         for key in expected:
-            self._beds[key] = self._beds.get(key) or self._removed.pop(key, None) or _new_bed(key)
+            self._beds[key] = self._beds.get(key) or self._removed.pop(key)
         history.on_reloaded = self._on_reloaded
 
     def admits(self, key: Key, is_alive: bool = True) -> bool:

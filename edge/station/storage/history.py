@@ -98,7 +98,7 @@ class History:
         except sqlite3.Error as error:
             self.writer.fail(error)
 
-    def load(self) -> dict[Key, StoredBed]:
+    def load(self, expected: Iterable[Key] = ()) -> dict[Key, StoredBed]:
         """As much as can be read. It never fails."""
         found: dict[Key, StoredBed] = {}
         with self.guarded():
@@ -106,6 +106,7 @@ class History:
                 found |= {
                     key: StoredBed(shown, DesiredState(), []) for key in self.beds(shown) if _is_key(key)
                 }
+        found |= {key: StoredBed(True, DesiredState(), []) for key in expected if key not in found}
         for key, bed in found.items():
             with self.guarded():
                 found[key] = bed._replace(control=self.control(key))
