@@ -89,6 +89,7 @@ class Box:
 
     def measure(self, cot: Cot) -> None:
         self._clock.error_s, self._stream_s = self.clock_error_s, self._stream_s + 1
+        self.measured_in_standby = self.alarms.standby
         bpm = {"well": 150.0, "bradycardia": 55.0}.get(cot.state)
         breathless_s = {"well": 0, "bradycardia": 0, "apnoea": 30 + self._clock.now_s - cot.since_s}.get(
             cot.state

@@ -84,7 +84,7 @@ class Invariants:
             truth.in_force = LIMITS.tachycardia_bpm
         if box.latest is None or vital is None:
             return
-        if box.report.standby and now_s <= truth.standby_until_s and box.alarms.standby:
+        if box.measured_in_standby and now_s <= truth.standby_until_s:
             box.measuring_since_s = now_s
         elif vital in truth.may_be_off and vital in (box.report.alarms_off or ()):
             return
