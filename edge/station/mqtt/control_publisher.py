@@ -32,6 +32,8 @@ class ControlPublisher:
                 if (control.ward, control.bed) == key:
                     bed.retained = control
                     bed.echoed_id = bed.sent_id if control.change_id == bed.sent_id else bed.echoed_id
+                    own = [bed.sent_id, *(bed.control.change.based_on if bed.control.change else ())]
+                    bed.rival_id = bed.rival_id if control.change_id in own else control.change_id
                     bed.control.on_retained(control)
 
     def publish(self, live: Subscriber) -> None:

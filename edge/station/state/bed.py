@@ -46,6 +46,7 @@ class Bed:
     retained: Control | None = None  # The control that the broker holds.
     sent_id: str | None = None  # The last change that was sent,
     echoed_id: str | None = None  # and the last that the broker passed on.
+    rival_id: str | None = None  # Another station's change, whose fate no report has yet shown.
     first_sent_s: float = -math.inf
     last_sent_s: float = -math.inf
     sent_settings: dict[str, Any] = field(default_factory=dict)  # The `settings` that the pages last got.
@@ -94,6 +95,8 @@ class Bed:
             report = report.model_copy(update={"standby_remaining_s": None})
         may_hand_over = now_s - self.arrived_s < MAX_SETTINGS_AGE_S and not self._may_be_overtaken
         is_new_stay = self.control.on_report(report, now, is_online and not retained, may_hand_over)
+        if self.control.change is None:
+            self.rival_id = None
         if self.retained:
             self.control.on_retained(self.retained)
         self._mute_if_vacant(now_s)
@@ -129,6 +132,8 @@ class Bed:
     def _may_be_overtaken(self) -> bool:
         """The last box may have taken up another station's change, and stopped before it could report it."""
         last, retained = self.control.confirmed, self.retained
+        if last and last.state_id and self.rival_id not in (None, last.state_id):
+            return True
         if last is None or retained is None or (retained.change_id and retained.change_id == self.echoed_id):
             return False
         if last.state_id and retained.change_id:

@@ -178,9 +178,12 @@ class AlarmTracker:
         """Stored ones. What is known already is newer."""
         has_own = any(each.name == OWN and each.active for each in self._episodes.values())
         for episode in episodes:
-            if self._episodes.setdefault(episode.id, episode) is episode and has_own and episode.name == OWN:
+            if self._episodes.setdefault(episode.id, episode) is not episode or not episode.active:
+                continue
+            # A live message would have named it, and it would be known, if it still stood.
+            if has_own if episode.name == OWN else self._live is not None:
                 with self._changing(episode):
-                    episode.end(sure=episode.end_is_sure)
+                    episode.end(sure=False)
 
     def redate(self, name: str, by_s: float) -> None:
         """Its date was a guess. It is filed anew, as it may now fall in another stay."""
