@@ -51,7 +51,7 @@ class Publisher:
         self._unconfirmed: list[int] = []
         self._online = self._confirmed = self._stopping = self._live = False
         self._connect_s = self._answer_by_s = self._echo_by_s = self._batch_s = math.inf
-        self._alarms_after = self._backfill_after = self._backfill_until = 0
+        self._alarms_after = self._backfill_after = self._backfill_until = self._salvaged = 0
         self._batch = _SMALLEST_BATCH
         self._rival_s = [-math.inf, -math.inf]
         self.state = Changes(log)
@@ -128,6 +128,9 @@ class Publisher:
                 f"The broker does not pass on {self._topic('status')}. Its access rules may not let this login "
                 "publish as this bed. Readings stay in the spool meanwhile."
             )
+        if self._salvaged != self.spool.salvaged:  # They lie before what has been sent.
+            self._salvaged, self._backfill_until = self.spool.salvaged, max(0, self._backfill_until)
+            self._alarms_after = self._backfill_after = _START
         busy = {sent.kind for sent in self._sent.values()}
         if self._online and "alarm" not in busy:
             for kept in self.spool.oldest(True, self._alarms_after, self.spool.last_id, 1):
@@ -211,7 +214,7 @@ class Publisher:
         elif event == "message" and detail.topic == self._topic("control"):
             self.on_control(detail.payload, detail.retain)
         elif event == "message":
-            self._overhear(detail.topic, detail.payload, detail.retain)
+            self._on_echo(detail.topic, detail.payload, detail.retain)
         elif (sent := self._sent.pop(detail, None)) is not None:
             self._acknowledged(sent)
 
@@ -230,7 +233,7 @@ class Publisher:
         elif self._echo_by_s < math.inf:
             self._unconfirmed += sent.ids
 
-    def _overhear(self, about: str, payload: bytes, retained: bool) -> None:
+    def _on_echo(self, about: str, payload: bytes, retained: bool) -> None:
         """MQTT 3.1.1 acknowledges even what it refuses, so only our own echo proves that we are heard."""
         try:
             heard = json.loads(payload[:65536])

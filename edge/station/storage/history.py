@@ -1,0 +1,318 @@
+"""The ward's past, in SQLite. Times are on the station's clock."""
+
+import json
+import math
+import sqlite3
+import time
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import contextmanager, suppress
+from copy import copy
+from functools import partial
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from edge.station.state.control import DesiredState
+from edge.station.state.episodes import Episode
+from edge.station.state.key import Key
+from edge.station.storage.hours import Hours
+from edge.station.storage.logbook import Logbook, log_entry
+from edge.station.storage.stays import Stays
+from edge.station.storage.store import Store
+from edge.station.storage.trends import SUMS, merged
+from edge.station.storage.writer import Writer
+from edge.ward.messages import Vitals
+
+_LOADED_EPISODES = 30
+_REPORT_DAMAGE_FOR_S = 3600
+_SHOW = "INSERT OR REPLACE INTO beds (ward, bed, shown) VALUES (?, ?, ?)"
+_KEEP_CONTROL = "INSERT OR REPLACE INTO wishes VALUES (?, ?, ?)"
+_IN_PLACE = (
+    "FROM readings WHERE run IN (SELECT id FROM runs WHERE ward = ? AND bed = ?) AND time >= ? AND time < ?"
+)
+COLUMNS = (
+    "time",
+    "heart",
+    "heart_low",
+    "heart_high",
+    "breathing",
+    "breathing_low",
+    "breathing_high",
+    "flags",
+    "alarms",
+)
+
+
+class StoredBed(NamedTuple):
+    shown: bool
+    control: DesiredState
+    episodes: list[Episode]  # The open ones, and the latest that are closed.
+
+
+class History:
+    """Any thread may call. Seconds are kept for `retention_s`, and all else for `keep_s`.
+
+    The `submit_` methods return at once and never fail. The others use the disk, and may raise `sqlite3.Error`.
+    """
+
+    def __init__(self, folder: Path, retention_s: float, keep_s: float = 180 * 86400) -> None:
+        self._retention_s, self._keep_s = retention_s, max(keep_s, retention_s)
+        self.store = store = Store(folder)
+        self.stays, self.hours = Stays(store), Hours(store)
+        self.logbook, self.writer = Logbook(store, self.stays), Writer(store, self._reload)
+        self.storing, self.stored_readings = self.writer.state, 0
+        self.on_reloaded: Callable[[dict[Key, StoredBed]], None] = lambda _: None
+        self._run_numbers: dict[tuple[Key, str], int] = {}
+        self._began: dict[tuple[Key, str], float] = {}
+        self._repairs, self._repaired_s = 0, -math.inf
+        self.name: str | None = None
+        with self.guarded():
+            self.name = next(iter(store.few("SELECT name FROM station")), [None])[0]
+        self._load_runs()
+
+    @property
+    def oldest_second_s(self) -> float:
+        return time.time() - self._retention_s
+
+    @property
+    def failures(self) -> int:
+        return self.writer.failures
+
+    @property
+    def was_damaged_lately(self) -> bool:
+        if self.store.repairs != self._repairs:
+            self._repairs, self._repaired_s = self.store.repairs, time.monotonic()
+        return time.monotonic() - self._repaired_s < _REPORT_DAMAGE_FOR_S
+
+    def close(self) -> None:
+        self.writer.flush()
+        with self.guarded():
+            self.stays.save()
+            self.hours.flush()
+        self.store.close()
+
+    @contextmanager
+    def guarded(self) -> Iterator[None]:
+        """For a use of the disk that may fail without stopping its caller."""
+        try:
+            yield
+        except sqlite3.Error as error:
+            self.writer.fail(error)
+
+    def load(self, expected: Iterable[Key] = ()) -> dict[Key, StoredBed]:
+        """As much as can be read. It never fails."""
+        found: dict[Key, StoredBed] = {}
+        with self.guarded():
+            for shown in (True, False):
+                found |= {
+                    key: StoredBed(shown, DesiredState(), []) for key in self.beds(shown) if _is_key(key)
+                }
+        found |= {key: StoredBed(True, DesiredState(), []) for key in expected if key not in found}
+        for key, bed in found.items():
+            with self.guarded():
+                found[key] = bed._replace(control=self.control(key))
+            with self.guarded():
+                bed.episodes.extend(self.logbook.latest_episodes(key, _LOADED_EPISODES))
+            with self.guarded():
+                bed.episodes.extend(self.logbook.open_episodes(key))
+        return found
+
+    def recall(self, key: Key, names: Sequence[str]) -> list[Episode]:
+        """Stored episodes, by id or alias. None is found while the disk fails."""
+        found: list[Episode] = []
+        if self.storing.problem is None:
+            self.writer.submit(
+                lambda: found.extend(filter(None, (self.logbook.recall(key, each) for each in names)))
+            )
+            self.writer.wait()
+        return list(found)
+
+    def submit_bed(self, key: Key, shown: bool, control: DesiredState) -> None:
+        state = control.model_dump_json()
+
+        def write() -> None:
+            self.stays.save()
+            with self.store.writing() as database:
+                database.execute(_SHOW, (*key, shown))
+                database.execute(_KEEP_CONTROL, (*key, state))
+
+        self.writer.submit(write, replaces=key)
+
+    def submit_episodes(self, key: Key, episodes: Iterable[Episode]) -> None:
+        for each in episodes:
+            self.writer.submit(partial(self.logbook.keep, key, [copy(each)]), replaces=(key, each.id))
+
+    def submit_act(self, key: Key, who: str, act: str, detail: str = "", stay: str | None = None) -> None:
+        self.writer.submit(
+            partial(self.logbook.record, key, who, act, detail, stay or self.stays.at(key), time.time())
+        )
+
+    def submit_readings(self, key: Key, readings: Sequence[tuple[float, Vitals]]) -> None:
+        if self.storing.problem is None:
+            return self.writer.submit_readings(partial(self.add_readings, key, readings), len(readings))
+        packed = [(time_s, each.model_dump_json()) for time_s, each in readings]  # A fifth of the size.
+        self.writer.submit_readings(
+            lambda: self.add_readings(
+                key, [(time_s, Vitals.model_validate_json(each)) for time_s, each in packed]
+            ),
+            len(packed),
+        )
+
+    def beds(self, shown: bool = True) -> list[Key]:
+        return self.store.few("SELECT ward, bed FROM beds WHERE shown = ?", shown)
+
+    def show(self, key: Key, shown: bool) -> None:
+        with self.store.writing() as database:
+            database.execute(_SHOW, (*key, shown))
+
+    def control(self, key: Key) -> DesiredState:
+        for (state,) in self.store.few("SELECT state FROM wishes WHERE ward = ? AND bed = ?", *key):
+            with suppress(ValueError):  # Its box will report it again.
+                return DesiredState.model_validate_json(state)
+        return DesiredState()
+
+    def keep_control(self, key: Key, control: DesiredState) -> None:
+        with self.store.writing() as database:
+            database.execute(_KEEP_CONTROL, (*key, control.model_dump_json()))
+
+    def began_s(self, key: Key, run: str) -> float | None:
+        """When the run's stream time was zero, if it was ever seen live. From memory."""
+        return self._began.get((key, run))
+
+    def set_began(self, key: Key, run: str, began_s: float) -> None:
+        """It is written behind."""
+
+        def write() -> None:
+            number = self._run_number(key, run)
+            with self.store.writing() as database:
+                database.execute("UPDATE runs SET began = ? WHERE id = ?", (began_s, number))
+
+        self._began[key, run] = began_s
+        self.writer.submit(write, replaces=(key, run, "began"))
+
+    def add_readings(self, key: Key, readings: Sequence[tuple[float, Vitals]]) -> None:
+        """A reading that is already there is left as it is."""
+        insert = "INSERT OR IGNORE INTO readings VALUES (?,?,?,?,?,?,?,?,?,?,?,?,?)"
+        with self.store.lock:
+            self.stays.at(key)
+            self.stays.save()
+            rows = [
+                (self._run_number(key, each.run), each.seq, time_s, *_values(each))
+                for time_s, each in readings
+            ]
+            with self.store.writing() as database:
+                new = [
+                    each
+                    for each, row in zip(readings, rows, strict=True)
+                    if database.execute(insert, row).rowcount
+                ]
+            for time_s, vitals in new:
+                self.hours.add(self.stays.at(key, time_s), time_s, vitals)
+            self.stored_readings += len(readings)
+
+    def prune(self) -> None:
+        """A run at a time, so that writing goes on between them."""
+        first = "SELECT seq FROM readings WHERE run = ? AND time >= ? ORDER BY seq LIMIT 1"
+        for number, ward, bed, run in self.store.few("SELECT id, ward, bed, run FROM runs"):
+            with self.store.writing() as database:
+                if kept := database.execute(first, (number, self.oldest_second_s)).fetchone():
+                    database.execute("DELETE FROM readings WHERE run = ? AND seq < ?", (number, kept[0]))
+                else:
+                    database.execute("DELETE FROM readings WHERE run = ?", (number,))
+                    database.execute("DELETE FROM runs WHERE id = ?", (number,))
+                    self._run_numbers.pop(((ward, bed), run), None)
+                    self._began.pop(((ward, bed), run), None)
+        oldest_s = time.time() - self._keep_s
+        self.store.drop_old_copies(oldest_s)
+        for (stay,) in self.store.few("SELECT DISTINCT stay FROM places"):
+            expired = "FROM episodes WHERE stay = ?1 AND started < ?2 AND NOT open"
+            with self.store.writing() as database:
+                for statement in (
+                    f"DELETE FROM spells WHERE stay = ?1 AND episode IN (SELECT id {expired})",
+                    f"DELETE {expired}",
+                    "DELETE FROM acts WHERE stay = ?1 AND time < ?2",
+                    "DELETE FROM hours WHERE stay = ?1 AND hour < ?2 / 3600 - 1",
+                ):
+                    database.execute(statement, (stay, oldest_s))
+
+    def trend(self, key: Key, start_s: float, step_s: float, end_s: float = math.inf) -> list[dict[str, Any]]:
+        """Each step keeps its extremes, so that a short bradycardia shows at any zoom. Empty steps are left out."""
+        query = (
+            f"SELECT CAST((time - ?) / ? AS INTEGER) AS step, {SUMS} {_IN_PLACE} GROUP BY step, flags, alarms"
+        )
+        steps: dict[int, list[Any]] = {}
+        for place in self._places(self.stays.at(key), start_s, end_s):
+            for step, *row in self.store.many(query, start_s, step_s, *place):
+                steps.setdefault(step, []).append(row)
+        return [merged(start_s + (step + 0.5) * step_s, rows) for step, rows in sorted(steps.items())]
+
+    def readings(self, key: Key, start_s: float, end_s: float = math.inf) -> Iterator[tuple[Any, ...]]:
+        """Of the infant that is in the bed now."""
+        return self.readings_of(self.stays.at(key), start_s, end_s)
+
+    def readings_of(self, stay: str, start_s: float, end_s: float) -> Iterator[tuple[Any, ...]]:
+        """COLUMNS, oldest first, with the flags and alarms as lists."""
+        return (row[: len(COLUMNS)] for row in self.readings_with_respiration(stay, start_s, end_s))
+
+    def readings_with_respiration(self, stay: str, start_s: float, end_s: float) -> Iterator[tuple[Any, ...]]:
+        """As `readings_of`, followed by the respiration status, which is None if not known, and its flags."""
+        query = f"SELECT {', '.join(COLUMNS)}, respiration, respiration_flags {_IN_PLACE} ORDER BY time"
+        for place in self._places(stay, start_s, end_s):
+            for *numbers, flags, alarms, respiration, reasons in self.store.many(query, *place):
+                yield *numbers, _list(flags), _list(alarms), respiration, _list(reasons)
+
+    def alarms(self, key: Key) -> list[dict[str, Any]]:
+        """Newest first."""
+        return [log_entry(each) for each in self.logbook.episodes(self.stays.at(key))]
+
+    def _places(self, stay: str, start_s: float, end_s: float) -> list[tuple[str, str, float, float]]:
+        spans = [
+            (*each.key, max(each.since, start_s), min(each.until, end_s)) for each in self.stays.places(stay)
+        ]
+        return [each for each in spans if each[2] < each[3]]
+
+    def _run_number(self, key: Key, run: str) -> int:
+        if (number := self._run_numbers.get((key, run))) is None:
+            with self.store.lock:
+                with self.store.writing() as database:
+                    database.execute("INSERT OR IGNORE INTO beds (ward, bed) VALUES (?, ?)", key)
+                    database.execute(
+                        "INSERT OR IGNORE INTO runs (ward, bed, run, began) VALUES (?, ?, ?, ?)",
+                        (*key, run, self.began_s(key, run)),
+                    )
+                # Only once it is committed: a row that was rolled back could go to another bed.
+                query = "SELECT id FROM runs WHERE ward = ? AND bed = ? AND run = ?"
+                number = self._run_numbers[key, run] = self.store.few(query, *key, run)[0][0]
+        return number
+
+    def _load_runs(self) -> None:
+        self._run_numbers = {}
+        with self.guarded():
+            for ward, bed, run, began in self.store.few("SELECT ward, bed, run, began FROM runs"):
+                if isinstance(began, float):
+                    self._began.setdefault(((ward, bed), run), began)
+
+    def _reload(self) -> None:
+        self._load_runs()
+        self.stays.load()
+        self.on_reloaded(self.load())
+
+
+def _is_key(names: tuple[object, ...]) -> bool:
+    return all(isinstance(each, str) and each for each in names)
+
+
+def _values(vitals: Vitals) -> list[object]:
+    rates = (vitals.heart_rate, vitals.respiratory_rate)
+    numbers = [
+        each for rate in rates for each in ((rate.value, rate.low, rate.high) if rate else (None,) * 3)
+    ]
+    alarms = [[alarm.name, alarm.priority] for alarm in vitals.alarms]
+    return [*numbers, _text(vitals.flags), _text(alarms), vitals.respiration, _text(vitals.respiration_flags)]
+
+
+def _text(items: list[Any]) -> str | None:
+    return json.dumps(items) if items else None
+
+
+def _list(text: str | None) -> list[Any]:
+    return json.loads(text) if text else []

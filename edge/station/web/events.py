@@ -1,0 +1,105 @@
+"""The ward's changes as server-sent events. Each is encoded once, for all viewers."""
+
+import asyncio
+import json
+import time
+from collections.abc import AsyncIterator
+from contextlib import suppress
+from typing import Any
+
+from edge.station.live.beds import Beds
+from edge.station.mqtt.feed import Feed
+from edge.station.paging.pager import Pager
+from edge.station.state.bed import STALE_S, TREND_S
+from edge.station.storage.history import History
+from edge.station.web.logins import Person
+from edge.vitals import alarms
+from edge.vitals.flags import MEANINGS, RESPIRATION_MEANINGS
+from edge.ward.control import BOUNDS
+
+MOST_VIEWERS = 100
+_GATHER_S = 0.04
+_MOST_BEHIND = 50
+_WORDS = {
+    "flags": {flag.value: {"words": each.words, "action": each.action} for flag, each in MEANINGS.items()},
+    "respiration_flags": {
+        flag.value: {"words": each.words, "action": each.action}
+        for flag, each in RESPIRATION_MEANINGS.items()
+    },
+    "alarms": {
+        name: {"words": words, "technical": name in alarms.TECHNICAL} for name, words in alarms.WORDS.items()
+    },
+    "bounds": BOUNDS,
+    "stale_s": STALE_S,
+    "trend_s": TREND_S,
+}
+
+
+class Events:
+    def __init__(self, beds: Beds, feed: Feed, history: History, pager: Pager) -> None:
+        self._beds, self._feed, self._history, self._pager = beds, feed, history, pager
+        self.viewers: set[asyncio.Queue[str | None]] = set()
+        self._woken = False
+
+    @property
+    def pager_works(self) -> bool:
+        return self._pager.state.problem is None
+
+    async def broadcast(self) -> None:
+        """As soon as there is news, and every second without, so that a page can tell that we are alive."""
+        loop, wake = asyncio.get_running_loop(), asyncio.Event()
+
+        def changed() -> None:
+            if not self._woken and not loop.is_closed():
+                self._woken = True
+                loop.call_soon_threadsafe(wake.set)
+
+        self._beds.changed = changed
+        while True:
+            with suppress(asyncio.TimeoutError):
+                await asyncio.wait_for(wake.wait(), 1)
+            wake.clear()
+            self._woken = False
+            event = self._encoded(self._beds.news())
+            for viewer in list(self.viewers):
+                # One that has fallen behind is cut off, and connects again to the present.
+                viewer.put_nowait(event if viewer.qsize() < _MOST_BEHIND else None)
+                if viewer.qsize() > _MOST_BEHIND:
+                    self.viewers.discard(viewer)
+            await asyncio.sleep(_GATHER_S)
+
+    async def stream(self, person: Person) -> AsyncIterator[str]:
+        viewer: asyncio.Queue[str | None] = asyncio.Queue()
+        self.viewers.add(viewer)
+        try:
+            yield "retry: 1000\n" + self._encoded(
+                {
+                    "words": _WORDS,
+                    "has_pager": self._pager.is_configured,
+                    "person": person._asdict(),
+                    "beds": self._beds.everything(),
+                    "waves": [],
+                    "respiration_waves": [],
+                    "gone": [],
+                }
+            )
+            while (event := await viewer.get()) is not None:
+                yield event
+        finally:
+            self.viewers.discard(viewer)
+
+    def close(self) -> None:
+        for viewer in self.viewers:
+            viewer.put_nowait(None)
+
+    def _encoded(self, news: dict[str, Any]) -> str:
+        state: dict[str, Any] = {
+            "clock_s": round(time.monotonic(), 3),
+            "broker": self._feed.live.connected.is_set(),
+        }
+        state |= {
+            "storing": self._history.storing.problem is None,
+            "damaged": self._history.was_damaged_lately,
+        }
+        state |= {"pager_failures": self._pager.failures, "now": round(time.time(), 1)}
+        return f"data: {json.dumps(news | state, separators=(',', ':'))}\n\n"
