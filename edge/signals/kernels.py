@@ -24,6 +24,7 @@ log = logging.getLogger(__name__)
 
 SOURCE = Path(__file__).with_suffix(".c")
 _FLAGS = ("-O3", "-std=gnu99", "-shared", "-fPIC", "-fno-math-errno", "-fno-trapping-math")
+_DIGEST_BYTES = 32
 _POINTER, _COUNT, _REAL = ctypes.c_void_p, ctypes.c_ssize_t, ctypes.c_float
 _ARGUMENTS: dict[str, tuple[Any, ...]] = {
     "reduce": (_POINTER, *[_COUNT] * 8, _POINTER, _POINTER),
@@ -62,6 +63,10 @@ def compiled() -> dict[str, Callable[..., None]]:
 
 
 def _opened(path: Path) -> ctypes.CDLL:
+    """Loading a truncated library kills the process with SIGBUS, so its digest is checked first."""
+    data = path.read_bytes()
+    if hashlib.sha256(data[:-_DIGEST_BYTES]).digest() != data[-_DIGEST_BYTES:]:
+        raise OSError(f"{path} is damaged")
     return ctypes.CDLL(str(path))
 
 
@@ -72,9 +77,11 @@ def _built(path: Path) -> ctypes.CDLL:
         partial = Path(scratch, path.name)
         words = [*shlex.split(os.environ.get("CC") or "cc"), *_FLAGS, "-o", str(partial), str(SOURCE)]
         subprocess.run(words, check=True, capture_output=True, timeout=60)
-        library = _opened(partial)
-        with partial.open("rb") as file:
+        with partial.open("r+b") as file:  # The loader ignores what follows the library.
+            file.write(hashlib.sha256(file.read()).digest())
+            file.flush()
             os.fsync(file.fileno())
+        library = _opened(partial)
         partial.replace(path)
     return library
 

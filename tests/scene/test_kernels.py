@@ -104,3 +104,16 @@ def test_without_a_working_compiler_it_measures_and_says_so(tmp_path, compiler):
     )
     assert result.stdout.split() == ["0", "150"], result.stderr
     assert "Install gcc" in result.stderr
+
+
+def test_a_truncated_library_is_refused_and_does_not_kill_the_process(tmp_path):
+    (tmp_path / "small.c").write_text("int table[9999] = {1};")
+    with patch.object(kernels, "SOURCE", tmp_path / "small.c"):
+        kernels._built(tmp_path / "whole.so")
+    (tmp_path / "cut.so").write_bytes((tmp_path / "whole.so").read_bytes()[:4096])
+    load = "import sys; from edge.signals import kernels; kernels._opened(kernels.Path(sys.argv[1]))"
+    whole, cut = (
+        subprocess.run([sys.executable, "-c", load, tmp_path / name], capture_output=True, text=True)
+        for name in ("whole.so", "cut.so")
+    )
+    assert (whole.returncode, cut.returncode) == (0, 1) and "is damaged" in cut.stderr
