@@ -35,6 +35,14 @@ def test_the_tile_gives_each_respiration_status_and_claims_none_for_an_older_box
     expect(line).to_have_text("Apnoea not watched")
 
 
+def test_a_lost_pulse_sends_the_nurse_to_the_infant_and_not_to_the_lamp(page, boxes):
+    faint = {"heart_rate": None, "flags": ["weak_signal"]}
+    boxes["7"] = faint
+    expect(page.locator(".tile .why span")).to_contain_text("add soft light")
+    boxes["7"] = faint | {"alarms": [{"name": "pulse_lost", "priority": "high", "id": "e1"}]}
+    expect(page.locator(".tile .why span")).to_have_text("Look at the infant now.")
+
+
 def test_the_shift_report_does_not_pass_off_unreadable_breathing_as_watched(page, boxes, station):
     boxes.update({"7": unreadable("motion"), "8": {"respiration": None}})
     wait_for(lambda: [bed["respiration_share"] for bed in station.get("/api/report")["beds"]] == [0, None])

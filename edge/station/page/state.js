@@ -82,9 +82,10 @@ function update({ trend, ...view }, sentAt) {
 }
 
 // A second's samples are laid out over the second to come, so that the wave moves evenly.
+// After a burst they replace those that were laid further ahead.
 function extend(name, { ward, bed: bedName, hz, samples }, now) {
   const bed = beds.get(keyOf(ward, bedName));
   if (!bed) return;
   const last = bed[name].at(-1)?.[0], start = Math.abs(last - now - 200) < 600 ? last : now + 200;
-  bed[name] = [...bed[name].slice(-220), ...samples.map((value, at) => [start + (1000 * (at + 1)) / hz, value])];
+  bed[name] = [...bed[name].filter(([at]) => at <= start).slice(-220), ...samples.map((value, at) => [start + (1000 * (at + 1)) / hz, value])];
 }

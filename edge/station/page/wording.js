@@ -68,6 +68,7 @@ export function present(bed) {
   if (vitals) {
     const flag = flagWords(vitals.flags[0] ?? "no_reading");
     why = vitals.heart_rate && !vitals.flags.length ? ["", ""] : [flag.words, flag.action];
+    if (!vitals.heart_rate && alarms.some((alarm) => alarm.active && alarm.name === "pulse_lost")) why[1] = "Look at the infant now.";
   } else {
     for (const alarm of alarms) if (alarm.active && alarm.name !== "not_monitored") alarm.words += " (last known)";
   }
