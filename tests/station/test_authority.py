@@ -98,6 +98,52 @@ def test_a_discharge_that_is_recorded_over_an_infant_does_not_interrupt_its_alar
     assert ward.box.latest.alarms[0].id == before
 
 
+def leave_bed(ward, act):
+    ward.station.beds.admits(other := ("a", "8"))
+    if act == "swap with a vacant bed":
+        ward.station.actions.discharge(other, "ann")
+    if act == "discharge":
+        ward.act("discharge")
+    else:
+        ward.act("move", other, act != "move")
+    ward.station.beds.forget(other)
+
+
+@pytest.mark.parametrize("act", ["discharge", "move", "swap with a vacant bed"])
+def test_a_bed_that_is_left_keeps_its_limits_until_the_cot_is_seen_empty(ward, act):
+    ward.act("set_limits", {"tachycardia_bpm": 120})
+    ward.run(20)
+    (before,) = ward.box.latest.alarms
+    leave_bed(ward, act)
+    ward.run(20)
+    assert ward.shows("mode", "tachycardia_bpm", "alarms") == ("vacant", 120, ["tachycardia"])
+    assert ward.box.latest.alarms[0].id == before.id
+    ward.run(24, "empty")
+    assert ward.shows("mode", "tachycardia_bpm", "control") == ("vacant", 200, "confirmed")
+
+
+@pytest.mark.parametrize(
+    ("act", "limit"), [(["admit"], 200), (["resume"], 120), (["set_limits", {"tachycardia_bpm": 180}], 180)]
+)
+def test_an_empty_cot_does_not_undo_an_act_that_followed_the_discharge(ward, act, limit):
+    for each in (["set_limits", {"tachycardia_bpm": 120}], ["discharge"], act):
+        ward.act(*each)
+        ward.run(3)
+    assert ward.shows("tachycardia_bpm") == (limit,)
+    ward.run(24, "empty")
+    assert ward.shows("tachycardia_bpm") == (limit,)
+
+
+def test_an_empty_cot_does_not_undo_limits_from_another_station(ward):
+    other = ward.add_station("other")
+    for each in (["set_limits", {"tachycardia_bpm": 120}], ["discharge"]):
+        ward.act(*each)
+        ward.run(3)
+    ward.act("set_limits", {"tachycardia_bpm": 180}, station=other)
+    ward.run(24, "empty")
+    assert ward.shows("tachycardia_bpm") == (180,)
+
+
 def test_a_vacant_bed_is_quiet_until_an_infant_is_measured_there(ward):
     ward.run(12, "empty")
     assert ward.shows("alarms") == (["no_reading"],)

@@ -54,7 +54,7 @@ def test_a_wards_day(page, station, broker, start_box, stack, tmp_path):
 
     press("Move", "Move infant")
     expect(tile.locator(".mode")).to_have_text("Infant in a vacant bed: who is it?")  # The video plays on.
-    expect(tile).to_contain_text("Limits 100–200")
+    expect(tile).to_contain_text("Limits 110–200")  # Until the cot is seen empty.
     expect(spells).to_have_count(0)
     page.keyboard.press("Escape")
     page.locator(".tile", has_text="Bed 8").click()

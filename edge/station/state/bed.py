@@ -110,6 +110,8 @@ class Bed:
     def watch(self, now_s: float, now: float) -> None:
         """Call it about once a second."""
         self._mute_if_vacant(now_s)
+        if self.occupancy.is_seen_empty and self.current(now_s):
+            self.control.on_cot_empty(now)
         cause, for_s = self.unmonitored(now_s)
         self.tracker.watch(cause, now - for_s, now)
 

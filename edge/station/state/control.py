@@ -81,6 +81,7 @@ class DesiredState(BaseModel):
     alarms_off: list[Vital] = []
     vacant: bool = False
     is_occupied: bool = False  # An infant has been measured in the vacant bed.
+    keeps_last_limits: bool = False  # The vacant bed's limits are those of the stay that has ended.
     confirmed: Confirmed | None = None
     change: Change | None = None
     failure: Failure | None = None
@@ -133,7 +134,7 @@ class DesiredState(BaseModel):
     def set_limits(self, changes: dict[str, float], now: float) -> None:
         """Raises InputError if they are out of bounds, or out of order with those that stay."""
         limits_with(self._configured(), self.limits | changes)
-        self.revise(now, limits=self.limits | changes)
+        self.revise(now, limits=self.limits | changes, keeps_last_limits=False)
 
     def switch_alarms(self, vital: Vital, on: bool, now: float) -> None:
         off = {*self.alarms_off} - {vital} if on else {*self.alarms_off, vital}
@@ -152,9 +153,18 @@ class DesiredState(BaseModel):
         alarms_off: Iterable[Vital] = (),
         vacant: bool = False,
     ) -> None:
-        """Nothing that was set for the last infant remains."""
+        """Nothing that was set for the last infant remains, but for a vacant bed's limits.
+
+        The infant may still lie there, and other limits could end its alarm.
+        """
+        limits = self.limits if vacant else limits
         self.revise(now, kind, stay=stay, limits=limits or {}, standby=None, alarms_off=list(alarms_off))
-        self.vacant, self.is_occupied = vacant, False
+        self.vacant, self.is_occupied, self.keeps_last_limits = vacant, False, vacant and bool(limits)
+
+    def on_cot_empty(self, now: float) -> None:
+        """The next infant must not be judged by the last one's limits."""
+        if self.keeps_last_limits and self.vacant and self.is_current and self.change is None:
+            self.revise(now, limits={}, keeps_last_limits=False)
 
     def own_limits(self) -> dict[str, float]:
         """All that are wanted or in force, to take to another bed."""
@@ -191,6 +201,7 @@ class DesiredState(BaseModel):
             return False
         if not is_as_wanted and (change or is_lost):
             self._fail("lost" if is_lost else "conflict", now)
+        self.keeps_last_limits &= is_as_wanted
         self.change, stay = None, self.stay
         self._follow_settings(report)
         if has_changed or is_fresh or change:
@@ -302,6 +313,7 @@ class DesiredState(BaseModel):
 
     def _fail(self, cause: Literal["conflict", "expired", "lost"], now: float) -> None:
         ids = [*self.change.based_on[1:], self.change.id] if self.change else []
+        self.keeps_last_limits = False
         self.failure, self.change = (
             Failure(cause=cause, time=now, limits=self.own_limits(), change_ids=ids),
             None,
