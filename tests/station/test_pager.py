@@ -94,6 +94,33 @@ def test_a_bed_is_paged_when_it_has_lost_both_vitals_and_not_for_one(pages_after
     assert text.startswith("No vital sign can be read since ")
 
 
+@pytest.mark.parametrize("is_hanging", [False, True])
+def test_a_waiting_page_is_tried_at_once_when_another_request_succeeds(offline, is_hanging):
+    class Unanswered(list):
+        def post(self, body):
+            self.append(outcome := Future())
+            if body["kind"] == "test":
+                outcome.set_result(None)
+            return outcome
+
+    pager = Pager(StationSettings(webhook_after_s=1), offline.beds, requests := Unanswered())
+    for _ in range(2):
+        offline.second(70, alarms=[alarm("e1")])
+    pager.poll()
+    if is_hanging:
+        pager.send_test("ann")
+    requests[0].set_result("it did not answer")
+    if not is_hanging:
+        pager.poll()
+        assert len(requests) == 1
+        pager.send_test("ann")
+    pager.poll()
+    assert len(requests) == 3
+    requests[2].set_result("it did not answer")
+    pager.poll()
+    assert len(requests) == 3
+
+
 @pytest.mark.parametrize(
     "host", ["pager..example", "pager,example", "-pager.example", "10.0.0.256", "a\tb", "x" * 64]
 )

@@ -28,6 +28,7 @@ class Delivery:
     request: Outcome | None = None
     retry_s: float = 0  # On the monotonic clock.
     failures: int = 0
+    successes_before: int = 0  # The pager's count, when the last request began.
     first_failed: float | None = None
     cause: str = ""
 
@@ -40,6 +41,7 @@ class Pager:
         self._webhook = Webhook(settings.webhook_url) if webhook is None and settings.webhook_url else webhook
         self._deliveries: dict[tuple[Key, str], Delivery] = {}
         self._check_failure: dict[str, Any] | None = None
+        self._successes = 0
 
     @property
     def is_configured(self) -> bool:
@@ -91,13 +93,16 @@ class Pager:
                 del self._deliveries[name]
         with self._beds.reading() as beds:
             pages = [page for bed in beds for page in due_pages(bed, self._settings, time.time())]
+        pages.sort(key=lambda page: page.episode.started)
         due = {(page.key, page.episode.id): page for page in pages}
         self._deliveries = {
             name: each for name, each in self._deliveries.items() if name in due or each.request
         }
         for name, page in due.items():
             delivery = self._deliveries.setdefault(name, Delivery(page))
-            if delivery.request is None and time.monotonic() >= delivery.retry_s:
+            has_recovered = delivery.successes_before != self._successes
+            if delivery.request is None and (has_recovered or time.monotonic() >= delivery.retry_s):
+                delivery.successes_before = self._successes
                 delivery.page, delivery.request = page, self._webhook.post(page.body)
 
     def _work(self, webhook: Webhook, stopped: threading.Event) -> None:
@@ -131,5 +136,5 @@ class Pager:
             self.state.warn(f"The pager cannot be reached: {cause}.")
 
     def _on_success(self) -> None:
-        self._check_failure = None
+        self._check_failure, self._successes = None, self._successes + 1
         self.state.tell("Alarms are being passed on to the pager.")
