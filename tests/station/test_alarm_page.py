@@ -10,6 +10,7 @@ import pytest
 from playwright.sync_api import expect
 
 from edge.ward.messages import format_time
+from tests.station.conftest import released_status
 
 
 def alarming(rate=62, **priorities):
@@ -183,6 +184,38 @@ def test_no_alarms_is_said_only_when_there_are_none(page, boxes, station):
     assert "No alarms" not in line.inner_text()
     station.kill()
     expect(line).to_contain_text("Alarms not known: Station not reachable")
+
+
+def test_no_alarms_is_not_said_of_beds_that_have_not_spoken(browser, start_station):
+    page = browser.new_page()
+    page.goto(start_station(beds="a/7,a/8").url)
+    expect(page.locator("#urgent b")).to_have_text("⚙ Alarms not known: No data from 2 beds")
+    page.close()
+
+
+def test_red_alarms_out_of_sight_are_counted_and_come_before_yellow_ones(page, boxes):
+    page.set_viewport_size({"width": 360, "height": 640})
+    boxes.update({bed: alarming(bradycardia="high") for bed in "12"})
+    boxes.update({bed: alarming(95, bradycardia="medium") for bed in "34"})
+    expect(page.locator("#banner li")).to_have_count(4)
+    boxes["5"] = alarming(150, apnoea="high")
+    expect(page.locator("#urgent small")).to_have_text("+4 more, 2 red")
+    expect(page.locator("#more")).to_have_text("!!! 3 more below, 1 red")
+    expect(page.locator("#banner li").nth(2)).to_contain_text(re.compile("Bed 5.*lowest 150 bpm"))
+
+
+def test_the_move_dialog_warns_of_a_box_that_takes_no_limits(page, boxes, ward):
+    boxes.update({"1": {}, "2": {}, "3": {}})
+    ward.publish("nicu/a/3/status", released_status() | {"bed": "3", "control": None})
+    page.evaluate("location.hash = 'ward=a&bed=3'")
+    expect(page.locator("#control")).to_contain_text("takes no control")
+    expect(page.locator(".tile")).to_have_count(3)
+    page.evaluate("location.hash = 'ward=a&bed=1'")
+    expect(page.locator("#bed-name")).to_have_text("Bed 1")
+    page.get_by_role("button", name="Move", exact=True).click()
+    expect(page.locator("#confirm")).not_to_contain_text("do NOT go")
+    page.locator("#confirm select").select_option(label="Bed 3")
+    expect(page.locator("#confirm")).to_contain_text("do NOT go to Bed 3")
 
 
 def test_an_acknowledgement_runs_out_while_the_station_is_down(page, boxes, station):

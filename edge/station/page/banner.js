@@ -2,7 +2,7 @@
 import { post } from "./api.js";
 import { $, element, made, setData, setText } from "./dom.js";
 import { beds, complain, link } from "./state.js";
-import { RANKS, bedName, details, trouble, urgency } from "./wording.js";
+import { RANKS, bedName, details, redWords, silentBeds, trouble, urgency } from "./wording.js";
 
 const VACANT_MS = 2000;  // A place that has just been left is not given to another alarm.
 const GUARD_MS = 700;  // Nor does a button that has just come, or moved, take a press.
@@ -31,8 +31,8 @@ export function showBanner(views, withWard) {
   banner.style.setProperty("--columns", columns);
   for (const { node, place } of rows.values()) node.style.gridArea = `${1 + Math.floor(place / columns)} / ${1 + (place % columns)}`;
   putInOrder();
-  setData(banner, "empty", trouble() ? "" : "No alarms");
-  setText($("#more"), hidden.length ? `${hidden[0].mark} ${hidden.length} more below` : "");
+  setData(banner, "empty", trouble() || silentBeds(views).length ? "" : "No alarms");
+  setText($("#more"), hidden.length ? `${hidden[0].mark} ${hidden.length} more below${redWords(hidden)}` : "");
   setData($("#more"), "priority", hidden[0]?.priority);
 }
 
@@ -74,7 +74,7 @@ function add(key, now) {
   return rows.set(key, { node, place, placedAt: now }).get(key);
 }
 
-// Rows change places only to bring an alarm into sight, and only when no hand is near. Returns those out of sight.
+// Rows in sight change places only to bring an alarm into sight, and no row does when a hand is near. Returns those out of sight.
 function tidy(entries, inSight, now) {
   const beyond = (entry) => rows.get(entry.key).place >= inSight;
   const isIdle = now - touchedAt > IDLE_MS && !banner.matches(":hover") && !banner.querySelector(":focus-visible");
@@ -83,7 +83,15 @@ function tidy(entries, inSight, now) {
     entries.forEach((entry, place) => Object.assign(rows.get(entry.key), { place, placedAt: now }));
     banner.scrollTop = 0;
   }
-  return entries.filter(beyond);
+  const hidden = entries.filter(beyond);
+  if (isIdle && banner.scrollTop === 0) sortRows(hidden.map((entry) => rows.get(entry.key)), now);
+  return hidden;
+}
+
+// Deals the rows' own places out again, in the order given.
+function sortRows(ordered, now) {
+  const places = ordered.map((row) => row.place).sort((a, b) => a - b);
+  ordered.forEach((row, at) => row.place !== places[at] && Object.assign(row, { place: places[at], placedAt: now }));
 }
 
 function draw(row, entry, withWard, now) {

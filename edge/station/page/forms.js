@@ -78,17 +78,22 @@ export function addForms(current, done) {
   on("#move", (bed, name) => {
     const others = [...beds.values()].filter((each) => each !== bed);
     others.sort((a, b) => a.key.localeCompare(b.key, undefined, { numeric: true }));
-    const fields = [
-      field("To", choice("to", others.map((each, at) => [at, bedName(each, severalWards())]))),
-      field("The infant there comes here", made("input", { type: "checkbox", name: "swap" })),
-    ];
-    const question = `Move the infant in ${name}? Its history, its limits and any alarms that are off go along, and take the place of those in the other bed.`;
+    const target = choice("to", others.map((each, at) => [at, bedName(each, severalWards())]));
+    const swaps = made("input", { type: "checkbox", name: "swap" }), warning = element("b");
+    const warn = () => {
+      const unable = [others[target.value], swaps.checked && bed].filter((each) => each?.control === "unsupported");
+      setText(warning, unable.map((each) => `Limits and alarms that are off do NOT go to ${bedName(each, severalWards())}: its box's release uses only its own.`).join(" "));
+    };
+    warning.setAttribute("role", "alert");
+    (target.onchange = swaps.onchange = warn)();
+    const fields = [field("To", target), field("The infant there comes here", swaps), warning];
+    const question = `Move the infant in ${name}? Its history, its limits and any alarms that are off go along, and take the place of those in the other bed. A bed that is left vacant keeps its limits until its cot is seen empty.`;
     ask(question, "Move infant", fields, ({ to, swap }) =>
       others[to] ? post("move", bed, { to_ward: others[to].ward, to_bed: others[to].bed, swap: Boolean(swap) }) : "There is no other bed.", done);
   });
   const confirmed = (id, question, yes, action) => on(id, (bed, name) => ask(question(name), yes, [], () => post(action, bed), done));
   confirmed("#afresh", (name) => `Has a new infant taken ${name}? Its alarms end, its limits go back to the box's own, alarms that were off are on again, and all that went before is hidden.`, "Begin afresh", "new-infant");
-  confirmed("#discharge", (name) => `Has the infant in ${name} gone? Its history is hidden, so print its report first. The bed is then vacant. An infant who is measured there still alarms.`, "Discharge infant", "discharge");
+  confirmed("#discharge", (name) => `Has the infant in ${name} gone? Its history is hidden, so print its report first. The bed is then vacant. An infant who is measured there still alarms, and the limits stay until the cot is seen empty.`, "Discharge infant", "discharge");
   confirmed("#monitor", (name) => `Monitor ${name} again, with the record that it has had since it became vacant? Its equipment alarms come back on.`, "Monitor this bed", "resume");
   confirmed("#forget", (name) => `Remove ${name} from the ward? It comes back, empty, if its box connects again.`, "Remove", "forget");
   $("#no").onclick = () => dialog.close();

@@ -37,12 +37,20 @@ export const RANKS = { low: 1, medium: 2, high: 3 };
 
 export const urgency = (alarm) => 10 * (alarm.acknowledged ? 0 : alarm.active ? 2 : 1) + RANKS[alarm.priority];
 
+// For a count of alarms that are out of sight: how many of them are red, and wait for a nurse.
+export function redWords(alarms) {
+  const count = alarms.filter((each) => each.priority === "high" && each.active && !each.acknowledged).length;
+  return count ? `, ${count} red` : "";
+}
+
 const own = (table, name) => (Object.hasOwn(table, name) ? table[name] : undefined);
 const spelled = (name) => name.replaceAll("_", " ");
 
 export const trouble = () => TROUBLES[link.trouble ?? (link.broker ? null : "broker")];
 export const flagWords = (flag) => own(link.words.flags, flag) ?? { words: spelled(flag), action: "" };
 export const severalWards = () => new Set([...beds.values()].map((bed) => bed.ward)).size > 1;
+// Those that should be monitored and send nothing. Their own alarm comes only after a delay.
+export const silentBeds = (views) => views.filter(([bed, { vitals }]) => !vitals && (bed.mode === "monitored" || (bed.unknown_infant && !bed.standby))).map(([bed]) => bed);
 
 export function bedName(bed, withWard) {
   const name = /^\d/.test(bed.bed) ? `Bed ${bed.bed}` : bed.bed;
@@ -99,7 +107,7 @@ export function switchedWords({ alarms_off: off, wanted_alarms_off: wanted, igno
 
 // The small print of an alarm's row.
 export function details({ name, active, acknowledged, started, ended, duration_s, pause_s, lowest_bpm, highest_bpm, cause, technical }) {
-  const extreme = name === "tachycardia" ? highest_bpm && `highest ${highest_bpm.toFixed(0)}` : lowest_bpm && `lowest ${lowest_bpm.toFixed(0)}`;
+  const extreme = name === "tachycardia" ? highest_bpm && `highest ${highest_bpm.toFixed(0)} bpm` : lowest_bpm && `lowest ${lowest_bpm.toFixed(0)} bpm`;
   const when = active ? `Since ${timeOf(started)}` : `Ended ${timeOf(ended)} after ${lengthOf(pause_s ?? duration_s)}`;
   const why = cause && (own(SILENCES, cause)?.[0] ?? flagWords(cause).words);
   return [acknowledged && "✓ acknowledged", when, technical ? why : extreme].filter(Boolean).join(" · ");
