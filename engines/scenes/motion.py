@@ -161,7 +161,7 @@ def _fidgets(script: Script, fields: Fields, depth_px: float) -> Iterator[Term]:
 def _squirms(script: Script, fields: Fields, apnoea_s: float | None) -> tuple[list[Term], list[Array]]:
     """Each leaves the body where it stopped. After a turn it also breathes elsewhere: these are their courses."""
     terms, postures = [], []
-    for kind, (least, most), lengths_s, apart_s in (
+    for kind, (least, most), (shortest_s, longest_s), apart_s in (
         ("squirm", (0.003, 0.03), (1.5, 8), 50),
         ("turn", (0.025, 0.08), (1.5, 8), 150),
         ("squirm-before-apnoea", (0.004, 0.04), (1.5, 6), 150),
@@ -170,14 +170,17 @@ def _squirms(script: Script, fields: Fields, apnoea_s: float | None) -> tuple[li
         if kind not in script:
             continue
         rng = script.rng(kind)
-        spans = list(script.episodes(rng, *lengths_s, apart_s))
+        spans = list(script.episodes(rng, shortest_s, longest_s, apart_s))
         if script.rng(f"{kind} first").random() < 0.3 and script.onset_s is None:
             spans = [
-                (start_s := min(spans[0][0], rng.uniform(12, 35)), start_s + rng.uniform(*lengths_s)),
+                (
+                    start_s := min(spans[0][0], rng.uniform(12, 35)),
+                    start_s + rng.uniform(shortest_s, longest_s),
+                ),
                 *spans[1:],
             ]
         if kind == "squirm-before-apnoea" and apnoea_s:
-            spans = [((end_s := apnoea_s + rng.uniform(-2, 1.5)) - rng.uniform(*lengths_s), end_s)]
+            spans = [((end_s := apnoea_s + rng.uniform(-2, 1.5)) - rng.uniform(shortest_s, longest_s), end_s)]
         elapsed_s = np.cumsum(np.max([script.gate(*each) for each in spans], 0)) / TRUTH_HZ
         body = (
             fields.bump((0.5, 0.52), np.array([0.42, 0.58]), 3)
