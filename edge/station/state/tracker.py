@@ -217,6 +217,8 @@ class AlarmTracker:
         episode = self.find(alarm.id) if alarm.id else self._by_name(alarm.name, vitals)
         if episode is None:
             name = alarm.id or f"{vitals.run}-{alarm.name}-{vitals.seq}"
+            while not alarm.id and name in self._episodes:  # This message has begun another, since ended.
+                name += "b"
             episode = self._start(name, alarm, now, now, vitals.run, vitals.seq)
         if episode.end_is_sure and episode.run == vitals.run and vitals.seq <= episode.seq:
             return episode  # Its end has overtaken this message.
