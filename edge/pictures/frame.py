@@ -6,11 +6,12 @@ from typing import Literal
 import cv2
 import numpy as np
 
+from edge.pictures.chroma import Chroma
 from edge.reporting.errors import InputError
 from edge.signals.arrays import Array
 
-Layout = Literal["rgb", "bgr", "mono", "rggb", "bggr", "grbg", "gbrg"]
-"""Colour order, or for a Bayer mosaic the colours of its first two rows of two."""
+Layout = Literal["rgb", "bgr", "mono", "rggb", "bggr", "grbg", "gbrg", "yuv"]
+"""Colour order, or for a Bayer mosaic the colours of its first two rows of two. `yuv` is luma beside a `chroma`."""
 
 LARGEST_SIDE = 8192
 SMALLEST_SIDE = 8
@@ -33,10 +34,13 @@ class Frame:
     time_s: float  # From the camera's clock: arrival times jitter by more than a beat allows.
     layout: Layout = "rgb"
     bits: int | None = None  # How many of the type's bits are used, as 12 of 16. None means all.
+    chroma: Chroma | None = None
 
     def __post_init__(self) -> None:
         shape, colour = self.pixels.shape, self.layout in ("rgb", "bgr")
-        if self.layout not in ("rgb", "bgr", "mono", *_DEMOSAIC):
+        if self.chroma is not None:
+            self._check_chroma(self.chroma)
+        elif self.layout not in ("rgb", "bgr", "mono", *_DEMOSAIC):
             raise InputError(
                 f"{self.layout!r} is not a layout. Use rgb, bgr, mono, rggb, bggr, grbg or gbrg."
             )
@@ -48,6 +52,22 @@ class Frame:
         check_size(shape[1], shape[0])
         if not np.isfinite(self.time_s):
             raise InputError(f"A frame's time must be a number of seconds, not {self.time_s}.")
+
+    def _check_chroma(self, chroma: Chroma) -> None:
+        half = tuple((side + 1) // 2 for side in self.pixels.shape)
+        planes = self.pixels, chroma.blue, chroma.red
+        if (
+            self.layout != "yuv"
+            or {chroma.blue.shape, chroma.red.shape} != {half}
+            or any(each.dtype != np.uint8 or each.strides[-1] != 1 for each in planes)
+        ):
+            raise InputError(
+                "A frame with chroma is yuv: packed rows of uint8, with chroma at half the size."
+            )
+
+    @property
+    def size_bytes(self) -> int:
+        return self.pixels.nbytes + (2 * self.chroma.blue.nbytes if self.chroma else 0)
 
     @property
     def size(self) -> tuple[int, int]:
@@ -64,6 +84,8 @@ class Frame:
 
     def picture(self) -> Array:
         """8-bit RGB, for people and for the detector. Measuring never needs it."""
+        if self.chroma is not None:
+            return self.chroma.to_rgb(self.pixels)
         pixels = self.pixels
         if self.full_scale != 255:
             pixels = cv2.convertScaleAbs(pixels, alpha=255 / self.full_scale)

@@ -5,6 +5,7 @@ import math
 import numpy as np
 
 from edge.pictures.box import Box
+from edge.pictures.chroma import Chroma
 from edge.pictures.frame import SMALLEST_SIDE, Frame, Layout
 from edge.reporting.errors import InputError
 from edge.signals.arrays import Array
@@ -35,7 +36,9 @@ class Grid:
         self._format, self._slices = _format(frame), self._covered.slices
         summed = self.cell // 2 if frame.is_mosaic else self.cell
         self._sum_type = np.uint16 if summed * frame.full_scale < 1 << 16 else np.uint32
-        self._across = _mixes(frame.layout, self.cell) / np.float32(summed * frame.full_scale)
+        self._across = _mixes("mono" if frame.chroma else frame.layout, self.cell) / np.float32(
+            summed * frame.full_scale
+        )
         self._period = self._across.shape[1] // summed
         self._mixes, self._kernel = packed(self._across[:, : self._period]), kernel("reduce")
 
@@ -48,6 +51,8 @@ class Grid:
 
     def reduce(self, frame: Frame) -> Array:
         """RGB from 0 to 1, `[rows, columns, 3]`. Rows are summed as integers, so nothing is rounded."""
+        if frame.chroma is not None:
+            return self._reduce_yuv(frame.pixels, frame.chroma)
         pixels = frame.pixels[self._slices]
         kinds, parts = len(self._across), []
         if self._kernel and self.fits(frame) and pixels[0].flags.c_contiguous and pixels.flags.aligned:
@@ -59,6 +64,23 @@ class Grid:
             bands = pixels[first::kinds].reshape(self.rows, self.cell // kinds, -1).sum(1, self._sum_type)
             parts.append(bands.astype(np.float32).reshape(-1, len(across)) @ across)
         return sum(parts[1:], parts[0]).reshape(self.rows, self.columns, 3)
+
+    def _reduce_yuv(self, luma: Array, chroma: Chroma) -> Array:
+        """The colour matrix is linear, so it is applied to the cells' means and not to each pixel."""
+        (x, y, width, height), sizes = self._covered, (self.rows, self.columns, self.cell)
+        mixes = packed(chroma.matrix / (*[self.cell**2] * 3, 1) / 255)
+        if (reduce := kernel("reduce_yuv")) and luma.shape == self._format[0]:
+            planes = np.empty((3, self.rows, self.columns), np.float32)
+            strides = (each.strides[0] for each in (luma, chroma.blue, chroma.red))
+            reduce(luma, chroma.blue, chroma.red, *strides, x, y, *sizes, mixes, planes)
+            return planes.transpose(1, 2, 0)
+        down, across = np.arange(y, y + height) // 2, np.arange(x, x + width) // 2
+        bands = [luma[self._slices].reshape(self.rows, self.cell, -1).sum(1, self._sum_type)] + [
+            each[down].reshape(self.rows, self.cell, -1).sum(1, self._sum_type)[:, across]
+            for each in (chroma.blue, chroma.red)
+        ]
+        sums = np.stack([each.reshape(sizes).sum(2, np.float32) for each in bands], 2)
+        return np.clip(sums @ mixes[:, :3].T + mixes[:, 3], 0, 1)
 
     def to_cells(self, box: Box) -> Box:
         x, y = self._covered[:2]

@@ -87,6 +87,52 @@ KERNEL int reduce(const char *pixels, ptrdiff_t row_bytes, ptrdiff_t value_bytes
     return 0;
 }
 
+/* The sums of one row of cells. With `halved`, each value of the plane stands for two by two pixels. */
+INLINE void sum_band(const uint8_t *plane, ptrdiff_t apart, int halved, ptrdiff_t left, ptrdiff_t top, ptrdiff_t columns,
+                     ptrdiff_t cell, uint16_t *restrict running, float *restrict sums) {
+    ptrdiff_t first = left >> halved, width = ((left + columns * cell - 1) >> halved) - first + 1;
+    memset(running, 0, width * sizeof *running);
+    for (ptrdiff_t y = top; y < top + cell;) {
+        const uint8_t *restrict row = plane + (y >> halved) * apart + first;
+        int is_pair = y + 1 < top + cell && !(halved && y & 1);
+        const uint8_t *restrict next = halved ? row : row + apart;
+        if (is_pair) EACH(x, width) running[x] += row[x] + next[x];
+        else EACH(x, width) running[x] += row[x];
+        y += 1 + is_pair;
+    }
+    EACH(column, columns) {
+        ptrdiff_t from = left + column * cell, to = from + cell - 1, count = (to >> halved) - (from >> halved) + 1;
+        const uint16_t *its = running + (from >> halved) - first;
+        uint32_t sum = 0;
+        EACH(x, count) sum += its[x];
+        sums[column] = halved ? 2 * sum - (from & 1) * its[0] - !(to & 1) * its[count - 1] : sum;
+    }
+}
+
+/* YUV 4:2:0, from the pixel at `left` and `top`. `mixes` [3, 4] turns a cell's three sums and 1 into `planes`. */
+KERNEL int reduce_yuv(const uint8_t *luma, const uint8_t *blue, const uint8_t *red, ptrdiff_t luma_apart,
+                      ptrdiff_t blue_apart, ptrdiff_t red_apart, ptrdiff_t left, ptrdiff_t top, ptrdiff_t rows,
+                      ptrdiff_t columns, ptrdiff_t cell, const float *mixes, float *restrict planes) {
+    uint16_t *running = malloc((columns * cell + 1) * sizeof *running);
+    float *sums = malloc(3 * columns * sizeof *sums);
+    if (!running || !sums) return free(running), free(sums), 1;
+    EACH(y, rows) {
+        sum_band(luma, luma_apart, 0, left, top + y * cell, columns, cell, running, sums);
+        sum_band(blue, blue_apart, 1, left, top + y * cell, columns, cell, running, sums + columns);
+        sum_band(red, red_apart, 1, left, top + y * cell, columns, cell, running, sums + 2 * columns);
+        EACH(colour, 3) {
+            const float *mix = mixes + 4 * colour;
+            float *out = planes + (colour * rows + y) * columns;
+            EACH(x, columns) {
+                float value = mix[0] * sums[x] + mix[1] * sums[columns + x] + mix[2] * sums[2 * columns + x] + mix[3];
+                out[x] = least(most(value, 0), 1);
+            }
+        }
+    }
+    free(running), free(sums);
+    return 0;
+}
+
 /* ---- scene/blocks.py ---- */
 
 enum { BLOCK = 4, TERMS = 10 };

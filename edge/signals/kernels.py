@@ -28,12 +28,16 @@ _DIGEST_BYTES = 32
 _POINTER, _COUNT, _REAL = ctypes.c_void_p, ctypes.c_ssize_t, ctypes.c_float
 _ARGUMENTS: dict[str, tuple[Any, ...]] = {
     "reduce": (_POINTER, *[_COUNT] * 8, _POINTER, _POINTER),
+    "reduce_yuv": (
+        _POINTER, _POINTER, _POINTER, _COUNT, _COUNT, _COUNT,
+        _COUNT, _COUNT, _COUNT, _COUNT, _COUNT, _POINTER, _POINTER,
+    ),
     "block_moments": (_POINTER, _COUNT, _COUNT, _COUNT, _REAL, _POINTER),
     "unmoved_change": (_POINTER, _POINTER, _COUNT, _COUNT, _COUNT, _POINTER),
     "averaged": (_POINTER, *[_COUNT] * 8, _POINTER, _POINTER, _POINTER),
     "undone": (_POINTER, _POINTER, _COUNT, _COUNT, _POINTER),
     "outside_neighbours": (_POINTER, _POINTER, _COUNT, _COUNT, _POINTER, _REAL, _REAL, _POINTER),
-}
+}  # fmt: skip
 
 
 def kernel(name: str) -> Callable[..., None] | None:
