@@ -25,9 +25,24 @@ _AUTOMATIC = ("ExposureAuto", "GainAuto", "BalanceWhiteAuto")
 _DESCRIBED = (
     "Width", "Height", "OffsetX", "OffsetY", "BinningHorizontal", "PixelFormat", "AcquisitionFrameRate",
     "ExposureTime", "Gain", "Gamma", "LightSourcePreset", "LightSourceSelector", "BlackLevel", "UserSetSelector",
-    "UserSetDefault", *_AUTOMATIC,
+    "UserSetDefault", "GainRaw", "GammaEnable", "BslColorSpace", "BslColorSpaceMode", *_AUTOMATIC,
 )  # fmt: skip
-_SETTLE_S, _STEADY_FRAMES = 2.5, 4
+_OTHER_NAMES = {
+    "AcquisitionFrameRate": "AcquisitionFrameRateAbs",  # Classic GigE.
+    "AutoExposureTimeUpperLimit": "AutoExposureTimeAbsUpperLimit",
+    "BalanceRatio": "BalanceRatioAbs",
+    "ExposureTime": "ExposureTimeAbs",
+    "Gain": "GainAbs",
+    "LightSourcePreset": "BslLightSourcePreset",  # ace 2, boost and dart R.
+}
+_LINEAR = (
+    ("LightSourcePreset", "Off"), ("LightSourceSelector", "Off"), ("BslColorSpace", "Off"),
+    ("BslColorSpaceMode", "RGB"), ("GammaEnable", False), ("Gamma", 1.0),
+)  # fmt: skip
+_MAX_SETTLING_S, _STEADY_S = 4, 0.3
+_MAX_REACTION_S = 1.2
+"""An automatic function may leave the first images alone, so a value that has not moved yet has not settled."""
+_MAX_EXCESS_DB = 3
 
 
 class Nodes:
@@ -38,7 +53,7 @@ class Nodes:
         self.warnings: list[str] = []
 
     def find(self, name: str) -> Any:
-        for each in (name, name + "Abs"):  # Older GigE models end the name so.
+        for each in filter(None, (name, _OTHER_NAMES.get(name))):
             try:
                 node = self.device.GetNodeMap().GetNode(each)
                 if node is not None and genicam.IsReadable(node):
@@ -86,7 +101,7 @@ def configure(nodes: Nodes, wanted: CameraSettings, folder: Path | None) -> tupl
                 f"{wanted.pfs_file} does not fit this camera ({cause}). Save it again from it."
             ) from None
     else:
-        _start_plain(nodes)
+        _load_factory_settings(nodes)
     if folder is not None:
         for name, value in (
             ("TestImageSelector", "Off"),
@@ -110,22 +125,27 @@ def configure(nodes: Nodes, wanted: CameraSettings, folder: Path | None) -> tupl
             nodes.set(offset, start - start % 2, needed=bool(wanted.offset_x or wanted.offset_y))
     chosen = _pixel_format(nodes, wanted.pixel_format or (nodes.get("PixelFormat") if saved else None))
     nodes.set("PixelFormat", chosen, needed=True)
+    if not saved:
+        _make_linear(nodes)
     if not saved or "fps" in wanted.model_fields_set:
         nodes.set("AcquisitionFrameRateEnable", True)
         nodes.set("AcquisitionFrameRate", wanted.fps, needed=True)
     return FORMATS[nodes.get("PixelFormat")]
 
 
-def _start_plain(nodes: Nodes) -> None:
-    """From the factory's settings, not whatever was left in the camera. A light preset brings its own gamma and
-    colour matrix, which mix the pulse's colours and make it depend on brightness."""
+def _load_factory_settings(nodes: Nodes) -> None:
     nodes.set("UserSetSelector", "Default")
     if nodes.get("UserSetSelector") == "Default":
         try:
             nodes.device.GetNodeMap().GetNode("UserSetLoad").Execute()
         except (genicam.GenericException, AttributeError):
             nodes.warnings.append("The camera did not load its factory settings.")
-    for name, plain in (("LightSourcePreset", "Off"), ("LightSourceSelector", "Off"), ("Gamma", 1.0)):
+
+
+def _make_linear(nodes: Nodes) -> None:
+    """A light preset and sRGB bring a gamma and a colour matrix, which mix the pulse's colours and make it depend on
+    brightness. Which of these features a camera offers depends on its pixel format."""
+    for name, plain in _LINEAR:
         nodes.set(name, plain, needed=nodes.find(name) is not None)
 
 
@@ -146,6 +166,9 @@ def _pixel_format(nodes: Nodes, wanted: str | None) -> str:
 def lock_exposure(nodes: Nodes, wanted: CameraSettings, next_frame: Callable[[], None]) -> None:
     """Lets the camera find its exposure, gain and white balance, and then holds them."""
     fps = nodes.get("AcquisitionFrameRate") or wanted.fps
+    nodes.set("AutoExposureTimeUpperLimit", 1000 * half_cycles_ms(1000, wanted.mains_hz, fps))
+    for least_gain in ("MinimizeGain", "GainMinimum"):
+        nodes.set("AutoFunctionProfile", least_gain)
     fixed = {"ExposureAuto": wanted.exposure_ms, "GainAuto": wanted.gain_db}
     for name in _AUTOMATIC:
         if wanted.pfs_file is None or fixed.get(name) is not None:
@@ -155,31 +178,54 @@ def lock_exposure(nodes: Nodes, wanted: CameraSettings, next_frame: Callable[[],
             "ExposureTime", 1000 * half_cycles_ms(wanted.exposure_ms, wanted.mains_hz, fps), needed=True
         )
     if wanted.gain_db is not None:
-        nodes.set("Gain", wanted.gain_db, needed=True)
-    nodes.set("AutoExposureTimeUpperLimit", 1000 * half_cycles_ms(1000, wanted.mains_hz, fps))
-    nodes.set("AutoFunctionProfile", "MinimizeGain")
-    seen: list[tuple[object, ...]] = []
-    while len(seen) < _SETTLE_S * fps and (
-        len(seen) < _STEADY_FRAMES or len(set(seen[-_STEADY_FRAMES:])) > 1
-    ):
-        next_frame()
-        seen.append(tuple(nodes.get(name) for name in ("ExposureTime", "Gain", "BalanceRatio")))
-    for name in _AUTOMATIC:
-        nodes.set(name, "Off", needed=nodes.find(name) is not None)
+        _fix_gain(nodes, wanted.gain_db)
+    _settle(nodes, fps, next_frame)
     if wanted.exposure_ms is None and (settled_us := nodes.get("ExposureTime")):
-        _round_exposure(
-            nodes, settled_us, 1000 * half_cycles_ms(settled_us / 1000, wanted.mains_hz, fps), wanted
+        whole_us = 1000 * half_cycles_ms(settled_us / 1000, wanted.mains_hz, fps)
+        is_changed = _round_exposure(nodes, settled_us, whole_us, wanted)
+        if is_changed and wanted.gain_db is None and nodes.find("Gain") is None:
+            nodes.set(
+                "GainAuto", "Continuous"
+            )  # Raw steps differ from model to model, so the camera finds them.
+            _settle(nodes, fps, next_frame)
+
+
+def _fix_gain(nodes: Nodes, gain_db: float) -> None:
+    if nodes.find("Gain") is not None or (raw := nodes.find("GainRaw")) is None:
+        return nodes.set("Gain", gain_db, needed=True)
+    nodes.set("GainRaw", raw.Min, needed=True)
+    if gain_db:
+        nodes.warnings.append(
+            "This camera takes no gain in dB, so it has its least. Remove camera.gain_db, or use a camera.pfs_file."
         )
 
 
-def _round_exposure(nodes: Nodes, settled_us: float, whole_us: float, wanted: CameraSettings) -> None:
+def _settle(nodes: Nodes, fps: float, next_frame: Callable[[], None]) -> None:
+    """Waits for the automatic functions that are on, and then switches them off."""
+    seen: list[tuple[object, ...]] = []
+    is_on = (
+        any(nodes.get(name) not in (None, "Off") for name in _AUTOMATIC)
+        and nodes.get("ImageFileMode") != "On"
+    )
+    while is_on and len(seen) < _MAX_SETTLING_S * fps:
+        next_frame()
+        seen.append(tuple(nodes.get(name) for name in ("ExposureTime", "Gain", "GainRaw", "BalanceRatio")))
+        if len(seen) > _MAX_REACTION_S * fps and len(set(seen[-math.ceil(_STEADY_S * fps) :])) == 1:
+            break
+    for name in _AUTOMATIC:
+        nodes.set(name, "Off", needed=nodes.find(name) is not None)
+
+
+def _round_exposure(nodes: Nodes, settled_us: float, whole_us: float, wanted: CameraSettings) -> bool:
+    """Whether the exposure was changed."""
     gain_db = (nodes.get("Gain") or 0) + 20 * math.log10(settled_us / whole_us)
-    if gain_db < -3:
+    if gain_db < -_MAX_EXCESS_DB:
         nodes.warnings.append(
             f"The light is too bright for an exposure of {whole_us / 1000:.3g} ms, so mains lamps may flicker. "
             "Close the lens's aperture a little."
         )
-        return
+        return False
     nodes.set("ExposureTime", whole_us, needed=True)
     if wanted.gain_db is None:
         nodes.set("Gain", gain_db)
+    return not math.isclose(settled_us, whole_us, rel_tol=0.02)
