@@ -113,11 +113,13 @@ class Mosquitto(Process):
 
 
 class Link:
-    """A relay to a broker that can swallow data without closing, or hold it and deliver it late."""
+    """A relay to a broker that can swallow data without closing, hold it and deliver it late, or be slow."""
 
     def __init__(self, port: int) -> None:
         self._port, self._listener = port, socket.create_server(("127.0.0.1", 0))
-        self.url = f"mqtt://127.0.0.1:{self._listener.getsockname()[1]}"
+        self.port = self._listener.getsockname()[1]
+        self.url = f"mqtt://127.0.0.1:{self.port}"
+        self.bytes_per_s: float | None = None
         self.swallowing, self.flowing = False, threading.Event()
         self.flowing.set()
         threading.Thread(target=self._accept, daemon=True).start()
@@ -142,8 +144,10 @@ class Link:
     def _relay(self, source: socket.socket, sink: socket.socket) -> None:
         lost = False  # Once TCP has lost a byte, it delivers none that follow.
         with suppress(OSError), source:
-            while data := source.recv(65536):
+            while data := source.recv(1500 if self.bytes_per_s else 65536):
                 self.flowing.wait()
+                if self.bytes_per_s:
+                    time.sleep(len(data) / self.bytes_per_s)
                 if not (lost := lost or self.swallowing):
                     sink.sendall(data)
         with suppress(OSError):

@@ -48,6 +48,14 @@ def seconds(length, fps=20):
     return np.arange(round(length * fps)) / fps
 
 
+def bunched(times_s, stall_s, every_s, first_s=0):
+    """As stamped by a receiver that stalls now and then, and takes 2 ms over each frame that has waited."""
+    into_s = (times_s - first_s) % every_s
+    held_s = np.where(into_s < stall_s, times_s - into_s + stall_s, times_s)
+    steps_s = 0.002 * np.arange(len(times_s))
+    return np.maximum.accumulate(held_s - steps_s) + steps_s
+
+
 def measure(frames, **options):
     return list(Monitor(Options(**{"roi": "full", **options}), cots.backend()).watch(frames))
 

@@ -5,13 +5,15 @@ import re
 from collections import Counter
 from collections.abc import Iterator
 from contextlib import suppress
-from itertools import islice
+from dataclasses import replace
+from itertools import chain, islice
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from edge.cameras.decoding import Player
+from edge.cameras.stamps import Dejitter, frame_period_s
 from edge.cameras.stills import pictures_in, play_pictures
 from edge.pictures.frame import Frame, check_rate, check_size
 from edge.reporting.errors import InputError
@@ -21,6 +23,7 @@ log = logging.getLogger(__name__)
 RECORDING_VERSION = 1
 SEGMENTS = "segment-*.mkv"
 _SHORT_BY_S = 0.75
+_FIRST_STAMPS = 128
 _NO_TIMESTAMPS = 0x80
 """FFmpeg's flag for a bare stream."""
 _UNSTATED_FPS = 1009
@@ -34,9 +37,10 @@ def read_video(path: Path | str, fps: float | None = None) -> Iterator[Frame]:
     if fps is not None:
         check_rate(fps, "--fps")
     if not path.is_dir():
-        return _decode(path, _period_s(path, fps))
+        period_s, stamps_s = _timing(path, fps)
+        return _decode(path, period_s) if period_s else _dejittered(_decode(path), stamps_s)
     if segments := sorted(path.glob(SEGMENTS)):
-        return _decode_segments(segments)
+        return _dejittered(_decode_segments(segments), [])
     if not (pictures := pictures_in(path)):
         raise InputError(f"{path} is a folder with no recording and no pictures in it. Give a video file.")
     if fps is None:
@@ -93,8 +97,8 @@ def _has_no_times(container: Any) -> bool:
     )
 
 
-def _period_s(path: Path, fps: float | None) -> float | None:
-    """Checks the file. None if its pictures have times of their own."""
+def _timing(path: Path, fps: float | None) -> tuple[float | None, list[float]]:
+    """Checks the file. Gives the period of one that has no times, or else None and its first stamps."""
     import av
 
     with _open(path) as container:
@@ -105,15 +109,25 @@ def _period_s(path: Path, fps: float | None) -> float | None:
             if (rate := float(fps or stream.codec_context.framerate or _UNSTATED_FPS)) == _UNSTATED_FPS:
                 raise InputError(_NO_TIMES.format(path))
             check_rate(rate, str(path))
-            return 1 / rate
-        stamps: list[int] = []
+            return 1 / rate, []
+        stamps_s: list[float] = []
         with suppress(av.FFmpegError):  # Decoding will say how far it got.
-            stamps = sorted(each.pts for each in islice(container.demux(stream), 60) if each.pts is not None)
-        if len(stamps) > 3 and (step := np.median(np.diff(stamps[::2])) / 2):
-            check_rate(own := 1 / float(step * stream.time_base), str(path))
+            packets = islice(container.demux(stream), _FIRST_STAMPS)
+            stamps_s = sorted(float(each.pts * stream.time_base) for each in packets if each.pts is not None)
+        if len(stamps_s) > 3 and (
+            step_s := frame_period_s(np.diff(stamps_s)) or np.median(np.diff(stamps_s[::2])) / 2
+        ):
+            check_rate(own := 1 / float(step_s), str(path))
             if fps and abs(fps / own - 1) > 0.03:
                 log.warning("%s has times of its own, at %.4g a second, so --fps is not used.", path, own)
-    return None
+    return None, stamps_s
+
+
+def _dejittered(frames: Iterator[Frame], first_stamps_s: list[float]) -> Iterator[Frame]:
+    dejitter = Dejitter[Frame](first_stamps_s)
+    for frame in chain(frames, [None]):
+        for time_s, each in dejitter.push(frame.time_s, frame) if frame else dejitter.flush():
+            yield each if time_s == each.time_s else replace(each, time_s=time_s)
 
 
 def _decode_segments(segments: list[Path]) -> Iterator[Frame]:
@@ -140,6 +154,7 @@ def _decode(path: Path, forced_s: float | None = None) -> Iterator[Frame]:
         stated = stream.average_rate or stream.guessed_rate
         period_s = forced_s or (1 / float(stated) if stated else 0)
         time_s, damaged, first_s, player = -period_s, 0, None, Player(tags)
+        latest_s = time_s
         try:
             for packet in container.demux(stream):
                 try:
@@ -152,14 +167,14 @@ def _decode(path: Path, forced_s: float | None = None) -> Iterator[Frame]:
                     if picture.time is None and not period_s:
                         raise InputError(f"{path} has pictures with no time. Export it again.")
                     time_s = time_s + period_s if forced_s or picture.time is None else picture.time
-                    first_s = time_s if first_s is None else first_s
+                    first_s, latest_s = time_s if first_s is None else first_s, max(latest_s, time_s)
                     yield player.frame(picture, time_s)
         except av.FFmpegError:
             damaged += 1
         if first_s is None:
             raise InputError(f"{path} has no frame that can be decoded. Copy or record it again.")
         claimed_s = 0 if forced_s else _claimed_s(container, stream) or 0
-        if damaged or max(time_s, time_s - first_s) + period_s < claimed_s - _SHORT_BY_S:
+        if damaged or max(latest_s, latest_s - first_s) + period_s < claimed_s - _SHORT_BY_S:
             log.warning("%s is cut short or damaged: %.1f s of it could be read.", path, time_s - first_s)
 
 

@@ -20,7 +20,7 @@ _SIMULATED_SIDE = 256
 
 
 class Playback(Camera):
-    live = reopen_when_frozen = False
+    live = reopen_when_frozen = has_own_clock = takes_settings = False
 
     def __init__(self, path: Path, fps: float | None = None) -> None:
         super().__init__()
@@ -31,7 +31,7 @@ class Playback(Camera):
 
 
 class Simulated(Camera):
-    reopen_when_frozen = False
+    reopen_when_frozen = has_own_clock = False
 
     def __init__(self, name: str, settings: CameraSettings) -> None:
         super().__init__()

@@ -63,6 +63,8 @@ class Recorder:
         segment, count, origin_s, last_ms = None, 0, 0.0, -1
         try:
             for frame, now in iter(self._waiting.get, None):
+                if frame.chroma is not None:
+                    frame = Frame(frame.picture(), frame.time_s)
                 if not self.frames:
                     origin_s, started = frame.time_s, now
                     self._describe(now)

@@ -7,6 +7,7 @@ import shutil
 import threading
 import time
 from argparse import Namespace
+from pathlib import Path
 
 from edge.cameras.recorder import Recorder, private
 from edge.cameras.sources import camera_for
@@ -35,7 +36,7 @@ def main(settings: Settings, args: Namespace) -> None:
     recorder.close()
     if not capture.frames:
         raise capture.refusal or InputError(capture.state.problem or "Nothing was recorded.")
-    lost = camera.lost_frames + capture.dropped + recorder.lost_frames
+    lost = capture.lost_frames + recorder.lost_frames
     print(json.dumps({"folder": str(args.folder), "frames": recorder.frames, "lost_frames": lost}))
     if args.reference is None:
         log.info("Put the monitor's export beside the video as reference.csv.")
@@ -43,9 +44,17 @@ def main(settings: Settings, args: Namespace) -> None:
         raise InputError(
             f"There is no {args.reference}. The video is saved; put reference.csv beside it later."
         )
-    elif args.reference.resolve() != (args.folder / "reference.csv").resolve():
-        with (
-            args.reference.open("rb") as source,
-            open(args.folder / "reference.csv", "wb", opener=private) as copy,
-        ):
-            shutil.copyfileobj(source, copy)
+    else:
+        _copy_reference(args.reference, args.folder)
+
+
+def _copy_reference(path: Path, folder: Path) -> None:
+    """A WFDB header brings the record's other files, whose names begin as its own does."""
+    suffix = path.suffix.lower()
+    names = {path: "reference" + (suffix if suffix in (".xlsx", ".edf", ".bdf", ".hea") else ".csv")}
+    if suffix == ".hea":
+        names = {each: each.name for each in path.parent.iterdir() if each.name.startswith(path.stem)} | names
+    for original, name in names.items():
+        if original.is_file() and original.resolve() != (folder / name).resolve():
+            with original.open("rb") as source, open(folder / name, "wb", opener=private) as copy:
+                shutil.copyfileobj(source, copy)

@@ -5,9 +5,11 @@ import threading
 import time
 from collections import deque
 from collections.abc import Callable
+from contextlib import closing
 from typing import NamedTuple
 
 from edge.cameras.camera import Camera, CameraError
+from edge.cameras.timing import Timekeeper
 from edge.pictures.frame import Frame
 from edge.reporting.changes import Changes
 from edge.reporting.errors import InputError
@@ -16,6 +18,8 @@ log = logging.getLogger(__name__)
 
 _OLDEST_S = 1.5
 _MOST_BYTES = 64 << 20
+_MOST_BUFFERED_BYTES, _LONGEST_BUFFERED_S = 16 << 20, 0.6
+"""A camera that buffers its own packets is paused for a while, as decoded frames are a hundred times larger."""
 _RETRY_S = 1
 _HUNG_S, _OPENING_S = 6, 20
 _MOST_HUNG_THREADS = 4
@@ -24,11 +28,13 @@ _MOST_HUNG_THREADS = 4
 class Arrival(NamedTuple):
     frame: Frame
     at_s: float  # On the monotonic clock.
+    age_s: float = 0  # How long it had been on its way by then.
 
 
 class Capture:
     def __init__(self, camera: Camera, also: Callable[[Frame], None] | None = None) -> None:
         self.camera, self._also = camera, also
+        self.timekeeper = Timekeeper(camera)
         self.frames = self.dropped = 0
         self.dropped_s = float("-inf")
         self.failed = self.ended = False
@@ -44,6 +50,15 @@ class Capture:
     def is_hopeless(self) -> bool:
         """The driver has swallowed several threads, and only a new process will mend it."""
         return sum(thread.is_alive() for thread in self._threads) > _MOST_HUNG_THREADS
+
+    @property
+    def lost_frames(self) -> int:
+        return self.camera.lost_frames + self.timekeeper.withheld + self.dropped
+
+    @property
+    def overloaded_s(self) -> float:
+        """When frames were last given up for want of time."""
+        return max(self.dropped_s, self.camera.overloaded_s)
 
     def start(self) -> None:
         self._hung_at_s = time.monotonic() + _OPENING_S
@@ -105,28 +120,40 @@ class Capture:
                 if not self.camera.live:
                     self.refusal = InputError(f"The video cannot be read: {error}.")
                     return self._end()
+            if not self._is_wanted():
+                return
             self.failed, first_try = True, False
             self._stopped.wait(_RETRY_S)
 
     def _read(self) -> None:
-        for number, frame in enumerate(self.camera.frames()):
-            if self._reopen or not self._is_wanted():
-                return
-            self._hung_at_s = time.monotonic() + _HUNG_S
-            self._put(Arrival(frame, time.monotonic()))
-            if self._also is not None:
-                self._also(frame)
-            if number == 0:
-                self.failed = False
-                self.state.tell(f"The source gives {frame.size[0]}×{frame.size[1]} {frame.layout} frames.")
-                for warning in self.camera.warnings:
-                    log.warning("%s", warning)
+        is_first, warned = True, set[str]()
+        with closing(self.timekeeper.deliveries()) as deliveries:
+            for delivery in deliveries:
+                if self._reopen or not self._is_wanted():
+                    return
+                now_s = time.monotonic()
+                self._hung_at_s = now_s + _HUNG_S
+                if delivery is not None:
+                    self._put(Arrival(frame := delivery.frame, now_s, now_s - delivery.arrival_s))
+                    if self._also is not None:
+                        self._also(frame)
+                    if is_first:
+                        self.failed = is_first = False
+                        self.state.tell(
+                            f"The source gives {frame.size[0]}×{frame.size[1]} {frame.layout} frames."
+                        )
+                for warning in (*self.camera.warnings, self.timekeeper.problem(now_s)):
+                    if warning and warning not in warned:
+                        warned.add(warning)
+                        log.warning("%s", warning)
 
     def _put(self, arrival: Arrival) -> None:
-        most = max(2, min(400, _MOST_BYTES // arrival.frame.pixels.nbytes))
+        room_bytes = _MOST_BUFFERED_BYTES if self.camera.is_buffered else _MOST_BYTES
+        most = max(2, min(400, room_bytes // arrival.frame.size_bytes))
         with self._changed:
-            if not self.camera.live:
-                self._changed.wait_for(lambda: len(self._waiting) < most or self.ended)
+            if self.camera.is_buffered or not self.camera.live:
+                within_s = max(0, _LONGEST_BUFFERED_S - arrival.age_s) if self.camera.live else None
+                self._changed.wait_for(lambda: len(self._waiting) < most or self.ended, within_s)
             while self.camera.live and self._waiting:
                 if len(self._waiting) < most and arrival.at_s - self._waiting[0].at_s < _OLDEST_S:
                     break

@@ -4,13 +4,18 @@ import os
 import threading
 from concurrent.futures import Future
 from contextlib import suppress
+from dataclasses import replace
+
+import cv2
 
 from edge.inference.network import InferenceError
+from edge.pictures.box import Box
 from edge.pictures.frame import Frame
 from edge.scene.detector import PLAUSIBLE, Detection, Find
 from edge.vitals.observer import Stopwatch
 
 _LONGEST_S = 20
+_MIN_HALVED_SIDE = 640  # The largest input that detectors commonly have.
 
 
 class BackgroundLookout:
@@ -40,6 +45,15 @@ class BackgroundLookout:
             os.nice(5)
         try:
             with self._stopwatch("detector"):
-                look.set_result(self._find(frame, PLAUSIBLE))
+                look.set_result(_detect(self._find, frame))
         except Exception as error:
             look.set_exception(InferenceError(str(error)))
+
+
+def _detect(find: Find, frame: Frame) -> list[Detection]:
+    """A large YUV frame is converted at the size of its chroma, since the detector would shrink it anyway."""
+    if frame.chroma is None or max(frame.chroma.blue.shape) < _MIN_HALVED_SIDE:
+        return find(frame, PLAUSIBLE)
+    luma = cv2.resize(frame.pixels, frame.chroma.blue.shape[::-1], interpolation=cv2.INTER_AREA)
+    found, whole = find(Frame(frame.chroma.to_rgb(luma), frame.time_s), PLAUSIBLE), Box(0, 0, *frame.size)
+    return [replace(each, box=Box(*(2 * edge for edge in each.box)).within(whole)) for each in found]

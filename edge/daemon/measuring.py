@@ -10,6 +10,7 @@ from edge.daemon.reopening import Reopening
 from edge.daemon.reporter import Reporter
 from edge.reporting.changes import Changes
 from edge.reporting.errors import InputError
+from edge.signals.window import WINDOW_S
 from edge.vitals.flags import Flag
 from edge.vitals.monitor import Monitor
 from edge.vitals.reading import Reading
@@ -17,6 +18,7 @@ from edge.vitals.reading import Reading
 log = logging.getLogger(__name__)
 
 _SILENT_S = 0.7
+_OVERLOADED_FOR_S = 3
 
 
 class Measuring:
@@ -33,6 +35,7 @@ class Measuring:
         self._control, self._measured = handler, False
         self._reopening = Reopening(capture.camera)
         self._faults = Changes(log)
+        self.busy_s = 0.0  # Spent on frames, and not on waiting for them.
 
     def run(self) -> None:
         """Until the capture ends. A first frame that does not fit the options raises InputError."""
@@ -45,13 +48,23 @@ class Measuring:
             while self._monitor.time_s < self._reporter.last.stream_time_s:  # Seconds reported in our stead.
                 self._monitor.wait(Flag.OVERLOADED)
             if arrival is not None:
+                started_s = time.monotonic()
                 self._push(arrival)
+                self.busy_s += time.monotonic() - started_s
             elif capture.ended:
                 return self._report(self._monitor.finish(), time.monotonic())
             elif capture.camera.live:
-                self._go_without(Flag.CAMERA_LOST if capture.failed or capture.frames else Flag.WARMING_UP)
+                self._go_without(self._why_no_frames())
             else:
                 self._alive()
+
+    def _why_no_frames(self) -> Flag:
+        capture, now_s = self._capture, time.monotonic()
+        if not capture.failed and now_s - capture.camera.overloaded_s < _OVERLOADED_FOR_S:
+            return Flag.OVERLOADED
+        if not capture.failed and now_s - capture.timekeeper.fault_s < 2 * _SILENT_S:
+            return Flag.CAMERA_CLOCK
+        return Flag.CAMERA_LOST if capture.failed or capture.frames else Flag.WARMING_UP
 
     def _push(self, arrival: Arrival) -> None:
         try:
@@ -66,18 +79,22 @@ class Measuring:
         if readings or not self._measured or arrival.at_s - self._frame_s > _SILENT_S:
             self._second_s = arrival.at_s
         self._frame_s, self._measured = arrival.at_s, True
-        self._report(readings, arrival.at_s)
+        self._report(readings, arrival.at_s - arrival.age_s)
 
     def _go_without(self, reason: Flag) -> None:
         self._second_s = max(self._second_s + 1, time.monotonic() - 1)
         self._report([self._monitor.wait(reason)], time.monotonic())
 
     def _report(self, readings: list[Reading], at_s: float) -> None:
-        behind = self._measured and at_s - self._capture.dropped_s < 3
+        behind = self._measured and at_s - self._capture.overloaded_s < _OVERLOADED_FOR_S
+        mistimed = at_s - self._capture.timekeeper.fault_s < WINDOW_S + 1
         for reading in readings:
             age_s = readings[-1].stream_time_s - reading.stream_time_s
             pause_s = None if age_s else self._monitor.alarms.pause_s
-            self._reporter.report(reading, at_s - age_s, *[Flag.OVERLOADED] * behind, pause_s=pause_s)
+            flags = [Flag.OVERLOADED] * behind + [Flag.CAMERA_CLOCK] * (
+                mistimed and Flag.FRAME_GAP in reading.flags
+            )
+            self._reporter.report(reading, at_s - age_s, *flags, pause_s=pause_s)
             self._control.on_reading(reading)
             if self._reopening.is_due(reading):
                 self._capture.reopen()

@@ -76,9 +76,10 @@ class Service:
                 )
             except (InputError, OSError) as error:
                 log.error("Monitoring goes on without recording: %s", error)
-        self._capture = Capture(camera, self._recorder.add if self._recorder else None)
+        self.capture = Capture(camera, self._recorder.add if self._recorder else None)
         self._reporter = Reporter(self._sender, self._publisher, self._memory)
         self.timings, self.stopping = Timings(), threading.Event()
+        self.measuring: Measuring | None = None
         self._backend: Backend | None = None
         self._loaded = threading.Event()
         self._failure: BaseException | None = None
@@ -87,7 +88,7 @@ class Service:
     def run(self) -> None:
         """Until a file ends or `stopping` is set."""
         measuring = threading.Thread(target=self._measure, name="measuring", daemon=True)
-        self._capture.start()  # First, so that the camera settles while the networks load.
+        self.capture.start()  # First, so that the camera settles while the networks load.
         measuring.start()
         try:
             self._loaded.wait(1)  # As a rule, the first status can then name the back end.
@@ -96,7 +97,7 @@ class Service:
                 self._supervise()
         finally:
             notify("STOPPING=1")
-            self._capture.stop(0.5)
+            self.capture.stop(1)
             measuring.join(0.5)
             self._memory.close(0.3)
             self._publisher.close(1.5)
@@ -104,7 +105,7 @@ class Service:
                 self._recorder.close(0.5)
             if self._backend is not None:
                 self._backend.close()
-        if failure := self._failure or self._capture.refusal:
+        if failure := self._failure or self.capture.refusal:
             raise failure
 
     def _measure(self) -> None:
@@ -120,7 +121,10 @@ class Service:
             self._loaded.set()
             log.info("Monitoring on %s. A research tool, not a medical device.", self._backend.name)
             notify("READY=1")
-            Measuring(monitor, self._capture, self._reporter, self._control, self._feed_watchdog).run()
+            self.measuring = Measuring(
+                monitor, self.capture, self._reporter, self._control, self._feed_watchdog
+            )
+            self.measuring.run()
         except BaseException as error:
             self._failure = error
         finally:
@@ -128,7 +132,7 @@ class Service:
             self._loaded.set()
 
     def _feed_watchdog(self) -> None:
-        if not self._capture.is_hopeless:
+        if not self.capture.is_hopeless:
             last = self._reporter.last
             notify(f"WATCHDOG=1\nSTATUS={describe(last)} {describe_respiration(last)}")
 
@@ -142,7 +146,7 @@ class Service:
         while True:
             last, loading = self._reporter.last, not self._loaded.is_set()
             due_s = self._reporter.last_s + (1 if last is stood_in_for or loading else _STUCK_S)
-            if not self._capture.camera.live:
+            if not self.capture.camera.live:
                 due_s = time.monotonic() + _HEALTH_EVERY_S
             if self.stopping.wait(max(0, min(due_s, health_s) - time.monotonic())):
                 return
@@ -171,10 +175,11 @@ class Service:
                     log.exception("The box's health could not be reported.")
 
     def _health(self) -> Health:
-        capture, spool = self._capture, self._publisher.spool
+        capture, spool = self.capture, self._publisher.spool
         (since_s, frames), self._counted = self._counted, (time.monotonic(), capture.frames)
         problems = [
             capture.state.problem,
+            capture.timekeeper.problem(time.monotonic()),
             spool.problem,
             spool.damage,
             self._recorder and self._recorder.problem,
@@ -184,7 +189,7 @@ class Service:
             **dict(self._sender),
             time=format_time(time.time()),
             fps=round((capture.frames - frames) / (self._counted[0] - since_s), 1),
-            lost_frames=capture.dropped + capture.camera.lost_frames,
+            lost_frames=capture.lost_frames,
             stages=self.timings.latencies(),
             temperature_c=board.temperature_c(),
             memory_mb=board.memory_mb(),

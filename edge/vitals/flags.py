@@ -11,6 +11,7 @@ class Flag(str, Enum):
     CAMERA_FROZEN = "camera_frozen"
     INFERENCE_FAULT = "inference_fault"
     OVERLOADED = "overloaded"
+    CAMERA_CLOCK = "camera_clock"
     FRAME_GAP = "frame_gap"
     REPEATED_PICTURES = "repeated_pictures"
     DUPLICATE_BED = "duplicate_bed"
@@ -45,6 +46,7 @@ MEANINGS = {
     Flag.CAMERA_FROZEN: Meaning("Picture frozen", "Unplug the camera and plug it in again.", True),
     Flag.INFERENCE_FAULT: Meaning("Processor fault", "If it stays, call clinical engineering.", True),
     Flag.OVERLOADED: Meaning("Box too slow", "Check that its fan is clear.", False),
+    Flag.CAMERA_CLOCK: Meaning("Camera's timing is off", "If it stays, call clinical engineering.", True),
     Flag.FRAME_GAP: Meaning("Pictures were lost", "If it stays, check the camera's cable.", True),
     Flag.REPEATED_PICTURES: Meaning("Too few new pictures", "Call clinical engineering.", True),
     Flag.DUPLICATE_BED: Meaning("Two boxes use this bed's name", "Call clinical engineering.", False),

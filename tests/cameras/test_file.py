@@ -3,14 +3,15 @@ import os
 import signal
 from dataclasses import replace
 
+import av
 import numpy as np
 import pytest
 
 from benchmarks.rig import Process, nicu_edge, wait_for
-from edge import Frame, InputError, read_video
+from edge import Flag, Frame, InputError, read_video
 from edge.cameras.recorder import Recorder
 from edge.config.settings import RecordSettings
-from tests.making import measure, rates, seconds, skin, write_video
+from tests.making import bunched, measure, rates, seconds, skin, write_video
 
 ROOMY = RecordSettings(keep_free_gb=0, segment_s=1)
 
@@ -18,6 +19,36 @@ ROOMY = RecordSettings(keep_free_gb=0, segment_s=1)
 def test_a_file_that_claims_30_fps_and_stamps_20_follows_its_stamps(tmp_path):
     video = write_video(tmp_path / "liar.mkv", skin(seconds(10), 120), claimed_fps=30)
     assert rates(measure(read_video(video)))[-1] == pytest.approx(120, abs=1)
+
+
+def restamped(path, true_s, stamps_s):
+    """No muxer takes a stamp that runs backwards, but Matroska stores the one for showing."""
+    plain = write_video(path.with_name("plain.mkv"), skin(true_s, 120))
+    with av.open(str(plain)) as source, av.open(str(path), "w") as out:
+        stream = out.add_stream_from_template(source.streams.video[0])
+        for at, (packet, stamp_s) in enumerate(zip(source.demux(video=0), stamps_s, strict=False)):
+            packet.stream, packet.dts, packet.pts = stream, at, round(1000 * stamp_s)
+            out.mux(packet)
+    return path
+
+
+@pytest.mark.parametrize(
+    "stamps_s",
+    [bunched(seconds(10), 0.29, 1), seconds(10) + 37600 * (np.arange(200) % 40 == 39)],
+    ids=["in bursts", "wild"],
+)
+def test_frames_that_were_evenly_taken_and_unevenly_stamped_cost_nothing(tmp_path, stamps_s, caplog):
+    readings = measure(read_video(restamped(tmp_path / "uneven.mkv", seconds(10), stamps_s)))
+    plain = measure(read_video(tmp_path / "plain.mkv"))
+    assert [each.flags for each in readings] == [each.flags for each in plain]
+    assert rates(readings) == pytest.approx(rates(plain), abs=0.1) and len(rates(plain)) > 2
+    assert not caplog.text
+
+
+def test_frames_that_were_really_lost_are_a_gap_among_uneven_stamps(tmp_path):
+    true_s = np.delete(seconds(10), range(170, 178))
+    readings = measure(read_video(restamped(tmp_path / "lossy.mkv", true_s, bunched(true_s, 0.29, 1))))
+    assert [Flag.FRAME_GAP in each.flags for each in readings] == [False] * 8 + [True] * 2
 
 
 @pytest.mark.parametrize("fps", [2, 500])

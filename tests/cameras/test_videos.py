@@ -1,6 +1,5 @@
 """Files as they come from the field, each made here."""
 
-import sys
 from dataclasses import replace
 from fractions import Fraction
 
@@ -139,19 +138,3 @@ def test_a_huge_picture_is_refused_from_its_header(tmp_path, size, monkeypatch):
 @pytest.mark.parametrize("source", ["0", "/dev/video0"])
 def test_a_webcams_usual_names_work(source):
     assert isinstance(camera_for(source, CameraSettings()), Usb)
-
-
-def test_a_csi_camera_is_locked_and_keeps_its_own_times(tmp_path, monkeypatch):
-    video = encode(tmp_path / "csi.mkv", pictures(25, length=1), 25, "rawvideo", "yuv420p")
-    (double := tmp_path / "gst-launch-1.0").write_text(
-        f"#!{sys.executable}\nimport os, sys\nopen({str(tmp_path / 'words')!r}, 'w').write('|'.join(sys.argv))\n"
-        f"print('GST_ARGUS: Running')\nopen(int(sys.argv[-2][3:]), 'wb').write(open({str(video)!r}, 'rb').read())\n"
-    )
-    double.chmod(0o755)
-    monkeypatch.setenv("PATH", str(tmp_path))
-    frames = camera_for("csi:1", CameraSettings(exposure_ms=12)).frames()
-    assert [next(frames).time_s for _ in range(25)] == pytest.approx(seconds(1, 25))
-    with pytest.raises(RuntimeError, match="nvargus-daemon"):
-        next(frames)
-    words = set((tmp_path / "words").read_text().split("|"))
-    assert {"sensor-id=1", "aelock=true", "awblock=true", "exposuretimerange=10000000 10000000"} <= words
