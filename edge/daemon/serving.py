@@ -16,6 +16,9 @@ from edge.signals.arrays import Array
 
 log = logging.getLogger(__name__)
 
+_MIN_MEMORY_FOR_TWO_WORKERS_MB = 3000
+"""Each takes up to 630 MB for CUDA and its libraries, and a 2 GB Nano has room for one."""
+
 
 class Swappable:
     """It keeps its processor's copy, which also answers while the GPU's worker is being restarted."""
@@ -39,7 +42,7 @@ class Swappable:
 
 
 class Serving:
-    """The detector has a worker of its own, so that it never holds up a reading.
+    """Where memory allows, the detector has a worker of its own, so that it never holds up a reading.
 
     With `backend = "tensorrt"` nothing runs on the processor, and `load` waits for its engine.
     """
@@ -77,12 +80,13 @@ class Serving:
 
     def _compile(self, changed: Callable[[], None]) -> None:
         try:
-            for is_detector in (False, True):
-                models = [each for each in self._networks if self._is_detector(each) == is_detector]
-                if not (built := self._built(models)):
+            waiting = sorted(self._networks, key=self._is_detector)
+            while waiting:
+                built = self._build_some(waiting)
+                if not built:
                     continue
                 # All are loaded before any is used, as loading one would hold up the others.
-                loaded = {model: self._lane(is_detector).load(model) for model in built}
+                loaded = {model: self._lane(self._is_detector(model)).load(model) for model in built}
                 for model, network in loaded.items():
                     self._networks[model].compiled = network if isinstance(network, GpuNetwork) else None
                 log.info("Now on %s.", self.name)
@@ -91,16 +95,20 @@ class Serving:
             if not self._closed:
                 log.warning("FALLING BACK to ONNX Runtime on the processor. %s", error)
 
-    def _built(self, models: list[Path]) -> list[Path]:
-        """By a worker of low priority, which ends before the next starts: a Nano has memory for few."""
-        if not models:
-            return []
+    def _build_some(self, waiting: list[Path]) -> list[Path]:
+        """Takes from `waiting` those that share a worker. Their builder has low priority, and ends before it starts."""
         with closing(self._open(in_background=True)) as builder:
+            is_detector = self._is_detector(waiting[0])
+            models = [
+                each for each in waiting if _is_small(builder) or self._is_detector(each) == is_detector
+            ]
+            del waiting[: len(models)]
             return [each for each in models if isinstance(builder.load(each), GpuNetwork)]
 
     def _lane(self, is_detector: bool) -> TensorRt:
         if is_detector not in self._lanes:
-            self._lanes[is_detector] = self._open(in_background=False)
+            shared = next(filter(_is_small, self._lanes.values()), None)
+            self._lanes[is_detector] = shared or self._open(in_background=False)
         return self._lanes[is_detector]
 
     def _open(self, in_background: bool) -> TensorRt:
@@ -111,3 +119,7 @@ class Serving:
 
     def _is_detector(self, model: Path) -> bool:
         return model == self._settings.options.detector_model
+
+
+def _is_small(gpu: TensorRt) -> bool:
+    return bool(gpu.about["memory_mb"] < _MIN_MEMORY_FOR_TWO_WORKERS_MB)

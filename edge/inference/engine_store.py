@@ -12,13 +12,14 @@ import numpy as np
 
 from edge.inference.network import InferenceError
 from edge.inference.reference import disagreement
-from edge.inference.worker_link import Worker, WorkerLostError
+from edge.inference.worker_link import Worker, WorkerKilledError, WorkerLostError
 from edge.signals.arrays import Array
 
 log = logging.getLogger(__name__)
 
 _BUILD_S = 3600
 _LOAD_S = 120
+_FORMERLY_KILLED = "the TensorRT worker died"
 _TOLERANCE = {"fp32": 0.01, "fp16": 0.03}
 
 
@@ -72,7 +73,8 @@ class EngineStore:
 
     def _proved(self, worker: Worker, model: Path, precision: str, example: Array, expected: Array) -> Engine:
         path = self._path(worker, model, precision)
-        if (failed := path.with_suffix(".failed")).exists():
+        # Release 0.2 also remembered a worker that was killed for memory, in these words.
+        if (failed := path.with_suffix(".failed")).exists() and failed.read_text() != _FORMERLY_KILLED:
             raise InferenceError(
                 f"{failed.read_text()} (remembered; `nicu-edge build-engines --retry` tries again)"
             )
@@ -81,6 +83,8 @@ class EngineStore:
                 if path in self._crashed_on:
                     raise InferenceError("it crashed the worker")
                 return self._load(worker, path, precision, example, expected)
+            except WorkerKilledError:
+                raise
             except WorkerLostError:
                 self._crashed_on.add(path)
                 raise
@@ -93,10 +97,12 @@ class EngineStore:
             self._rebuilt.add(path)
             self._crashed_on.discard(path)
             return self._load(worker, path, precision, example, expected)
+        except WorkerKilledError:
+            raise  # Memory may be free at the next start.
         except InferenceError as error:
             # A build can take an hour to fail, and would do so at every start. A stop is not its failure.
             if not worker.was_dismissed and worker.process.poll() not in (-signal.SIGTERM, -signal.SIGINT):
-                failed.write_text(str(error))
+                failed.write_text(f"{error} in the build" if str(error) == _FORMERLY_KILLED else str(error))
             raise
 
     def _build(self, worker: Worker, model: Path, path: Path, precision: str) -> None:

@@ -14,7 +14,8 @@ from contextlib import suppress
 from typing import Any, Dict, List, Tuple
 
 HEADER = struct.Struct("<II")
-_WORKSPACE_BYTES = 512 << 20
+_MAX_WORKSPACE_BYTES = 512 << 20
+_WORKSPACES_IN_MEMORY = 8  # A Jetson's GPU shares the board's memory.
 
 
 def send(link: socket.socket, message: Dict[str, Any], data: Any = b"") -> None:
@@ -123,9 +124,17 @@ class Gpu:
             "tensorrt": self.trt.__version__,
             "gpu": "{} sm{}{}".format(self._device.name(), *capability),
             "fp16": hasattr(self.trt.BuilderFlag, "FP16") and tuple(capability) >= (5, 3),
+            "memory_mb": self._device.total_memory() >> 20,
         }
 
     def build(self, model: str, engine: str, fp16: bool, timings: str) -> Dict[str, Any]:
+        """First without cuDNN and cuBLAS, which take 400 MB in each process whose engines may call them."""
+        for lean in (True, False):
+            if self._build(model, engine, fp16, timings, lean):
+                return {}
+        raise RuntimeError("TensorRT could not build it, perhaps for want of memory")
+
+    def _build(self, model: str, engine: str, fp16: bool, timings: str, lean: bool) -> bool:
         trt = self.trt
         builder = trt.Builder(self._logger)
         explicit = getattr(trt.NetworkDefinitionCreationFlag, "EXPLICIT_BATCH", None)
@@ -135,10 +144,13 @@ class Gpu:
             if not parser.parse(file.read()):
                 raise ValueError("; ".join(str(parser.get_error(each)) for each in range(parser.num_errors)))
         config = builder.create_builder_config()
+        workspace = min(_MAX_WORKSPACE_BYTES, self._device.total_memory() // _WORKSPACES_IN_MEMORY)
         if hasattr(config, "set_memory_pool_limit"):
-            config.set_memory_pool_limit(trt.MemoryPoolType.WORKSPACE, _WORKSPACE_BYTES)
+            config.set_memory_pool_limit(trt.MemoryPoolType.WORKSPACE, workspace)
         else:
-            config.max_workspace_size = _WORKSPACE_BYTES
+            config.max_workspace_size = workspace
+        if lean and hasattr(config, "set_tactic_sources"):
+            config.set_tactic_sources(0)
         if fp16:
             config.set_flag(trt.BuilderFlag.FP16)
         else:
@@ -146,10 +158,10 @@ class Gpu:
         cache = self._attach_timings(config, timings)
         plan = builder.build_serialized_network(network, config)
         if plan is None:
-            raise RuntimeError("TensorRT could not build it, perhaps for want of memory")
+            return False
         write_atomically(engine, plan)
         write_atomically(timings, cache.serialize())
-        return {}
+        return True
 
     def load(self, engine: str) -> Dict[str, Any]:
         self.engines.pop(engine, None)

@@ -1,6 +1,7 @@
 """Our end of the socket to the TensorRT worker."""
 
 import os
+import signal
 import socket
 import subprocess
 from contextlib import suppress
@@ -11,10 +12,15 @@ from edge.inference import worker
 from edge.inference.network import InferenceError
 
 _START_S = 60
+_DYING_S = 0.3
 
 
 class WorkerLostError(InferenceError):
     """It hung or died, and has been killed."""
+
+
+class WorkerKilledError(WorkerLostError):
+    """Something else killed it: as a rule the kernel, for want of memory."""
 
 
 class Worker:
@@ -53,9 +59,17 @@ class Worker:
             answer, following = worker.receive(self._link)
             worker.receive_into(self._link, output := bytearray(following))
         except (OSError, EOFError, ValueError) as error:
+            with suppress(subprocess.TimeoutExpired):
+                self.process.wait(0 if isinstance(error, TimeoutError) else _DYING_S)
+            was_killed = self.process.returncode == -signal.SIGKILL and not self.was_dismissed
             self._end(0)
-            fate = f"did not answer in {within_s:g} s" if isinstance(error, TimeoutError) else "died"
-            raise WorkerLostError(f"the TensorRT worker {fate}") from None
+            if isinstance(error, TimeoutError):
+                raise WorkerLostError(f"the TensorRT worker did not answer in {within_s:g} s") from None
+            if was_killed:
+                raise WorkerKilledError(
+                    "the TensorRT worker was killed, probably for want of memory"
+                ) from None
+            raise WorkerLostError("the TensorRT worker died") from None
         if "error" in answer:
             raise InferenceError(answer["error"])
         return answer, output

@@ -16,6 +16,7 @@ from benchmarks.rig import wait_for
 from edge import InputError
 from edge.config.backends import open_backend
 from edge.config.loading import load_settings
+from edge.daemon.serving import Serving
 from edge.inference.gpu import TensorRt
 from edge.inference.network import MODELS, InferenceError, shipped
 from edge.inference.reference import disagreement, probe
@@ -176,6 +177,32 @@ def test_a_failure_costs_the_others_nothing_and_is_not_tried_again_unasked(gpu, 
     assert len(gpu.builds) == 6
     (gpu.folder / "wrong").unlink()
     assert command("build-engines", "--state-dir", tmp_path, "--retry").returncode == 0
+
+
+def test_a_build_that_is_killed_for_memory_is_tried_again_at_the_next_start(gpu, start):
+    gpu.fault("no-memory-for-building")
+    with pytest.raises(InputError, match="want of memory"):
+        start().load(CELLNET)
+    (gpu.folder / "no-memory-for-building").unlink()
+    check_against_the_processor(start(), [CELLNET])
+    assert not list(gpu.folder.glob("uses * 400 libraries"))
+
+
+@pytest.mark.parametrize("backend", ["auto", "tensorrt"])
+def test_a_nano_of_2_gb_runs_networks_that_need_cudnn_in_one_worker(
+    gpu, monkeypatch, tmp_path, stack, backend
+):
+    monkeypatch.setenv("DOUBLE_MEMORY_MB", "1971")
+    gpu.fault("needs-cudnn")
+    settings = load_settings(None, {"backend": backend, "state_dir": tmp_path, "tensorrt.precision": "fp32"})
+    serving = stack.enter_context(closing(Serving(settings)))
+    models = [settings.options.detector_model, CELLNET]
+    for model in models:
+        serving.load(model)
+    serving.compile_behind(lambda: None)
+    wait_for(lambda: serving.name == "tensorrt" or "killed for memory" in gpu.events)
+    check_against_the_processor(serving, models)
+    assert "killed for memory" not in gpu.events
 
 
 def test_the_daemon_measures_first_and_moves_to_the_gpu_and_off_it_without_a_gap(

@@ -62,10 +62,15 @@ class _TimingCache:
 
 
 class _Config:
-    __slots__ = ["cache", "flags", "workspace"] + ["max_workspace_size"] * _OLD_CALLS
+    __slots__ = ["cache", "flags", "libraries", "workspace"] + ["max_workspace_size"] * _OLD_CALLS
 
     def __init__(self):
         self.flags, self.cache, self.workspace = {BuilderFlag.TF32}, None, 0
+        self.libraries = _OLD_CALLS  # cuDNN and cuBLAS.
+
+    def set_tactic_sources(self, sources):
+        self.libraries = bool(sources)
+        return True
 
     def set_flag(self, flag):
         self.flags.add(flag)
@@ -116,9 +121,13 @@ class Builder:
         )
         while cuda.fault("building"):
             time.sleep(0.05)
+        if cuda.fault("needs-cudnn") and not config.libraries:
+            return None
+        cuda.occupy("building", 200)
+        cuda.occupy("libraries", 400 * config.libraries)
         half = BuilderFlag.FP16 in config.flags
         cuda.note("build {}{}".format("fp16" if half else "fp32", " with timings" * bool(config.cache.data)))
-        return _Memory(pickle.dumps((_platform(), half, network.model), 3))
+        return _Memory(pickle.dumps((_platform(), half, network.model, config.libraries), 3))
 
 
 class Runtime:
@@ -130,9 +139,10 @@ class Runtime:
         if plan == b"poison":
             os.abort()
         try:
-            platform, half, model = pickle.loads(plan)
+            platform, half, model, libraries = pickle.loads(plan)
         except Exception:
             return None
+        cuda.occupy("libraries", 400 * libraries)
         return _Engine(half, model) if platform == _platform() else None
 
 

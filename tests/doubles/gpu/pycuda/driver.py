@@ -4,6 +4,7 @@ import atexit
 import functools
 import operator
 import os
+import signal
 import struct
 import threading
 
@@ -33,6 +34,21 @@ def require(condition, what):
         raise RuntimeError(what)
 
 
+def _memory_mb():
+    return int(os.environ.get("DOUBLE_MEMORY_MB", 3964))
+
+
+def occupy(what, megabytes):
+    """The board's memory is shared by all workers, and the system and the daemon have 1,100 MB of it."""
+    folder = os.environ["DOUBLE_FOLDER"]
+    open(os.path.join(folder, "uses {} {} {}".format(os.getpid(), megabytes, what)), "w").close()
+    uses = [name.split() for name in os.listdir(folder) if name.startswith("uses")]
+    used = sum(int(each[2]) for each in uses if os.path.exists("/proc/{}/fd/0".format(each[1])))
+    if 1100 + used > _memory_mb() or fault("no-memory-for-" + what):
+        note("killed for memory")
+        os.kill(os.getpid(), signal.SIGKILL)
+
+
 def in_context():
     require(owner == threading.get_ident(), "no currently active context")
 
@@ -42,6 +58,7 @@ def init():
     if fault("no-gpu"):
         raise RuntimeError("cuInit failed: no CUDA-capable device is detected")
     _started = True
+    occupy("cuda", 230)
     atexit.register(lambda: note("clean exit" if owner is None else "misuse: the context was not popped"))
 
 
@@ -54,6 +71,9 @@ class Device:
 
     def compute_capability(self):
         return 5, 3
+
+    def total_memory(self):
+        return _memory_mb() << 20
 
     def retain_primary_context(self):
         return _Context()
