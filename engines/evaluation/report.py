@@ -11,7 +11,7 @@ from matplotlib.figure import Figure
 from edge.reporting.table import Rows
 from engines.evaluation.respiration import RespirationTrial
 from engines.evaluation.study import Study, pooled
-from engines.evaluation.tables import sections
+from engines.evaluation.tables import LEFT_OUT, WARNINGS, sections
 from engines.evaluation.trial import Trial
 
 _STYLE = """body{font:15px/1.5 system-ui,sans-serif;max-width:70rem;margin:2rem auto;padding:0 1rem;color:#17202a}
@@ -21,11 +21,21 @@ _MOST_TRACES = 60
 
 
 def page(study: Study) -> str:
-    parts = [f"<h2>{escape(title)}</h2>{_table(rows)}" for title, rows in sections(study)]
+    tables = list(sections(study))
+    parts = [
+        f"<h2>{escape(title)}</h2>{_table(rows)}"
+        for title, rows in tables
+        if title not in (WARNINGS, LEFT_OUT)
+    ]
     parts[1:1] = [
         f"<h2>{escape(name)}, agreement</h2>{_image(_agreement(trials), 'Agreement and Bland–Altman plots')}"
         for name, trials in study.trials.items()
         if study.summary["recordings"]
+    ]
+    parts[:0] = [  # Above the figures, which they qualify.
+        f"<h2>{title}</h2><ul>{''.join(f'<li>{escape(name)}: {escape(why)}</li>' for name, why in rows[1:])}</ul>"
+        for title, rows in tables
+        if title in (WARNINGS, LEFT_OUT)
     ]
     parts.append("<h2>Each recording</h2>")
     for trials in list(zip(*study.trials.values(), strict=True))[:_MOST_TRACES]:

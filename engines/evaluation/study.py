@@ -35,7 +35,10 @@ class Study:
         each = {name: summarise(trials) for name, trials in self.trials.items()}
         first = next(iter(each))
         about = {"version": 1, "nicu_edge": __version__, "extractor": first}
-        return about | each[first] | {"extractors": each, "failures": self.failures}
+        warnings: dict[str, list[str]] = {}
+        for trial in (trial for trials in self.trials.values() for trial in trials if trial.warnings):
+            warnings[trial.name] = list(dict.fromkeys([*warnings.get(trial.name, ()), *trial.warnings]))
+        return about | each[first] | {"extractors": each, "failures": self.failures, "warnings": warnings}
 
 
 def run_study(
@@ -109,7 +112,7 @@ def _heart_summary(trials: Sequence[Trial]) -> dict[str, Any]:
             trial.name: agreement(trial.seconds)
             | {
                 key: getattr(trial, key)
-                for key in ("subject", "estimated_delay_s", "applied_delay_s", "variability")
+                for key in ("subject", "estimated_delay_s", "applied_delay_s", "variability", "spans")
             }
             for trial in trials
         },

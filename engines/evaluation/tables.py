@@ -39,6 +39,7 @@ RESPIRATION_COLUMNS = {
     "rmse_per_min": COLUMNS["rmse_bpm"],
     "bias_per_min": COLUMNS["bias_bpm"],
 }
+WARNINGS, LEFT_OUT = "Scored, but in doubt", "Left out"
 HEADLINE = tuple(COLUMNS)[:6]
 _ALL, _DELAYS, _VARIABILITY = tuple(COLUMNS)[:13], tuple(COLUMNS)[13:15], tuple(COLUMNS)[15:]
 
@@ -77,8 +78,14 @@ def sections(study: Study) -> Iterator[tuple[str, Rows]]:
         )
         for name, scores in each.items():
             yield f"{name}, respiration by recording", respiration_rows("Recording", scores["recordings"])
+    if spans := [
+        [name, *each["spans"].values()] for name, each in study.summary["recordings"].items() if each["spans"]
+    ]:
+        yield "What was compared", [["Recording", "Video", "Reference", "Compared"], *spans]
+    if doubts := [[name, each] for name, warnings in study.summary["warnings"].items() for each in warnings]:
+        yield WARNINGS, [["Recording", "Why"], *doubts]
     if study.failures:
-        yield "Left out", [["Recording", "Why"], *map(list, study.failures.items())]
+        yield LEFT_OUT, [["Recording", "Why"], *map(list, study.failures.items())]
 
 
 def _heart_sections(study: Study) -> Iterator[tuple[str, Rows]]:
@@ -105,4 +112,9 @@ def _heart_sections(study: Study) -> Iterator[tuple[str, Rows]]:
 
 
 def as_text(study: Study) -> str:
-    return "\n\n".join(f"{title}\n{aligned(rows)}" for title, rows in sections(study))
+    return "\n\n".join(
+        "\n".join([title, *map(": ".join, rows[1:])])
+        if title in (WARNINGS, LEFT_OUT)
+        else f"{title}\n{aligned(rows)}"
+        for title, rows in sections(study)
+    )

@@ -2,7 +2,7 @@
 
 import logging
 from collections.abc import Iterable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 from tqdm import tqdm
@@ -16,7 +16,7 @@ from edge.vitals.flags import Flag
 from edge.vitals.monitor import Monitor
 from edge.vitals.options import Options
 from edge.vitals.reading import Rate, Reading, Respiration
-from engines.evaluation import metrics
+from engines.evaluation import metrics, plausibility
 from engines.evaluation.metrics import Scores, Seconds
 from engines.evaluation.respiration import RespirationTrial, respiration_trial
 from engines.recordings.layouts import Recording
@@ -29,8 +29,6 @@ FROM_S = 10
 """Scoring starts here, once the first window has filled."""
 UNREADABLE_RECORDING = (ValueError, OSError, LookupError, TypeError)
 _DELAYS_S = np.arange(-5, 20.1, 0.5)
-_PLAUSIBLE_DELAY_S, _MISTAKES_S = (-3, 15), np.arange(-120, 121)
-"""Monitors lag by their averaging. A reference that fits at another shift was given the wrong start."""
 
 
 @dataclass(frozen=True)
@@ -45,6 +43,10 @@ class Trial:
     variability: dict[str, Scores]  # Of the camera and of the reference, over the same seconds.
     respiration: RespirationTrial | None = None  # None without a respiration reference.
     has_heart_reference: bool = True
+    spans: dict[str, str] = field(
+        default_factory=dict
+    )  # Of the video, the heart's reference, and what was compared.
+    warnings: tuple[str, ...] = ()
 
 
 def run_trial(
@@ -61,7 +63,11 @@ def run_trial(
     if delay != "auto":
         return score(recording, readings(), reference, float(delay), respiration)
     # The waves are not kept, and their SNR depends on the delay.
-    found = None if reference.is_empty else score(recording, readings(), reference, 0).estimated_delay_s
+    found = (
+        None
+        if reference.is_empty
+        else score(recording, readings(), reference, 0, warns=False).estimated_delay_s
+    )
     return score(recording, readings(), reference, found or 0, respiration)
 
 
@@ -83,6 +89,7 @@ def score(
     reference: Reference,
     delay_s: float = 0,
     respiration: RespirationReference | None = None,
+    warns: bool = True,
 ) -> Trial:
     rows, flags, respiration_rows = [], [], []
     beats_s: list[float] = []
@@ -110,10 +117,14 @@ def score(
         flags.append(reading.flags)
     times, *columns = np.array(rows).reshape(-1, 7).T
     seconds = Seconds(*columns)
-    if len(times) and np.isnan(seconds.truth).all() and np.isfinite(truths).any():
-        raise InputError(
-            "its reference has no reading while the video runs. Check --video-start and --time-unit."
-        )
+    spans, warnings = {}, list[str]()
+    if not reference.is_empty:
+        plausibility.check_overlap(reference, times, seconds.truth)
+        warnings += plausibility.doubts(reference, times, seconds, delay_s)
+        span, compared_s = plausibility.span_of(reference), times[np.isfinite(seconds.truth)]
+        if len(compared_s):
+            spans = {"video": span.between(0, times[-1]), "reference": str(span)}
+            spans["compared"] = span.between(compared_s[0], compared_s[-1])
     contact_s = reference.beats_s - delay_s
     covered = np.isin(np.floor(contact_s + 3.7), times[np.isfinite(seconds.value)])
     varies = {
@@ -121,19 +132,28 @@ def score(
         "reference": metrics.variability(contact_s[covered]),
     }
     found_s = _delay_s(times, seconds.value, reference)
-    _warn_if_out_of_step(recording.name, times, seconds.value, reference, delay_s)
     scored = respiration_trial(respiration_rows, respiration, delay_s) if respiration else None
-    if respiration and len(times) and np.isnan(respiration.is_breathing(np.arange(times[-1] + 1))).all():
-        cause = (
-            f"its respiration reference runs from {respiration.knots_s[0]:.0f} to {respiration.knots_s[-1]:.0f} s, "
-            f"and has no reading in the video's {times[-1]:.0f} s. Check --video-start and --time-unit."
-        )
-        if reference.is_empty:
-            raise InputError(cause)
-        log.warning("%s is scored without respiration: %s", recording.name, cause)
-        scored = None
+    if respiration and len(times):
+        known = np.isfinite(respiration.is_breathing(np.arange(times[-1] + 1)))
+        runs = f"its respiration reference runs from {respiration.knots_s[0]:.0f} to {respiration.knots_s[-1]:.0f} s"
+        if not known.any():
+            cause = (
+                f"No overlap: {runs}, and has no reading in the video's {times[-1]:.0f} s. "
+                "Check --video-start and --time-unit."
+            )
+            if reference.is_empty:
+                raise InputError(cause)
+            log.warning("%s is scored without respiration: %s", recording.name, cause)
+            scored = None
+        elif known.mean() < plausibility.MIN_COVERED_SHARE:
+            warnings.append(f"{runs}, and barely overlaps the video: in {known.sum()} of {times[-1]:.0f} s.")
     heart = (times, seconds, flags, found_s, delay_s, varies)
-    return Trial(recording.name, recording.subject, *heart, scored, not reference.is_empty)
+    trial = Trial(
+        recording.name, recording.subject, *heart, scored, not reference.is_empty, spans, tuple(warnings)
+    )
+    for warning in warnings if warns else ():
+        log.warning("%s: %s", recording.name, warning)
+    return trial
 
 
 def _with_interval(rate: Rate | None) -> tuple[float, float, float]:
@@ -150,27 +170,8 @@ def sped_up(reference: Reference, speed: float) -> Reference:
     return Reference(
         rate and replace(rate, time_s=(rate.time_s + shift_s) / speed, values=rate.values * speed),
         wave and replace(wave, time_s=wave.time_s / speed),
+        notes=reference.notes,
     )
-
-
-def _warn_if_out_of_step(
-    name: str, time_s: Array, values: Array, reference: Reference, applied_s: float
-) -> None:
-    at, values = time_s[np.isfinite(values)][:600].astype(int), values[np.isfinite(values)][:600]
-    if len(at) < 20:
-        return
-    truths = reference.rate_bpm(np.arange(at[0] + _MISTAKES_S[0], at[-1] + _MISTAKES_S[-1] + 1) + applied_s)
-    errors = np.abs(truths[np.arange(len(_MISTAKES_S))[:, None] + at - at[0]] - values)
-    known = np.isfinite(errors).sum(1)
-    means = np.where(known >= max(20, 0.4 * len(at)), np.nansum(errors, 1) / np.maximum(known, 1), np.inf)
-    shift_s, as_given = _MISTAKES_S[means.argmin()], means[-_MISTAKES_S[0]]
-    if not _PLAUSIBLE_DELAY_S[0] <= shift_s <= _PLAUSIBLE_DELAY_S[1] and as_given > max(3, 2.5 * means.min()):
-        log.warning(
-            "%s: its reference fits best %+d s from where it lies, which no monitor's delay explains. "
-            "Check --video-start. Nothing was shifted for it.",
-            name,
-            shift_s,
-        )
 
 
 def _delay_s(time_s: Array, values: Array, reference: Reference) -> float | None:

@@ -17,10 +17,11 @@ from engines.recordings.columns import (
     respiration_kind_of,
     top_rows,
 )
+from engines.recordings.formats import open_table
 from engines.recordings.reference import ReferenceOptions
 from engines.recordings.respiration import RespirationReference
 from engines.recordings.rows import naming, read_column, stated_time_unit
-from engines.recordings.table import Table, plain, read_table
+from engines.recordings.table import Table, plain
 
 USUAL_INTERVAL_S = (0.3, 10)
 MIN_INTERVAL_S = 0.15  # Closer marks are one breath, marked twice.
@@ -29,7 +30,7 @@ _ADD_HEADING = "Give the column of times the heading breath_time_s."
 
 
 def read_breaths(path: Path, options: ReferenceOptions, video_s: float | None = None) -> RespirationReference:
-    table = read_table(path)
+    table = open_table(path)
     with naming(path):
         table = _rejoined(table)
         columns = _time_columns(table, options)

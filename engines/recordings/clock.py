@@ -3,13 +3,15 @@
 import logging
 import re
 from collections.abc import Sequence
-from datetime import date, datetime, timedelta
+from contextlib import suppress
+from datetime import date, datetime, timedelta, timezone
 from functools import lru_cache
 
 import numpy as np
 
 from edge.reporting.errors import InputError
 from edge.signals.arrays import Array
+from engines.recordings.span import Span
 
 log = logging.getLogger(__name__)
 
@@ -33,7 +35,7 @@ def from_numbers(values: Array, unit: str | None, video_start: str | None) -> Ar
         seconds = values / (1000 if values[0] > 1e11 else 1)
         if video_start is None:
             raise InputError(_NO_START)
-        if _is_a_number(video_start):
+        if is_a_number(video_start):
             return seconds - float(video_start) / (1000 if float(video_start) > 1e11 else 1)
         return seconds - (seconds[0] if video_start == FIRST_ROW else _instant(video_start))
     if 20000 < values[0] < 80000 and np.ptp(values) < 3:
@@ -51,7 +53,7 @@ def from_elapsed(seconds: Array, video_start: str | None) -> Array:
         return seconds
     if video_start == FIRST_ROW:
         return seconds - min(seconds[0], seconds[-1])
-    if _is_a_number(video_start):
+    if is_a_number(video_start):
         return seconds - float(video_start)
     day, start_s, *_ = _parts(video_start)
     counts_from_midnight = seconds[0] > 3600 and abs(seconds[0] - start_s) < 3600
@@ -73,7 +75,7 @@ def dated(time: str, day: str) -> str:
     return time if day in time else f"{day} {time}"
 
 
-def _is_a_number(written: str) -> bool:
+def is_a_number(written: str) -> bool:
     return bool(re.fullmatch(r"-?\d+(\.\d+)?", written))
 
 
@@ -83,9 +85,12 @@ def from_clock(
     """Times of day, with or without dates, or times such as 00:01:05 whose heading says that they are `elapsed`."""
     days, seconds, zones, whole = zip(*map(_parts, cells), strict=True)
     if not all(whole):
-        if any(days) or seconds[0] >= 3600 or "." not in cells[-1].replace(",", "."):
+        if any(days) or (seconds[0] >= 3600 and not elapsed) or "." not in cells[-1].replace(",", "."):
             raise InputError(f"a time such as {cells[0]} has no seconds. Export the times as HH:MM:SS.")
-        minutes_and_seconds = [(each // 3600) * 60 + each % 3600 // 60 + each % 1 for each in seconds]
+        minutes_and_seconds = [  # From the first hour on, such a count has hours too.
+            each if has_hours else (each // 3600) * 60 + each % 3600 // 60 + each % 1
+            for each, has_hours in zip(seconds, whole, strict=True)
+        ]
         return from_elapsed(np.array(minutes_and_seconds), video_start)
     times = np.array(seconds)
     if not any(days) and (elapsed or (times[0] <= 1 and video_start is None)):
@@ -115,6 +120,22 @@ def from_clock(
     if not np.array_equal(near[0], near[-1]):
         raise InputError(f"a date such as {days[-1]} has two readings. Give --date-order dmy or mdy.")
     return near[0]
+
+
+def span_of(times: Array, first_stamp: str | float, video_start: str | None) -> Span:
+    """`times` are since the video's first frame, and `first_stamp` is as the file has it."""
+    first_s, last_s = float(np.nanmin(times)), float(np.nanmax(times))
+    is_count = not isinstance(first_stamp, str) and first_stamp <= 1e9
+    if is_count or video_start in (None, FIRST_ROW) or is_a_number(str(video_start)):
+        return Span(first_s, last_s)
+    day, seconds, offset_s, _ = _parts(str(video_start))
+    start: datetime | timedelta = timedelta(seconds=seconds)
+    with suppress(ValueError):
+        zone = None if offset_s is None else timezone(timedelta(seconds=offset_s))
+        start = datetime.fromordinal(_day(day, "dmy")).replace(tzinfo=zone) + timedelta(seconds=seconds)
+    if not isinstance(first_stamp, str) or _parts(first_stamp)[2] is not None:  # Unix time is in UTC.
+        return Span(first_s, last_s, start, "reference" if offset_s is None else "both")
+    return Span(first_s, last_s, start, "neither" if offset_s is None else "video")
 
 
 def _parts(cell: str) -> tuple[str, float, float | None, bool]:

@@ -16,12 +16,16 @@ from engines.recordings.table import Table, number, plain
 log = logging.getLogger(__name__)
 
 _RATE = re.compile(
-    r"\b(hr|pr|hf|fc|bpm|heart ?rate\w*|(puls|pleth|ppg|beat|ecg|ekg)\w* ?rate|pulse? (1 )?min|pulse ?numerical"
+    r"\b(hr|pr|hf|fc|bpm|heart ?rate\w*|(puls|pleth|ppg|beat|ecg|ekg)\w* ?rate|pulse ?numerical"
+    r"|(pulse?|beats?) (1 |per )?min\w*"
     r"|(pleth|ppg|spo2|sp o2) pulse?|herzfrequenz|pouls|frequence cardiaque|frecuencia cardiaca)\b(?! (wave|signal))"
     r"|^(pulse?|rate)$"
 )
 _WAVE = re.compile(r"\b(ppg\w*|pleth\w*|bvp|wave ?(form)?|pulse (signal|wave))\b")
-_OTHER = re.compile(r"\b(resp\w*|rr|breath\w*|alarm|alert|reminder|limit|quality|status|source|low|high)\b")
+_OTHER = re.compile(
+    r"\b(resp\w*|rr|breath\w*|alarm|alert|reminder|limit|quality|status|source|low|high"
+    r"|variab\w*|variation|index|pvi|pi|perf\w*|amplitude|gain|scale)\b"
+)
 _OF_THE_ECG = (
     re.compile(r"\b(ecg|ekg)"),
     re.compile(r"^(?!.*\b(pleth|ppg|puls|sp ?o2|art|abp)).*\b(hr|hf|fc|heart|herzfrequenz|cardia)"),
@@ -46,6 +50,9 @@ _SATURATION = re.compile(r"\b(s[ap] ?o2|sat|saturation)\b")
 _TIME = re.compile(r"\b(time\w*|datetime|zeit\w*|uhrzeit|temps|heure|hora|elapsed|sec\w*)\b|^(t|t m?s|m?s)$")
 _DATE = re.compile(r"^(date|datum|fecha)$")
 
+
+_UNHEADED_ROWS = 2000
+_MIN_COUNTED = 250  # No vital sign rises by so much.
 
 Row = tuple[int, list[str]]
 
@@ -139,10 +146,36 @@ def find_columns(table: Table, options: ReferenceOptions) -> Columns:
             raise (InputError if options.column else NoHeartReferenceError)(
                 f"no column {wanted}. Give --column. {did_you_mean(options.column or '', headings)}"
             )
-        if len(top[-1][1]) > 2:
-            raise InputError("its columns have no headings. Add a first line such as time_s,heart_rate_bpm.")
-        return Columns(0, [], len(top[-1][1]) - 1, None, 0 if len(top[-1][1]) == 2 else None)
+        return _without_headings(table)
     return columns_around(_value_column(table, named[0][1], options), named[0], top, options)
+
+
+def _without_headings(table: Table) -> Columns:
+    """A time comes first. Of several columns after it, all but one must be clocks or counters, as VSCapture's are."""
+    rows = [cells for _, cells in islice(table.rows(), _UNHEADED_ROWS) if not all(map(is_word, cells))] or [
+        [""]
+    ]
+    width = max(at + 1 for cells in rows for at, cell in enumerate(cells) if cell or not at)
+    found = [
+        at
+        for at in range(1, width)
+        if width == 2 or _rises_and_falls([(*row, *[""] * at)[at] for row in rows])
+    ]
+    if width > 1 and len(found) != 1:
+        raise InputError("its columns have no headings. Add a first line such as time_s,heart_rate_bpm.")
+    return Columns(0, [], found[0] if found else 0, None, 0 if found else None)
+
+
+def _rises_and_falls(cells: list[str]) -> bool:
+    """Or does anything else that a clock or a counter would not."""
+    if ":" in cells[0]:
+        return False
+    try:
+        values = np.array([number(each) for each in cells])
+    except ValueError:
+        return True
+    values = values[np.isfinite(values)]
+    return bool(len(values)) and bool((np.diff(values) < 0).any() or values[-1] - values[0] < _MIN_COUNTED)
 
 
 def _without_titles(worded: list[Row], top: list[Row]) -> list[Row]:

@@ -18,6 +18,7 @@ from edge.pictures.frame import Frame
 from edge.reporting.errors import InputError
 from engines.recordings.breaths_csv import read_breaths
 from engines.recordings.columns import NoHeartReferenceError, kind_of
+from engines.recordings.formats import SUFFIXES
 from engines.recordings.reference import Reference, ReferenceOptions, Series
 from engines.recordings.reference_csv import rate_series, read_reference
 from engines.recordings.respiration import RespirationReference
@@ -72,15 +73,18 @@ def _recordings_in(folder: Path, root: Path, options: ReferenceOptions) -> Itera
     subject = name.split("/")[0]
     videos = [path for path in files.values() if path.suffix.lower() in _VIDEOS]
     frames = partial(_video_in, folder, videos)
-    references = _CsvReferences(files, options, videos[0] if len(videos) == 1 else folder)
-    if "reference.csv" in files or ("ppg.csv" in files and videos):
+    exports = _exports_among(files, has_video=bool(videos))
+    references = _Exports(
+        exports, files.get("recording.json"), options, videos[0] if len(videos) == 1 else folder
+    )
+    if "reference" in exports or ("ppg" in exports and videos):
         yield Recording(name, subject, frames, references.heart, references.respiration)
     elif ubfc := files.get("ground_truth.txt") or files.get("gtdump.xmp"):
         yield Recording(name, subject, frames, partial(_ubfc_reference, ubfc), references.respiration)
-    elif "breaths.csv" in files and videos:
+    elif "breaths" in exports and videos:
         yield Recording(name, subject, frames, Reference, references.respiration)
     elif videos:
-        log.warning("%s has video but no reference.csv or breaths.csv, and is left out.", folder)
+        log.warning("%s has video but no reference.csv, breaths.csv or the like, and is left out.", folder)
     for path in files.values():
         own = path.relative_to(root).with_suffix("")
         if path.suffix.lower() in (".h5", ".hdf5"):
@@ -93,6 +97,20 @@ def _recordings_in(folder: Path, root: Path, options: ReferenceOptions) -> Itera
             )
 
 
+def _exports_among(files: dict[str, Path], has_video: bool) -> dict[str, Path]:
+    """Of two with one name, text is taken. A lone EDF file or WFDB header beside a video may keep its own name."""
+    found = {
+        name: files[name + suffix]
+        for name in ("reference", "ppg", "breaths")
+        for suffix in reversed(SUFFIXES)
+        if name + suffix in files
+    }
+    records = [path for name, path in files.items() if name.endswith((".edf", ".bdf", ".hea"))]
+    if len(records) == 1 and has_video and records[0] not in found.values():
+        found.setdefault("reference", records[0])
+    return found
+
+
 def _video_in(folder: Path, videos: list[Path]) -> Iterator[Frame]:
     if any(folder.glob(SEGMENTS)):
         return read_video(folder)
@@ -102,24 +120,25 @@ def _video_in(folder: Path, videos: list[Path]) -> Iterator[Frame]:
 
 
 @dataclass(frozen=True, eq=False)
-class _CsvReferences:
-    files: dict[str, Path]  # By name, in lower case.
+class _Exports:
+    files: dict[str, Path]  # `reference`, `ppg` and `breaths`, where there is one.
+    notes: Path | None  # What `record` wrote.
     options: ReferenceOptions
     video: Path
 
     def heart(self) -> Reference:
         files, options, video_s = self.files, self._with_video_start(), duration_s(self.video)
         try:
-            reference = read_reference(files.get("reference.csv") or files["ppg.csv"], options, video_s)
+            reference = read_reference(files.get("reference") or files["ppg"], options, video_s)
         except NoHeartReferenceError as error:
             if self.respiration() is None:
                 raise
             log.info("%s Its respiration reference is used.", error)
             reference = Reference()
-        if reference.wave is None and "ppg.csv" in files:
+        if reference.wave is None and "ppg" in files:
             try:
                 as_wave = replace(options, column=None, kind="wave")
-                return replace(reference, wave=read_reference(files["ppg.csv"], as_wave, video_s).wave)
+                return replace(reference, wave=read_reference(files["ppg"], as_wave, video_s).wave)
             except InputError as error:
                 log.warning("%s The rate is scored without it.", error)
         return reference
@@ -129,14 +148,14 @@ class _CsvReferences:
 
     @cached_property
     def _respiration(self) -> RespirationReference | None:
-        for name, read in (("breaths.csv", read_breaths), ("reference.csv", read_respiration)):
+        for name, read in (("breaths", read_breaths), ("reference", read_respiration)):
             if name in self.files:
                 return read(self.files[name], self._with_video_start(), duration_s(self.video))
         return None
 
     def _with_video_start(self) -> ReferenceOptions:
-        if self.options.video_start is None and (notes := self.files.get("recording.json")):
-            return replace(self.options, video_start=json.loads(read_text(notes))["started"])
+        if self.options.video_start is None and self.notes:
+            return replace(self.options, video_start=json.loads(read_text(self.notes))["started"])
         return self.options
 
 
@@ -208,4 +227,4 @@ def _hdf5_reference(path: Path) -> Reference:
                 series[kind] = make(
                     np.linspace(0, len(video) / _HDF5_FPS, len(values), endpoint=False), values
                 )
-    return Reference(**series)
+    return Reference(series.get("rate"), series.get("wave"))

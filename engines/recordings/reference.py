@@ -9,6 +9,7 @@ import numpy as np
 from edge.reporting.errors import InputError
 from edge.signals.arrays import Array
 from edge.signals.window import WINDOW_S
+from engines.recordings.span import Span
 
 _BEAT_HZ = 100
 
@@ -62,6 +63,8 @@ class Reference:
 
     rate: Series | None = None
     wave: Series | None = None
+    span: Span | None = None  # Of the whole file, of which only a part may be held.
+    notes: tuple[str, ...] = ()  # What the reader had to leave out.
 
     @property
     def is_empty(self) -> bool:

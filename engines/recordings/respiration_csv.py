@@ -16,11 +16,13 @@ from engines.recordings.columns import (
     is_saturation,
     kind_of,
 )
+from engines.recordings.formats import open_table
+from engines.recordings.packets import spread_evenly
 from engines.recordings.reference import ReferenceOptions, Series
 from engines.recordings.reference_csv import PLAUSIBLE_BPM
 from engines.recordings.respiration import RespirationReference
-from engines.recordings.rows import first_at_each_time, naming, read_column, rows_per_second, spread_evenly
-from engines.recordings.table import Table, plain, read_table
+from engines.recordings.rows import first_at_each_time, naming, read_column, rows_per_second
+from engines.recordings.table import Table, plain
 
 log = logging.getLogger(__name__)
 
@@ -35,7 +37,7 @@ def read_respiration(
     path: Path, options: ReferenceOptions, video_s: float | None = None
 ) -> RespirationReference | None:
     """None if no column holds one. A waveform is taken before a rate, which a monitor smooths and delays."""
-    table = read_table(path)
+    table = open_table(path)
     with naming(path):
         found = [
             (columns.value_heading, reference)
@@ -60,7 +62,7 @@ def _read(
     elif _is_a_rate(values):
         usable = (values >= 0) & (values <= MAX_RATE_PER_MIN)
         if (values == 0).any():
-            usable &= (values > 0) | ~_others_are_missing(table, columns, options, video_s)
+            usable &= (values > 0) | ~_others_are_missing(table, columns, options, video_s, times)
         filled = _filled_rows(values)
         rate = first_at_each_time(times[filled], np.where(usable, values, np.nan)[filled])
         return RespirationReference.from_rate(rate)
@@ -97,7 +99,7 @@ def _filled_rows(values: Array) -> Array:
 
 
 def _others_are_missing(
-    table: Table, columns: Columns, options: ReferenceOptions, video_s: float | None
+    table: Table, columns: Columns, options: ReferenceOptions, video_s: float | None, times: Array
 ) -> Array:
     """Rows in which the monitor has lost its heart rate and its saturation too: there, 0 is no apnoea."""
     measured = []
@@ -107,7 +109,9 @@ def _others_are_missing(
         )
         if at != columns.value and (is_rate or is_saturation(heading)):
             low, high = PLAUSIBLE_BPM if is_rate else _PLAUSIBLE_SPO2
-            _, values = read_column(table, replace(columns, value=at), options, video_s)
+            own_s, values = read_column(table, replace(columns, value=at), options, video_s)
+            if len(own_s) != len(times):  # A channel with a sample rate of its own.
+                values = Series(own_s, values).at(times)
             measured.append((values >= low) & (values <= high))
     measured = [each for each in measured if each.any()]
     return ~np.any(measured, axis=0) if measured else np.array(False)

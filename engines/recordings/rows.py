@@ -15,6 +15,8 @@ from edge.signals.arrays import Array
 from engines.recordings import clock
 from engines.recordings.columns import Columns, is_word
 from engines.recordings.reference import ReferenceOptions, Series
+from engines.recordings.signal_files import SignalFile
+from engines.recordings.span import Span
 from engines.recordings.table import Table, number
 
 log = logging.getLogger(__name__)
@@ -25,7 +27,7 @@ _UNITS = {
     "s": r"\b(s|secs?|seconds?)\b|^times$",
 }
 _ELAPSED = re.compile(r"\b(elapsed|relative|duration|offset|since)\b")
-_LONG_BYTES = 2 << 20
+_LONG_BYTES, _LONG_SAMPLES = 2 << 20, 200_000
 _SPARE_S = 300
 """Kept either side of the video, for a delay or a length that the file understates."""
 
@@ -34,6 +36,7 @@ class _Rows(NamedTuple):
     times: Array
     values: Array
     blocks: Array  # The part of the file that each is from.
+    span: Span
 
 
 @contextmanager
@@ -49,27 +52,51 @@ def read_column(
     table: Table, columns: Columns, options: ReferenceOptions, video_s: float | None
 ) -> tuple[Array, Array]:
     """Times, rising, and values. Given the video's length, only that part of a long file is read."""
+    return read_spanned_column(table, columns, options, video_s)[:2]
+
+
+def read_spanned_column(
+    table: Table, columns: Columns, options: ReferenceOptions, video_s: float | None
+) -> tuple[Array, Array, Span]:
+    """As `read_column`, with the span of the whole file."""
+    spare_s = _SPARE_S + (0 if options.delay == "auto" else abs(float(options.delay)))
+    wanted_s = (-np.inf, np.inf) if video_s is None else (-spare_s, 1.1 * video_s + spare_s)
+    if isinstance(table, SignalFile):
+        return _read_channel(table, columns, options, *wanted_s)
     if video_s is None or table.path.stat().st_size < _LONG_BYTES:
-        times, values, _ = _read_rows(table, columns, options)
+        times, values, _, span = _read_rows(table, columns, options)
     else:
-        spare_s = _SPARE_S + (0 if options.delay == "auto" else abs(float(options.delay)))
-        times, values, _ = _rows_between(table, columns, options, -spare_s, 1.1 * video_s + spare_s)
+        times, values, _, span = _rows_between(table, columns, options, *wanted_s)
     if times[0] > times[-1]:
         times, values = times[::-1], values[::-1]
     order = np.argsort(times, kind="stable")
-    return times[order], values[order]
+    return times[order], values[order], span
+
+
+def _read_channel(
+    record: SignalFile, columns: Columns, options: ReferenceOptions, from_s: float, to_s: float
+) -> tuple[Array, Array, Span]:
+    if not columns.value or not (channel := record.channels[columns.value - 1]).count:
+        raise InputError("it has no samples in a channel that is known. Give --column.")
+    length_s = (channel.count - 1) / channel.sample_hz
+    if record.start is None or clock.is_a_number(options.video_start or ""):
+        first_s = clock.from_elapsed(np.array([0, length_s]), options.video_start)[0]
+        span = Span(first_s, first_s + length_s)
+    else:
+        first_s = clock.from_clock([record.start], options.video_start, options.date_order)[0]
+        span = clock.span_of(np.array([first_s, first_s + length_s]), record.start, options.video_start)
+    if channel.count < _LONG_SAMPLES:
+        from_s, to_s = -np.inf, np.inf
+    first, last = np.clip((np.array([from_s, to_s]) - first_s) * channel.sample_hz, 0, channel.count).astype(
+        int
+    )
+    if first == last:  # Nothing of it lies near the video, which its span will show.
+        first, last = 0, min(channel.count, _LONG_SAMPLES)
+    return first_s + np.arange(first, last) / channel.sample_hz, channel.read(int(first), int(last)), span
 
 
 def rows_per_second(times: Array) -> float:
     return float((len(times) - 1) / (np.ptp(times) or 1))
-
-
-def spread_evenly(times: Array) -> Array:
-    """The rows of a waveform that is stamped to the second share it evenly."""
-    if (np.diff(times) == 0).mean() <= 0.5:
-        return times
-    firsts = np.flatnonzero(np.diff(times, prepend=-np.inf))
-    return np.interp(np.arange(len(times)), [*firsts, len(times)], [*times[firsts], times[-1] + 1])
 
 
 def first_at_each_time(times: Array, values: Array) -> Series:
@@ -87,13 +114,13 @@ def _rows_between(
     """The first and the last line of each block say which blocks are worth reading."""
     if columns.time is None:
         return _read_rows(table, columns, options, most=round(to_s * (options.sample_hz or 1)))
-    times, _, blocks = _read_rows(table, columns, options, {0})
+    times, _, blocks, span = _read_rows(table, columns, options, {0})
     touching = (np.minimum(times[:-1], times[1:]) <= to_s) & (np.maximum(times[:-1], times[1:]) >= from_s)
     spans = zip(blocks[:-1][touching], blocks[1:][touching], strict=True)
     wanted = {each for first, last in spans for each in range(first, last + 1)}
     rows = _read_rows(table, columns, options, {0, *wanted})
     kept = np.isin(rows.blocks, list(wanted) or [0])
-    return _Rows(*(each[kept] for each in rows))
+    return _Rows(rows.times[kept], rows.values[kept], rows.blocks[kept], span)
 
 
 def _read_rows(
@@ -144,7 +171,11 @@ def _read_rows(
     # 1,000 after 999 is a thousand.
     thousands = (np.diff(stamps) < 0).any() and (np.diff(grouped) >= 0).all()
     times = _times(np.array(grouped if thousands else stamps), clocks, columns, options)
-    return _Rows(times, np.array(values), np.array(blocks))
+    if clocks and not _ELAPSED.search(columns.time_words):
+        span = clock.span_of(times, clocks[0], options.video_start)
+    else:
+        span = clock.span_of(times, stamps[0] if stamps else 0, options.video_start)
+    return _Rows(times, np.array(values), np.array(blocks), span)
 
 
 def _times(numbers: Array, clocks: list[str], columns: Columns, options: ReferenceOptions) -> Array:

@@ -1,11 +1,12 @@
 """Tables of text as monitors and spreadsheets save them."""
 
 import csv
+import io
 import re
 import unicodedata
 from collections import Counter
 from collections.abc import Container, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from itertools import islice
 from math import isfinite, nan
 from pathlib import Path
@@ -25,6 +26,7 @@ _NUMBER = re.compile(r"([-+]?[\d.,]*\d[.,]?(?:e[-+]?\d+)?)(?:bpm|/min|1/min|s|ms
 class Table:
     path: Path
     separator: str
+    text: str | None = field(default=None, repr=False)  # In place of the file's own, for a workbook.
 
     def rows(self, whole_blocks: Container[int] | None = None) -> Iterator[tuple[int, list[str]]]:
         """Line numbers and trimmed cells, without empty rows and comments.
@@ -39,7 +41,7 @@ class Table:
         def lines() -> Iterator[str]:
             nonlocal block, line
             before = 0
-            for block, text in enumerate(read_blocks(self.path, LARGEST_MB << 20, _BLOCK)):
+            for block, text in enumerate(self._blocks()):
                 text = text.removesuffix("\n")
                 count = text.count("\n") + 1
                 if whole_blocks is None or block in whole_blocks:
@@ -62,11 +64,24 @@ class Table:
         except csv.Error as error:
             raise InputError(f"{self.path}, line {line}: {error}. Is it a CSV file?") from None
 
+    def _blocks(self) -> Iterator[str]:
+        if self.text is None:
+            yield from read_blocks(self.path, LARGEST_MB << 20, _BLOCK)
+            return
+        text = io.StringIO(self.text)
+        while block := text.read(_BLOCK):
+            yield block + text.readline()
+
+
+def check_size(path: Path, size_bytes: int) -> None:
+    if size_bytes > LARGEST_MB << 20:
+        raise InputError(f"{path} is larger than the limit of {LARGEST_MB} MB. Export only the video's part.")
+
 
 def read_table(path: Path) -> Table:
     text = next(read_blocks(path, LARGEST_MB << 20, _BLOCK), "")
     if text.startswith(("PK\3\4", "\ufffd\ufffd\x11")):
-        raise InputError(f"{path} is a spreadsheet, not text. Save it as CSV.")
+        raise InputError(f"{path} is a spreadsheet of a kind that is not read. Save it as .xlsx or CSV.")
     if declared := _DECLARED.match(text):
         return Table(path, declared[1])
     for separator in _SEPARATORS:
