@@ -7,7 +7,7 @@ from contextlib import contextmanager
 from edge.reporting.errors import InputError
 from edge.station.live.beds import Beds
 from edge.station.state.bed import Bed
-from edge.station.state.control import StayChange
+from edge.station.state.change import StayChange
 from edge.station.state.episodes import Episode
 from edge.station.state.key import Key
 from edge.station.storage.history import History

@@ -8,6 +8,7 @@ from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager, suppress
 from typing import Any
 
+from edge.station.state import reconciliation
 from edge.station.state.bed import Bed
 from edge.station.state.control import DesiredState
 from edge.station.state.episodes import Episode
@@ -146,7 +147,7 @@ class Beds:
                 now_s, now, control = time.monotonic(), time.time(), bed.control
                 if control.change or control.standby:
                     with self._logging_control(bed):
-                        control.pass_time(now, bed.current(now_s) is not None)
+                        reconciliation.pass_time(control, now, bed.current(now_s) is not None)
                 bed.watch(now_s, now)
                 if bed.tracker.changed:
                     self._news.setdefault(key, False)

@@ -4,6 +4,7 @@ import time
 from contextlib import suppress
 
 from edge.station.live.beds import Beds
+from edge.station.state import reconciliation
 from edge.station.state.bed import Bed
 from edge.station.state.key import Key
 from edge.ward.control import Control
@@ -34,7 +35,7 @@ class ControlPublisher:
                     bed.echoed_id = bed.sent_id if control.change_id == bed.sent_id else bed.echoed_id
                     own = [bed.sent_id, *(bed.control.change.based_on if bed.control.change else ())]
                     bed.rival_id = bed.rival_id if control.change_id in own else control.change_id
-                    bed.control.on_retained(control)
+                    reconciliation.on_retained(bed.control, control)
 
     def publish(self, live: Subscriber) -> None:
         """Call it often."""

@@ -6,6 +6,7 @@ from collections import deque
 from dataclasses import dataclass, field
 from typing import Any
 
+from edge.station.state import reconciliation
 from edge.station.state.control import DesiredState
 from edge.station.state.key import Key
 from edge.station.state.tracker import AlarmTracker
@@ -94,11 +95,13 @@ class Bed:
         if report and retained and not is_online:  # Nothing says how long ago it stopped.
             report = report.model_copy(update={"standby_remaining_s": None})
         may_hand_over = now_s - self.arrived_s < MAX_SETTINGS_AGE_S and not self._may_be_overtaken
-        is_new_stay = self.control.on_report(report, now, is_online and not retained, may_hand_over)
+        is_new_stay = reconciliation.on_report(
+            self.control, report, now, is_online and not retained, may_hand_over
+        )
         if self.control.change is None:
             self.rival_id = None
         if self.retained:
-            self.control.on_retained(self.retained)
+            reconciliation.on_retained(self.control, self.retained)
         self._mute_if_vacant(now_s)
         return is_new_stay
 
