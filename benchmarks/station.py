@@ -5,7 +5,7 @@ import json
 import os
 import threading
 import time
-from contextlib import suppress
+from contextlib import ExitStack, suppress
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
@@ -140,26 +140,32 @@ def _publish(url: str) -> dict[tuple[str, int], float]:
 
 
 def stays() -> str:
-    """A bed's page and the ward's report, with a short past and with a long one."""
+    """A bed's page and the ward's report, with a short past and with a long one.
+
+    The two stations take turns. Every second bed has had no spell, so its figures reach back to its admission.
+    """
     pages = {
-        "A bed's page": [
-            f"/api/{route}?ward=a&bed=7{more}"
+        name: [
+            f"/api/{route}?ward=a&bed={bed}{more}"
             for route, more in (
                 ("history", "&seconds=3600"),
-                ("spells", ""),
+                ("spells", "&from_midnight=true"),
                 ("alarms", "&limit=200"),
                 ("log", "&limit=200"),
             )
-        ],
-        "The ward's report": ["/api/report"],
-    }
-    taken_ms: dict[str, list[float]] = {name: [] for name in pages}
-    for days in (18, 180):
-        with TemporaryDirectory() as scratch, Mosquitto(folder := Path(scratch)) as broker:
+        ]
+        for name, bed in (("A bed's page", 7), ("The same, with no spell in its stay", 8))
+    } | {"The ward's report": ["/api/report"]}
+    with ExitStack() as stack:
+        servers = []
+        for days in (18, 180):
+            folder = Path(stack.enter_context(TemporaryDirectory()))
             _fill_stays(folder / "station", days)
-            with Station(folder, broker.url) as server:
-                for name, routes in pages.items():
-                    taken_ms[name].append(min(_fetched_ms(server, routes) for _ in range(15)))
+            servers.append(stack.enter_context(Station(folder, stack.enter_context(Mosquitto(folder)).url)))
+        taken_ms = {
+            name: np.min([[_fetched_ms(each, routes) for each in servers] for _ in range(15)], axis=0)
+            for name, routes in pages.items()
+        }
     rows = [
         [name, f"{short:.0f}", f"{long:.0f}", f"{long / short:.2f}"]
         for name, (short, long) in taken_ms.items()
@@ -178,8 +184,9 @@ def _fill_stays(folder: Path, days: int) -> None:
     for key in (("a", str(bed)) for bed in range(_STAYS)):
         history.show(key, True)
         stay, moments = history.stays.at(key), (now_s - 600 - 5760 * at for at in range(15 * days))
+        name = "bradycardia" if int(key[1]) % 2 else "tachycardia"
         episodes = [
-            Episode(f"{at_s:.0f}", "bradycardia", "high", at_s, stay=stay, ended=at_s + 12, quiet=True)
+            Episode(f"{at_s:.0f}", name, "high", at_s, stay=stay, ended=at_s + 12, quiet=True)
             for at_s in moments
         ]
         history.logbook.keep(key, episodes)
@@ -189,4 +196,9 @@ def _fill_stays(folder: Path, days: int) -> None:
         reading = Vitals(**vitals(key[1], 0))
         for hour in range(24 * days):
             history.hours.add(stay, now_s - 3600 * hour, reading)
+        # The last day's seconds, at a tenth of their rate, which makes the part that does not grow the smaller.
+        seconds = [
+            (now_s - 86400 + seq, reading.model_copy(update={"seq": seq})) for seq in range(0, 86400, 10)
+        ]
+        history.add_readings(key, seconds)
     history.close()

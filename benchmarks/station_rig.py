@@ -1,4 +1,4 @@
-"""A real station process on loopback, for the benchmarks and the tests."""
+"""A real station on loopback, for the benchmarks and the tests."""
 
 import json
 import urllib.request
@@ -7,10 +7,35 @@ from typing import Any
 from urllib.error import HTTPError
 
 from benchmarks.rig import Process, nicu_edge, wait_for
+from edge.config.settings import Settings
+from edge.station.server import serving
 from edge.ward.embedded import free_port
 
 
-class Station(Process):
+class Client:
+    url: str
+
+    def request(self, path: str, method: str = "GET", body: object = None, **headers: str) -> tuple[int, str]:
+        direct = urllib.request.build_opener(urllib.request.ProxyHandler({}))
+        try:
+            with direct.open(
+                urllib.request.Request(
+                    self.url + path,
+                    None if body is None else json.dumps(body).encode(),
+                    headers=headers,
+                    method=method,
+                ),
+                timeout=30,
+            ) as answer:
+                return answer.status, answer.read().decode()
+        except HTTPError as error:
+            return error.code, error.read().decode()
+
+    def get(self, path: str) -> Any:
+        return json.loads(self.request(path)[1])
+
+
+class Station(Client, Process):
     def __init__(self, folder: Path, broker: str, source: Path | None = None, **settings: object) -> None:
         self.port = free_port()
         self.url = f"http://127.0.0.1:{self.port}"
@@ -31,21 +56,19 @@ class Station(Process):
         super().start()
         wait_for(lambda: self.log.count("The station is at") > starts)
 
-    def request(self, path: str, method: str = "GET", body: object = None, **headers: str) -> tuple[int, str]:
-        direct = urllib.request.build_opener(urllib.request.ProxyHandler({}))
-        try:
-            with direct.open(
-                urllib.request.Request(
-                    self.url + path,
-                    None if body is None else json.dumps(body).encode(),
-                    headers=headers,
-                    method=method,
-                ),
-                timeout=30,
-            ) as answer:
-                return answer.status, answer.read().decode()
-        except HTTPError as error:
-            return error.code, error.read().decode()
 
-    def get(self, path: str) -> Any:
-        return json.loads(self.request(path)[1])
+class ThreadedStation(Client):
+    """In the caller's process, which spares the second that a new one takes to import. It cannot be killed."""
+
+    def __init__(self, folder: Path, broker: str, **settings: object) -> None:
+        station = {"listen": f"127.0.0.1:{free_port()}", **settings}
+        own = Settings.model_validate({"broker": broker, "state_dir": folder / "station", "station": station})
+        self._serving = serving(own, any_port=True)
+
+    def __enter__(self) -> "ThreadedStation":
+        self.url = self._serving.__enter__()
+        self.port = int(self.url.rpartition(":")[2])
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self._serving.__exit__(None, None, None)

@@ -122,6 +122,7 @@ def _parser() -> argparse.ArgumentParser:
     add["login"](
         "--read-only", action="store_true", help="for a wall screen: it may look, and change nothing"
     )
+    add["login"]("--nurse", action="store_true", help="let a read-only login act")
     add["login"]("--remove", action="store_true")
     add["pulsemap"]("video", type=Path)
     add["pulsemap"]("picture", type=Path, metavar="FILE.png")

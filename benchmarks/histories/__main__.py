@@ -12,14 +12,17 @@ from pathlib import Path
 from tempfile import TemporaryDirectory
 
 from benchmarks.histories.invariants import Violation
-from benchmarks.histories.ward import Parts, run_history
+from benchmarks.histories.ward import run_history
+from benchmarks.histories.world import Parts
 
 
-def violations(seeds: Iterable[int], parts: Parts, events: Counter[str]) -> dict[int, Violation]:
+def violations(
+    seeds: Iterable[int], parts: Parts, events: Counter[str], with_corrections: bool = True
+) -> dict[int, Violation]:
     found = {}
     for seed in seeds:
         try:
-            run_history(seed, parts, events)
+            run_history(seed, parts, events, with_corrections)
         except Violation as violation:
             found[seed] = violation
     return found

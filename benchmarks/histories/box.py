@@ -29,6 +29,7 @@ class Cot:
 
     state: str = "well"  # Or bradycardia, apnoea (with an unreadable pulse), covered or empty.
     since_s: float = 0
+    bpm: float = 150.0  # While it is well.
 
 
 class Box:
@@ -90,7 +91,7 @@ class Box:
     def measure(self, cot: Cot) -> None:
         self._clock.error_s, self._stream_s = self.clock_error_s, self._stream_s + 1
         self.measured_in_standby = self.alarms.standby
-        bpm = {"well": 150.0, "bradycardia": 55.0}.get(cot.state)
+        bpm = {"well": float(cot.bpm), "bradycardia": 55.0}.get(cot.state)
         breathless_s = {"well": 0, "bradycardia": 0, "apnoea": 30 + self._clock.now_s - cot.since_s}.get(
             cot.state
         )
@@ -106,7 +107,8 @@ class Box:
             alarms=self.alarms.update(self._stream_s, Signs(**signs)),
             **more,
         )
-        self._reporter.report(reading, self._clock.now_s)
+        pause = {"pause_s": breathless_s} if _HAS_RESPIRATION_STATUS and not self.release else {}
+        self._reporter.report(reading, self._clock.now_s, **pause)
         self.control.on_reading(reading)
         self._apply()
 

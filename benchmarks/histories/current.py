@@ -8,13 +8,14 @@ from typing import Any
 
 from benchmarks.histories.box import LIMITS, Box
 from benchmarks.histories.station import PAGE_AFTER_S, PAGE_UNMONITORED_S, Station
-from benchmarks.histories.ward import Parts
+from benchmarks.histories.world import Parts
 from edge.config.settings import MqttSettings, StationSettings
 from edge.daemon.control import ControlHandler
 from edge.daemon.memory import Memory
 from edge.files.database import open_database
 from edge.station.live.actions import Actions
 from edge.station.live.beds import Beds
+from edge.station.live.records import Records
 from edge.station.mqtt import dating
 from edge.station.mqtt.control_publisher import ControlPublisher
 from edge.station.mqtt.feed import Feed
@@ -41,6 +42,7 @@ class CurrentStation(Station):
         self.history = History(self.folder, 1e7)
         self.beds = Beds(self.expected, 10, self.history)
         self.actions = Actions(self.beds, self.history)
+        self.records = Records(self.beds, self.history)
         self._feed = Feed(_NEVER_CONNECTED, self.beds, self.history, ControlPublisher(self.beds))
         self._feed.live = self.link  # type: ignore[assignment]
         self._pager = Pager(_SETTINGS, self.beds, self)  # type: ignore[arg-type]

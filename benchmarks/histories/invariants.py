@@ -12,7 +12,7 @@ from benchmarks.histories.station import PAGE_AFTER_S, PAGE_UNMONITORED_S, Stati
 
 LIMIT = "tachycardia_bpm"
 """Each act gives it a value of its own, by which the box's state can be traced to an act."""
-_TECHNICAL = ("no_reading", "no_respiration", "not_monitored")
+TECHNICAL = ("no_reading", "no_respiration", "not_monitored")
 _VITAL_OF = {"bradycardia": "heart", "apnoea": "respiration"}
 _RAISED_WITHIN_S, _SETTLED_S, _NOT_MONITORED_S, _QUIET_S = 3, 7, 17, 122
 _UNSETTLED = ("waiting", "unconfirmed", "not_allowed", "last_known", "unsupported")
@@ -61,18 +61,21 @@ class Screen:
 
 
 class Invariants:
-    def __init__(self, counts: Counter[str], checks_pager: bool) -> None:
-        self._counts, self._checks_pager = counts, checks_pager
+    def __init__(self, counts: Counter[str], is_current: bool) -> None:
+        self._counts, self._is_current = counts, is_current
         self.beds: dict[str, BedTruth] = defaultdict(BedTruth)
         self.screens: dict[tuple[Station, str], Screen] = defaultdict(Screen)
         self.acknowledged_s: dict[tuple[Station, str], float] = {}
-        self.owed: dict[tuple[Station, str], set[str]] = defaultdict(set)  # Seen, and not yet acknowledged.
+        self.has_deleted: set[Station] = set()
+        self.owed: dict[Station, set[str]] = defaultdict(set)  # Seen, and not yet acknowledged.
         self.seen: dict[tuple[Station, str], set[str]] = defaultdict(set)
         self.dismissed: dict[Station, set[str]] = defaultdict(set)  # By New infant or Remove bed.
         self.ended_ids: set[str] = set()
 
     def on_station_start(self, station: Station, has_lost_data: bool) -> None:
-        tables: list[dict[Any, Any]] = [self.screens, self.owed, self.seen]
+        tables: list[dict[Any, Any]] = [self.screens, self.seen]
+        if has_lost_data:
+            self.owed.pop(station, None)
         for table in tables if has_lost_data else tables[:1]:
             for key in [key for key in table if key[0] is station]:
                 del table[key]
@@ -118,31 +121,53 @@ class Invariants:
             require(was_in_force or bed["control"] != "confirmed", "false claim", screen.asked, bed)
             screen.asked = None
 
-    def check_station(self, station: Station, bed: dict[str, Any], box: Box, now_s: float) -> None:
-        key = station, bed["bed"]
-        screen, shown = self.screens[key], {each["id"]: each for each in bed["alarms"]}
+    def check_station(
+        self, station: Station, beds: list[dict[str, Any]], boxes: dict[str, Box], now_s: float
+    ) -> None:
+        waiting = {each["id"] for bed in beds for each in bed["alarms"] if not each["acknowledged"]}
+        for name in self.owed[station]:
+            require(name in waiting, "lost", name, beds)
+        for bed in beds:
+            self._check_bed(station, bed, boxes[bed["bed"]], now_s)
+        if self._is_current:
+            self._check_beds_of_alarms(station, beds)
+
+    def _check_bed(self, station: Station, bed: dict[str, Any], box: Box, now_s: float) -> None:
+        screen, shown = self.screens[station, bed["bed"]], {each["id"]: each for each in bed["alarms"]}
         if screen.live:
             self._check_live(station, bed, box, screen)
         else:
             screen.live_for_s, screen.silent_for_s = 0, screen.silent_for_s + 1
             self._check_silent(station, bed, screen, now_s)
-        for name in self.owed[key]:
-            require(name in shown and not shown[name]["acknowledged"], "lost", name, bed)
         for name, alarm in shown.items():
             if alarm["acknowledged"]:
                 age_s = now_s - self.acknowledged_s.get((station, name), -math.inf)
                 require(age_s <= _QUIET_S, "silenced", name, bed)
-            elif alarm["name"] not in _TECHNICAL and box.release != "0.1":
-                self.owed[key].add(name)
-                self.seen[key].add(name)
-        if self._checks_pager:
+            elif alarm["name"] not in TECHNICAL and box.release != "0.1":
+                # One that New infant has closed shows only for as long as its box still raises it.
+                is_last_infants = name in self.dismissed.get(station, ()) or alarm.get("earlier_stay")
+                if not (alarm["active"] and is_last_infants and station in self.dismissed):
+                    self.owed[station].add(name)
+                self.seen[station, alarm.get("measured_in", bed)["bed"]].add(name)
+        if self._is_current:
             self._check_pages(station, screen, shown, now_s)
         self.check_claim(station, bed)
         screen.live = None
 
+    def _check_beds_of_alarms(self, station: Station, beds: list[dict[str, Any]]) -> None:
+        """An alarm that waits is at its infant's bed, and once it has ended at no other."""
+        for _, episode in station.beds.shown():
+            homes = [each.key[1] for each in station.beds.in_any_order() if each.stay == episode.stay]
+            if len(homes) == 1 and not episode.quiet and episode.name not in TECHNICAL:
+                found = {
+                    bed["bed"] for bed in beds if any(each["id"] == episode.id for each in bed["alarms"])
+                }
+                self._counts["checks of an alarm that has moved"] += episode.measured_in[1] != homes[0]
+                require(homes[0] in found and (episode.active or len(found) == 1), "wrong bed", episode, beds)
+
     def check_stored(self, station: Station, bed: str) -> None:
         """Once its disk works again, the history has caught up."""
-        for name in self.seen[station, bed]:
+        for name in self.seen[station, bed] if station not in self.has_deleted else ():
             self._counts["episodes stored"] += 1
             found = None
             with suppress(sqlite3.Error):
@@ -159,13 +184,13 @@ class Invariants:
         )
         may_be_empty = self.beds[box.bed].was_vacated and not screen.has_infant
         for alarm in live.alarms:
-            if alarm.name in _TECHNICAL and may_be_empty:
+            if alarm.name in TECHNICAL and may_be_empty:
                 continue
             self._counts["checks of a raised alarm"] += 1
             kind = "hidden, with an ended id" if alarm.id in self.ended_ids else "hidden"
             found = [each for each in active if each["name"] == alarm.name and alarm.id in (None, each["id"])]
-            if not found and self._was_dismissed(station, alarm):
-                # The last infant's alarm is given five messages to end. Release 0.1 must measure a rate in them.
+            if not (found or self._is_current) and self._was_dismissed(station, alarm):
+                # Release 0.2 gives the last infant's alarm five messages to end.
                 screen.times_hidden[alarm.name] += bool(alarm.id or live.heart_rate or alarm.name == "apnoea")
                 require(screen.times_hidden[alarm.name] <= 5, kind, alarm, bed)
             else:
@@ -191,7 +216,7 @@ class Invariants:
             own = [each for each in bed["alarms"] if each["name"] == "not_monitored"]
             require(own, "silent bed without an alarm", bed)
             is_due = screen.silent_for_s > PAGE_UNMONITORED_S + 2 and not own[0]["acknowledged"]
-            if self._checks_pager and is_due:
+            if self._is_current and is_due:
                 require(any(each["id"] == own[0]["id"] for each in station.pages), "not paged", bed)
 
     def _check_pages(self, station: Station, screen: Screen, shown: dict[str, Any], now_s: float) -> None:
@@ -203,4 +228,5 @@ class Invariants:
         for name, since_s in screen.high_since_s.items():
             if now_s - since_s > PAGE_AFTER_S:
                 self._counts["checks of a due page"] += 1
-                require(any(each["id"] == name for each in station.pages), "not paged", shown[name])
+                names = name, name.partition("~")[0]  # An earlier part may have been paged as the whole.
+                require(any(each["id"] in names for each in station.pages), "not paged", shown[name])

@@ -18,7 +18,7 @@ from typing import Any
 from benchmarks.histories.__main__ import violations
 from benchmarks.histories.box import LIMITS, Box
 from benchmarks.histories.station import Station
-from benchmarks.histories.ward import Parts
+from benchmarks.histories.world import Parts
 
 
 def _released(path: str) -> Any:

@@ -19,7 +19,7 @@ class Station:
     def __init__(self, folder: Path, clock: Clock, beds: list[str]) -> None:
         self.folder, self._clock, self.expected = folder, clock, [("a", bed) for bed in beds]
         self._path, self._backup = folder / "history.sqlite3", folder.with_suffix(".backup")
-        self.is_running = self.is_linked = self.disk_fails = False
+        self.is_running = self.is_linked = self.disk_fails = self.was_damaged = False
         self.clock_error_s = 0.0
         self.queued: list[tuple[str, str]] = []  # In its persistent session at the broker.
         self.published: list[tuple[str, str]] = []
@@ -27,6 +27,7 @@ class Station:
         self.history: Any = None
         self.beds: Any = None
         self.actions: Any = None
+        self.records: Any = None
         self.link = SimpleNamespace(
             connection=None,
             connected=SimpleNamespace(is_set=lambda: self.is_linked),
@@ -87,6 +88,7 @@ class Station:
 
     def damage(self, rng: random.Random) -> None:
         """Zeroes one page, or cuts the file short."""
+        self.was_damaged = True
         if not self._path.exists() or (pages := self._path.stat().st_size // _PAGE_BYTES) < 2:
             return
         with self._path.open("r+b") as file:

@@ -12,6 +12,8 @@ from edge.station.web.logins import write_login
 def main(settings: Settings, args: Namespace) -> None:
     if (path := settings.station.logins_file) is None:
         raise InputError("Set station.logins_file in the configuration, to say where logins are kept.")
+    if (wants_nurse := getattr(args, "nurse", False)) and args.read_only:
+        raise InputError("Give --nurse or --read-only, not both.")
     password = None
     if not args.remove:
         password = (
@@ -19,7 +21,11 @@ def main(settings: Settings, args: Namespace) -> None:
             if sys.stdin.isatty()
             else sys.stdin.readline().rstrip("\r\n")
         )
-    write_login(path, args.name, password, not args.read_only)
-    print(
-        f"{args.name} {'can no longer' if args.remove else 'can now'} log in. The station needs no restart."
+    person = write_login(
+        path, args.name, password, False if args.read_only else True if wants_nurse else None
     )
+    if person is None:
+        print(f"{args.name} can no longer log in, and any page that is open with that login is closing.")
+    else:
+        print(f"{args.name} can now log in, {'as a nurse' if person.may_act else 'read-only'}.")
+    print("The station needs no restart.")

@@ -173,6 +173,7 @@ class StationSettings(Section):
     name_header: Annotated[str, Field(pattern=r"^[A-Za-z0-9-]+$")] | None = None
     proxies: Annotated[list[IPvAnyNetwork], BeforeValidator(_listed)] = []
     read_only: Annotated[list[str], BeforeValidator(_listed)] = []
+    record_keepers: Annotated[list[str], BeforeValidator(_listed)] = []
     username: str = "nurse"
     password_file: Path | None = None
     cert_file: Path | None = None

@@ -54,7 +54,12 @@ RENAMED = {
         "Steering.steer": "apply",
         "Steering.note": "on_reading",
     },
-    "edge.station.bed": {"Bed.board": "tracker", "Bed.wish": "control", "Bed.take": "on_vitals"},
+    "edge.station.bed": {
+        "Bed.board": "tracker",
+        "Bed.wish": "control",
+        "Bed.take": "on_vitals",
+        "Bed.told": "sent_settings",
+    },
     "edge.station.board": {
         "Board": "AlarmTracker",
         "Board.hear": "on_vitals",
@@ -73,6 +78,14 @@ RENAMED = {
     "edge.station.wishes": {"Wish": "DesiredState", "Rest": "StandbyRequest"},
 }
 """By the module's former name. They are added when it is imported by that name."""
+ADAPTED = dict.fromkeys(
+    (
+        f"edge.station.{each}"
+        for each in ("acts", "bed", "beds", "courier", "events", "feed", "history", "wishes")
+    ),
+    "edge.station.release_0_2",
+)
+"""What needs more than a new name. The function of the module's former name in that module adds it."""
 
 
 class _Forwarder:
@@ -89,7 +102,13 @@ class _Forwarder:
         for former, present in RENAMED.get(module.__name__, {}).items():
             owner_name, _, name = former.rpartition(".")
             owner = getattr(moved, owner_name) if owner_name else moved
-            setattr(owner, name, getattr(owner, present, None) or property(attrgetter(present)))
+            setattr(owner, name, getattr(owner, present, None) or _alias(present))
+        if adapters := ADAPTED.get(module.__name__):
+            getattr(import_module(adapters), module.__name__.rpartition(".")[2])(moved)
+
+
+def _alias(name: str) -> property:
+    return property(attrgetter(name), lambda owner, value: setattr(owner, name, value))
 
 
 def keep() -> None:

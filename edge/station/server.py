@@ -16,6 +16,7 @@ from edge.config.settings import Settings
 from edge.reporting.errors import InputError
 from edge.station.live.actions import Actions
 from edge.station.live.beds import Beds
+from edge.station.live.records import Records
 from edge.station.mqtt.control_publisher import ControlPublisher
 from edge.station.mqtt.feed import Feed
 from edge.station.paging.pager import Pager
@@ -25,6 +26,7 @@ from edge.station.web.acts import add_act_routes, add_pager_routes
 from edge.station.web.authentication import Authentication, Policy
 from edge.station.web.events import Events
 from edge.station.web.fhir import add_fhir_routes
+from edge.station.web.stays import add_stay_routes
 from edge.ward.access import Access
 
 
@@ -49,6 +51,7 @@ def serving(settings: Settings, any_port: bool = False) -> Iterator[str]:
         routes.add_ward_routes(app, beds, feed, events, history)
         routes.add_bed_routes(app, history)
         add_act_routes(app, beds, actions, history)
+        add_stay_routes(app, Records(beds, history))
         add_pager_routes(app, pager)
         add_fhir_routes(app, beds, history)
         app.add_exception_handler(sqlite3.Error, _unstored)

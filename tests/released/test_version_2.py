@@ -107,10 +107,12 @@ def test_the_migrated_history_keeps_every_row_and_claims_no_respiration_status(s
 
     readings, hours = tables("history.sqlite3")
     assert readings and hours
+    (last, first), in_standby = hours, [row for row in readings if row[2] >= ANSWERS["log"][0]["time"]]
+    assert in_standby and all(row[3] for row in in_standby)
     History(stored, 1e9, 1e9).close()
     assert tables("history.sqlite3") == [
-        [(*row, None, None) for row in readings],
-        [(*row, 0, 0) for row in hours],
+        [(*row, None, None, None, 1 if row in in_standby else None) for row in readings],
+        [(*last, 0, 0, last[4] - len(in_standby), 0, len(in_standby)), (*first, 0, 0, 0, 0, 0)],
     ]
     assert tables("history.sqlite3.version-2") == [readings, hours]
     with closing(History(stored, 1e9, 1e9)) as history:

@@ -8,7 +8,7 @@ from playwright.sync_api import expect, sync_playwright
 from benchmarks.histories.clock import Clock
 from benchmarks.histories.current import CurrentStation
 from benchmarks.rig import program, vitals
-from benchmarks.station_rig import Station
+from benchmarks.station_rig import Station, ThreadedStation
 
 expect.set_options(timeout=70_000)
 BED_7 = ("a", "7")
@@ -59,8 +59,10 @@ def released_status():
 
 
 @pytest.fixture
-def start_station(tmp_path, broker, stack):
-    return lambda **settings: stack.enter_context(Station(tmp_path, broker.url, **settings))
+def start_station(tmp_path, broker, stack, request):
+    """A process of its own costs a second, so only a test that kills it or reads its log gets one."""
+    kind = Station if request.node.get_closest_marker("station_process") else ThreadedStation
+    return lambda **settings: stack.enter_context(kind(tmp_path, broker.url, **settings))
 
 
 @pytest.fixture

@@ -92,6 +92,7 @@ def test_each_number_has_its_own_alarms_colour_and_flashes_at_the_standards_pace
     assert 0.4 <= medium <= 0.8
 
 
+@pytest.mark.station_process
 def test_an_acknowledgement_that_fails_says_so(page, boxes, station):
     boxes["1"] = alarming(bradycardia="high")
     expect(row(page, "Bed 1")).to_be_visible()
@@ -174,6 +175,7 @@ def test_a_red_alarm_is_named_whatever_is_scrolled_hovered_focused_or_open(page,
     assert float(backdrop_top.removesuffix("px")) >= bottom - 1
 
 
+@pytest.mark.station_process
 def test_no_alarms_is_said_only_when_there_are_none(page, boxes, station):
     line = page.locator("#urgent")
     expect(line).to_contain_text("No alarms")
@@ -214,10 +216,11 @@ def test_the_move_dialog_warns_of_a_box_that_takes_no_limits(page, boxes, ward):
     expect(page.locator("#bed-name")).to_have_text("Bed 1")
     page.get_by_role("button", name="Move", exact=True).click()
     expect(page.locator("#confirm")).not_to_contain_text("do NOT go")
-    page.locator("#confirm select").select_option(label="Bed 3")
+    page.locator("#confirm select").select_option(label="Bed 3 (occupied)")
     expect(page.locator("#confirm")).to_contain_text("do NOT go to Bed 3")
 
 
+@pytest.mark.station_process
 def test_an_acknowledgement_runs_out_while_the_station_is_down(page, boxes, station):
     boxes["1"] = alarming(bradycardia="high")
     row(page, "Bed 1").get_by_role("button").click()
@@ -263,6 +266,7 @@ def test_the_keyboard_follows_the_screen_and_keeps_its_place(page, boxes):
     assert page.locator(".tile:focus").bounding_box()["y"] >= top["y"] + top["height"]
 
 
+@pytest.mark.station_process
 def test_on_a_phone_the_status_line_covers_no_tile(page, boxes, station):
     page.set_viewport_size({"width": 320, "height": 640})
     boxes["1"] = alarming(bradycardia="high")
@@ -276,6 +280,7 @@ def test_on_a_phone_the_status_line_covers_no_tile(page, boxes, station):
     assert line["bottom"] <= tile["top"]
 
 
+@pytest.mark.station_process
 def test_the_page_stays_awake_and_keeps_time_without_its_own_timers(browser, station, boxes):
     page = browser.new_page()
     page.add_init_script("""

@@ -1,5 +1,7 @@
 """Alarms through a real broker and a real station."""
 
+import pytest
+
 from benchmarks.rig import vitals, wait_for
 from edge.ward.messages import format_time
 
@@ -19,6 +21,7 @@ def shown(station, technical=False):
     }
 
 
+@pytest.mark.station_process
 def test_alarms_and_acknowledgements_outlast_a_kill_of_the_station(station, ward):
     ward.publish("nicu/a/7/vitals", vitals("7", 0, 70, alarms=[alarm("e1")]))
     ward.publish("nicu/a/7/vitals", vitals("7", 1, 70, alarms=[alarm("e2"), alarm("e3", "apnoea")]))
@@ -48,6 +51,7 @@ def test_a_box_that_is_killed_keeps_its_alarm_until_a_measurement_clears_it(brok
     assert (end["id"], end["run"]) == (last["alarms"][0]["id"], again[0]["run"])
 
 
+@pytest.mark.station_process
 def test_a_stopped_box_and_two_boxes_as_one_are_not_monitored(station, ward):
     ward.publish("nicu/a/7/status", {"ward": "a", "bed": "7", "run": "r1", "state": "stopped"}, retain=True)
     ward.publish("nicu/a/8/vitals", vitals("8", 0, flags=["duplicate_bed"]))

@@ -53,6 +53,7 @@ def test_beds_are_in_natural_order_and_go_stale_by_arrival(start_station, ward):
     assert rows(station, "2")[0]["time"] > format_time(time.time() - 600)
 
 
+@pytest.mark.station_process
 def test_junk_is_counted_and_dropped_and_novelty_is_tolerated(start_station, ward):
     station = start_station(most_beds=1)
     send(ward, vitals("7", 0, flags=["brand_new_flag"], novelty={"a": 1}, version=2))
@@ -75,6 +76,7 @@ def test_junk_is_counted_and_dropped_and_novelty_is_tolerated(start_station, war
     assert "Traceback" not in station.log
 
 
+@pytest.mark.station_process
 def test_a_restart_loses_nothing_and_shows_nothing_old_as_live(station, ward):
     send(ward, vitals("7", 0, 140, stream_time_s=0.0))
     wait_for(lambda: station.get("/api/beds") and rows(station))
@@ -92,6 +94,7 @@ def test_a_restart_loses_nothing_and_shows_nothing_old_as_live(station, ward):
     ]
 
 
+@pytest.mark.station_process
 def test_subscriptions_return_after_the_broker_restarts(station, broker, ward):
     broker.kill()
     wait_for(lambda: metric(station, "nicu_broker_connected") == {(): 0})
@@ -137,6 +140,7 @@ def test_text_stays_text_in_the_csv_and_a_new_infant_begins_afresh(station, ward
     assert rows(station, "=cmd()") == []
 
 
+@pytest.mark.station_process
 def test_other_sites_and_strangers_are_turned_away(start_station):
     station = start_station(password="sésame")
     right, wrong = (
@@ -150,6 +154,7 @@ def test_other_sites_and_strangers_are_turned_away(start_station):
     assert station.request("/api/forget", "POST", Authorization=right, Origin="http://evil.invalid")[0] == 403
 
 
+@pytest.mark.station_process
 def test_it_serves_over_tls(start_station, tmp_path):
     enrol(tmp_path / "keys", "init", "127.0.0.1")
     station = start_station(cert_file=tmp_path / "keys/broker.crt", key_file=tmp_path / "keys/broker.key")

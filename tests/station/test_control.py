@@ -18,6 +18,7 @@ def bed_of(station):
     return next(iter(station.get("/api/beds")), {})
 
 
+@pytest.mark.station_process
 def test_limits_reach_the_box_and_outlast_restarts_of_all_three(station, broker, ward, start_box):
     box = start_box(broker.url)
     wait_for(lambda: bed_of(station).get("limits"))
@@ -47,6 +48,7 @@ def test_limits_reach_the_box_and_outlast_restarts_of_all_three(station, broker,
     wait_for(lambda: [each["name"] for each in ward.of("alarm")] == ["tachycardia"])
 
 
+@pytest.mark.station_process
 def test_a_standby_ends_at_its_time_with_no_station(station, broker, ward, start_box):
     start_box(broker.url, env={"NICU_EDGE_ALARMS_TACHYCARDIA_BPM": "120"})
     wait_for(lambda: ward.of("alarm"))
@@ -60,6 +62,7 @@ def test_a_standby_ends_at_its_time_with_no_station(station, broker, ward, start
     wait_for(lambda: [each["act"] for each in station.get(f"/api/log?{BED}")] == ["resumed", "standby"])
 
 
+@pytest.mark.station_process
 def test_heart_alarms_go_off_for_one_stay_through_restarts_and_lose_no_episode(
     station, broker, ward, start_box
 ):
@@ -136,6 +139,7 @@ def login(name, password):
     return {"Authorization": "Basic " + base64.b64encode(f"{name}:{password}".encode()).decode()}
 
 
+@pytest.mark.station_process
 def test_each_person_has_a_login_and_the_log_says_who_it_was(start_station, tmp_path, ward, monkeypatch):
     monkeypatch.setenv("NICU_EDGE_STATION_LOGINS_FILE", str(tmp_path / "logins"))
 

@@ -41,6 +41,7 @@ def test_one_bad_reading_does_not_cost_its_batch(offline):
     assert len(list(offline.history.readings(BED_7, 0))) == 2
 
 
+@pytest.mark.station_process
 def test_a_station_that_was_stopped_shows_nothing_that_waited_as_live(station, ward):
     ward.publish("nicu/a/7/vitals", vitals("7", 0))
     wait_for(lambda: station.get("/api/beds"))

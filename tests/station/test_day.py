@@ -20,7 +20,7 @@ def test_a_wards_day(page, station, broker, start_box, stack, tmp_path):
     def press(*names):
         for name in names:
             page.get_by_role("button", name=name, exact=True).click()
-        expect(page.locator("#confirm")).to_be_visible(visible=name in ("Limits", "Review"))
+        expect(page.locator("#confirm")).to_be_visible(visible=name in ("Limits", "Review", "Move"))
 
     tile, spells = page.locator("#bed-tile"), page.locator("#spells tbody tr")
     page.locator(".tile", has_text="Bed 7").click()
@@ -45,14 +45,16 @@ def test_a_wards_day(page, station, broker, start_box, stack, tmp_path):
     page.get_by_role("button", name="Save").click()
     expect(spells).to_contain_text("Ended with stimulation")
     expect(page.locator("#spell-free")).to_have_text(
-        re.compile(r"Last spell \d+ s ago; \d+% of that time was monitored.")
+        re.compile(r"The last spell ended \d+ s ago. Monitored in that time: heart \d+%, apnoea")
     )
 
     press("Standby", "Start standby")
     expect(tile.locator(".chip")).to_have_text(re.compile(r"Standby until \d\d:\d\d: Skin-to-skin care"))
     expect(page.locator("#acts")).to_contain_text("Ended standby: the box ended it")
 
-    press("Move", "Move infant")
+    press("Move")
+    page.get_by_label("The infant there has left").check()
+    press("Move infant")
     expect(tile.locator(".mode")).to_have_text("Infant in a vacant bed: who is it?")  # The video plays on.
     expect(tile).to_contain_text("Limits 110–200")  # Until the cot is seen empty.
     expect(spells).to_have_count(0)

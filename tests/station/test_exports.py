@@ -1,4 +1,5 @@
 import csv
+import json
 import time
 import urllib.request
 from datetime import datetime
@@ -7,6 +8,8 @@ import pytest
 from fhir.resources.R4B.bundle import Bundle
 from fhir.resources.R4B.capabilitystatement import CapabilityStatement
 from fhir.resources.R4B.patient import Patient
+from fhirclient.models import observation, patient
+from fhirclient.server import FHIRServer
 
 from benchmarks.rig import vitals, wait_for
 from edge.station.web.fhir import PROFILE
@@ -61,8 +64,8 @@ def test_fhirs_vital_signs_have_an_anonymous_patient_for_each_stay(heard):
             "reference"
         ]
 
-    patient = Patient.model_validate(heard.get(f"/fhir/{(first := subject())}"))
-    assert (patient.name, len(heard.get(f"/fhir/Observation?patient={patient.id}")["entry"])) == (None, 2)
+    found = Patient.model_validate(heard.get(f"/fhir/{(first := subject())}"))
+    assert (found.name, len(heard.get(f"/fhir/Observation?patient={found.id}")["entry"])) == (None, 2)
     heard.request("/api/new-infant?ward=a&bed=7", "POST")
     assert subject() != first
 
@@ -88,3 +91,23 @@ def test_the_respiration_status_is_exported_and_an_older_boxes_is_left_unknown(s
     for when in ("", "&date=ge2020"):
         last = station.get(f"/fhir/Observation?code=9279-1{when}")["entry"][-1]["resource"]
         assert last["dataAbsentReason"]["text"] == "unreadable care motion"
+
+
+def test_smarts_client_searches_pages_and_reads_and_finds_all_valid(heard):
+    server = FHIRServer(None, f"{heard.url}/fhir/")
+    server.session.trust_env = False
+    assert server.capabilityStatement.fhirVersion == "4.0.1"
+    (infant,) = patient.Patient.where({}).perform_resources_iter(server)
+    heard.request("/api/discharge?ward=a&bed=7", "POST")
+    asked = {"subject": f"Patient/{infant.id}", "code": "8867-4", "category": "vital-signs", "_sort": "-date"}
+    found = list(observation.Observation.where(asked | {"_count": "2"}).perform_resources_iter(server))
+    assert [each.valueQuantity.value for each in found] == [94, 93, 92, 91, 90]
+    assert observation.Observation.read(found[1].id, server).as_json() == found[1].as_json()
+    assert found[0].subject.resolved(patient.Patient).active is False
+
+
+def test_behind_a_proxy_fhirs_links_are_those_that_its_client_can_follow(start_station):
+    station = start_station(behind_proxy=True, name_header="X-User", proxies="127.0.0.1", beds="a/7")
+    bundle = json.loads(station.request("/fhir/Observation?_count=1", **{"X-User": "lee"})[1])
+    urls = [*(each["url"] for each in bundle["link"]), bundle["entry"][0]["fullUrl"]]
+    assert [each.partition("/fhir/")[0] for each in urls] == [f"https://127.0.0.1:{station.port}"] * 3

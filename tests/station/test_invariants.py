@@ -13,11 +13,13 @@ from benchmarks.page import Skipped
 def test_the_invariants_hold_in_random_histories(first):
     counts = Counter()
     assert violations(range(first, first + 100), PARTS, counts) == {}
-    assert len(counts) == 32 and min(counts.values()) >= 5, "some kind of event or check has died out"
+    assert len(counts) == 39 and min(counts.values()) >= 5, "some kind of event or check has died out"
 
 
 def test_the_histories_that_once_found_a_fault():
-    assert violations([213, 535, 1087, 1408, 2426, 2620, 5646, 9595, 9712, 9883], PARTS, Counter()) == {}
+    before_corrections = [213, 535, 1087, 1408, 2426, 2620, 5646, 9595, 9712, 9883]
+    assert violations(before_corrections, PARTS, Counter(), with_corrections=False) == {}
+    assert violations([441, 446, 451, 582, 675, 765, 1209], PARTS, Counter()) == {}
 
 
 def test_the_model_finds_the_faults_of_release_0_2():

@@ -8,6 +8,7 @@ from benchmarks.rig import vitals, wait_for
 NUMBER, DASHES = re.compile(r"^\d+$"), "– – –"
 
 
+@pytest.mark.station_process
 def test_a_night_with_a_real_box(page, station, broker, start_box):
     box = start_box(broker.url, env={"NICU_EDGE_ALARMS_TACHYCARDIA_BPM": "120"})
     heart, why, banner = (

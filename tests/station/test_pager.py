@@ -186,6 +186,7 @@ def test_no_bed_waits_for_another(offline, hook, monkeypatch):
     assert {body["bed"] for *_, body in hook.requests} == {"slow", "7"} and not hook.was_cut.is_set()
 
 
+@pytest.mark.station_process
 def test_a_failure_is_shown_with_its_bed_and_time_until_the_pager_takes_the_page(
     start_station, ward, hook, browser
 ):

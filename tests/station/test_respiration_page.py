@@ -31,6 +31,8 @@ def test_the_tile_gives_each_respiration_status_and_claims_none_for_an_older_box
         "alarms": [{"name": "no_respiration", "priority": "low", "id": "e1"}]
     }
     expect(page.locator("#banner")).to_contain_text("⚙ Bed 7: Cannot read breathing")
+    boxes["7"] = {"rate": None, "alarms": [{"name": "no_reading", "priority": "low", "id": "e2"}]}
+    expect(page.locator("#banner")).to_contain_text("⚙ Bed 7: Cannot read heart rate")
     boxes.clear()
     expect(line).to_have_text("Apnoea not watched")
 
@@ -47,7 +49,7 @@ def test_the_shift_report_does_not_pass_off_unreadable_breathing_as_watched(page
     boxes.update({"7": unreadable("motion"), "8": {"respiration": None}})
     wait_for(lambda: [bed["respiration_share"] for bed in station.get("/api/report")["beds"]] == [0, None])
     page.goto(f"{station.url}/report.html")
-    expect(page.locator("#summary th:nth-child(4)")).to_have_text("Breathing read")
+    expect(page.locator("#summary th:nth-child(4)")).to_have_text("Apnoea monitored")
     expect(page.locator("#summary td:nth-child(4)")).to_have_text(["0%", "not known"])
 
 

@@ -1,5 +1,6 @@
 """Live alarms need no disk."""
 
+import re
 import resource
 import sqlite3
 import threading
@@ -42,6 +43,7 @@ def zero_root_page(path, name):
     zero_page(path, number)
 
 
+@pytest.mark.station_process
 def test_a_damaged_index_hides_no_alarm_and_costs_no_record(tmp_path, start_station, ward):
     fill(tmp_path / "station")
     zero_root_page(tmp_path / "station/history.sqlite3", "episodes_by_alias")
@@ -72,7 +74,9 @@ def test_whichever_page_is_lost_the_history_opens_and_is_written(tmp_path_factor
 
 def test_a_lost_page_of_readings_costs_only_its_own_even_if_the_copying_is_interrupted(tmp_path):
     stay, path = fill(tmp_path), tmp_path / "history.sqlite3"
-    zero_page(path, path.stat().st_size // PAGE_BYTES - 20)
+    pages = re.findall(rb"(?s).{%d}" % PAGE_BYTES, path.read_bytes())
+    leaves = [number for number, page in enumerate(pages, 1) if page[0] == 10 and b"breathing" in page]
+    zero_page(path, leaves[-20])
     history = History(tmp_path, 1e9)
     with pytest.raises(sqlite3.DatabaseError):
         list(history.readings(BED_7, 0))
@@ -85,6 +89,7 @@ def test_a_lost_page_of_readings_costs_only_its_own_even_if_the_copying_is_inter
         assert (history.stays.at(BED_7), len(history.logbook.acts(stay))) == (stay, 1)
 
 
+@pytest.mark.station_process
 def test_with_a_full_disk_it_alarms_acknowledges_says_so_and_catches_up(station, ward, page):
     limit = resource.prlimit(station.process.pid, resource.RLIMIT_FSIZE)
     resource.prlimit(station.process.pid, resource.RLIMIT_FSIZE, (0, limit[1]))
@@ -100,6 +105,7 @@ def test_with_a_full_disk_it_alarms_acknowledges_says_so_and_catches_up(station,
     assert [each["act"] for each in station.get(f"/api/log?{BED}")] == ["acknowledged"]
 
 
+@pytest.mark.station_process
 def test_it_starts_without_its_folder_and_files_all_under_the_right_stay_once_that_is_back(
     tmp_path, start_station, ward
 ):

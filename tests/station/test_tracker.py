@@ -127,11 +127,20 @@ def test_a_bed_that_is_not_monitored_rises_to_medium_after_two_minutes():
     assert (priorities, board.shown) == (["low", "low", "medium"], [])
 
 
-def test_the_last_infants_alarm_is_the_new_ones_if_the_box_goes_on_measuring_it(bed):
+def test_the_last_infants_alarm_is_never_hidden_while_it_is_raised_and_goes_without_latching(bed):
     bed.says(2, episode="e1")
     bed.tracker.dismiss()
-    assert bed.says(20, None, "e1") == []
+    assert bed.says(0) == []
+    assert bed.says(1, None, "e1") == bed.says(20, None, "e1") == [SOUNDING]
+    assert bed.says(1, 150) == []
+
+
+def test_the_last_infants_alarm_is_the_new_ones_if_the_box_goes_on_measuring_it(bed):
+    bed.says(2, 62, "e1")
+    bed.tracker.dismiss()
     assert bed.says(6, 70, "e1") == [SOUNDING]
+    assert bed.says(1, 150) == [LATCHED]
+    assert {each.dismissed: each.lowest_bpm for each in bed.tracker.episodes} == {True: 62, False: 70}
 
 
 def test_an_ended_id_that_a_restarted_box_raises_again_sounds():

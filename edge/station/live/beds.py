@@ -1,13 +1,15 @@
 """The ward as it is now, behind one lock. Nothing here waits for the disk: the history is written behind."""
 
-import math
 import re
 import threading
 import time
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager, suppress
+from copy import copy
+from functools import partial
 from typing import Any
 
+from edge.station.live.filing import Filing
 from edge.station.state import reconciliation
 from edge.station.state.bed import Bed
 from edge.station.state.control import DesiredState
@@ -36,10 +38,13 @@ class Beds:
         self._waves: list[dict[str, Any]] = []
         self._respiration_waves: list[dict[str, Any]] = []
         self._clock_offset_s = time.time() - time.monotonic()
+        self.filing = Filing(history, self._beds)
         self.changed: Callable[[], None] = lambda: None
         self._merge(history.load(expected := list(expected)))
         for key in expected:
             self._beds[key] = self._beds.get(key) or self._removed.pop(key)
+        self._refile()
+        history.writer.submit(history.stays.save)
         history.on_reloaded = self._on_reloaded
 
     def admits(self, key: Key, is_alive: bool = True) -> bool:
@@ -52,9 +57,11 @@ class Beds:
                 and len(self._beds) < self._most
                 and (is_alive or key not in self._removed)
             ):
-                self._beds[key] = bed = self._removed.pop(key, None) or _new_bed(key)
+                self._beds[key] = bed = self._removed.pop(key, None) or self._new_bed(key)
                 bed.watched_since_s, self._news[key] = time.monotonic(), True
                 self._history.submit_bed(key, True, bed.control)
+                if len(self._history.stays.placements(key)) > 1:
+                    self._refile()
             return key in self._beds
 
     def get(self, key: Key) -> Bed | None:
@@ -75,6 +82,15 @@ class Beds:
         with self._lock:
             return [(key, each) for key, bed in self._beds.items() for each in bed.tracker.shown]
 
+    def as_known(self, stored: Episode) -> Episode:
+        """A standing episode as it is now. If its box is silent, it is known only to have lasted until then."""
+        with self._lock:
+            bed = self._beds.get(key := stored.measured_in or ("", "")) or self._removed.get(key)
+            episode = copy((bed and bed.tracker.find(stored.id)) or stored)
+            if episode.active and episode.run and not (bed and bed.current(time.monotonic())):
+                episode.end(sure=False)
+            return episode
+
     @contextmanager
     def reading(self) -> Iterator[list[Bed]]:
         """All beds, which do not change meanwhile."""
@@ -87,11 +103,26 @@ class Beds:
         """Afterwards the bed is stored and sent to the pages. Only a `whole` change may touch its control or trend."""
         with self._lock:
             self._follow_clock()
-            bed = self._beds[key]
+            bed = self._beds.get(key) or self._removed[key]
             yield bed
             self._news[key] = whole or self._news.get(key, False)
             self._save(bed, whole)
         self.changed()
+
+    @contextmanager
+    def changing_stays(self) -> Iterator[list[Bed]]:
+        """All beds, removed ones too. Afterwards each episode is shown where its infant then is."""
+        with self._lock:
+            self._follow_clock()
+            yield [*self._beds.values(), *self._removed.values()]
+            self._refile()
+        self.changed()
+
+    def follow_clock(self) -> None:
+        """Call it before a message is dated."""
+        if abs(time.time() - time.monotonic() - self._clock_offset_s) >= _MIN_CLOCK_STEP_S:
+            with self._lock:
+                self._follow_clock()
 
     def take(self, key: Key, message: Message, clock_error: float = 0, retained: bool = False) -> None:
         now_s = time.monotonic()
@@ -112,10 +143,11 @@ class Beds:
         elif isinstance(message, Vitals):
             with self.changing(key) as bed:
                 was_occupied, bed.clock_error = bed.control.is_occupied, clock_error
+                had_infant = bed.cot.is_occupied
                 bed.on_vitals(message, now_s)
-                bed.tracker.on_vitals(
-                    message, time.time(), takes_control=any(each.id for each in message.alarms)
-                )
+                if self.filing.follow_vacancy(bed, had_infant):
+                    self._refile()
+                bed.tracker.on_vitals(message, time.time())
                 if bed.control.is_occupied != was_occupied:
                     self._news[key] = True
                     self._save(bed, True)
@@ -149,6 +181,8 @@ class Beds:
                     with self._logging_control(bed):
                         reconciliation.pass_time(control, now, bed.current(now_s) is not None)
                 bed.watch(now_s, now)
+                if bed.undo:
+                    bed.undo = self.filing.undoable(key)
                 if bed.tracker.changed:
                     self._news.setdefault(key, False)
                 if has_changed := (settings := bed.settings(now_s)) != bed.sent_settings:
@@ -173,6 +207,7 @@ class Beds:
             self._removed[key] = bed = self._beds.pop(key)
             self._history.submit_bed(key, False, bed.control)
             self._news[key] = False
+            self._refile()
         self.changed()
 
     def everything(self) -> list[dict[str, Any]]:
@@ -200,7 +235,7 @@ class Beds:
         """What is in memory is newer than what is stored."""
         for key, (shown, control, episodes) in stored.items():
             if (bed := self._beds.get(key) or self._removed.get(key)) is None:
-                bed = (self._beds if shown else self._removed).setdefault(key, _new_bed(key))
+                bed = (self._beds if shown else self._removed).setdefault(key, self._new_bed(key))
             if bed.control == DesiredState():
                 bed.control = control
             bed.tracker.remember(episodes)
@@ -210,6 +245,7 @@ class Beds:
         """The history could be opened at last, or is a new file. Each side gets what only the other has."""
         with self._lock:
             self._merge(stored)
+            self._refile()
             for key, bed in (self._beds | self._removed).items():
                 self._history.submit_bed(key, key in self._beds, bed.control)
                 self._history.submit_episodes(key, bed.tracker.episodes)
@@ -223,16 +259,22 @@ class Beds:
             for bed in self._beds.values():
                 bed.tracker.on_clock_set_back(back_s)
                 bed.control.on_clock_set_back(back_s)
+            self._history.on_clock_set_back(back_s)
         self._clock_offset_s = offset_s
 
     def _follow_stay(self, bed: Bed, had_stay: bool) -> None:
         """A box that has just been upgraded may name a stay that has ended: it was never sent the later ones."""
         stays, stay = self._history.stays, str(bed.control.stay)
-        if stay != stays.at(bed.key) and (
-            had_stay or all(each.key != bed.key for each in stays.places(stay))
+        if (
+            stay != stays.at(bed.key)
+            and not stays.facts(stay).deleted
+            and (had_stay or all(each.key != bed.key for each in stays.places(stay)))
         ):
+            if bed.control.vacant and not stays.places(stay):
+                stays.set_facts(stay, is_vacancy=True)
             stays.begin(bed.key, stay)
             bed.trend.clear()
+            self._refile()
 
     @contextmanager
     def _logging_control(self, bed: Bed) -> Iterator[None]:
@@ -246,22 +288,35 @@ class Beds:
         if control.failure and control.failure is not failure and bed.control_state(0) != "unsupported":
             self._history.submit_act(bed.key, "station", "not_applied", _FAILURES[control.failure.cause])
 
+    def _refile(self) -> None:
+        """After any change of stay."""
+        for bed in (*self._beds.values(), *self._removed.values()):
+            before = bed.stay, bed.undo
+            bed.stay, bed.undo = self._history.stays.at(bed.key), self.filing.undoable(bed.key)
+            if (bed.stay, bed.undo) != before:
+                bed.tracker.amend()
+                self._news |= {bed.key: True} if bed.key in self._beds else {}
+            self._route(bed)
+            self._save(bed, False)
+
+    def _route(self, bed: Bed) -> None:
+        for key in self.filing.route(bed):
+            self._news.setdefault(key, False)
+
     def _save(self, bed: Bed, whole: bool) -> None:
         if bed.tracker.changed:
-            for each in bed.tracker.changed.values():
-                each.stay = each.stay or self._history.stays.at(
-                    bed.key, math.inf if each.active else each.started
-                )
             self._history.submit_episodes(bed.key, bed.tracker.changed.values())
             bed.tracker.stored()
+            self._route(bed)
         if whole:
-            self._history.submit_bed(bed.key, True, bed.control)
+            self.filing.note_suspensions(bed)
+            self._history.submit_bed(bed.key, bed.key in self._beds, bed.control)
 
-
-def _new_bed(key: Key) -> Bed:
-    bed = Bed(key, AlarmTracker(), DesiredState(), time.monotonic())
-    bed.sent_settings = bed.settings(time.monotonic())
-    return bed
+    def _new_bed(self, key: Key) -> Bed:
+        bed = Bed(key, AlarmTracker(), DesiredState(), time.monotonic(), stay=self._history.stays.at(key))
+        bed.tracker.file = partial(self.filing.file, key)
+        bed.sent_settings = bed.settings(time.monotonic())
+        return bed
 
 
 def _natural(name: str) -> list[tuple[int, str]]:

@@ -46,6 +46,8 @@ class Dating:
             last = self._live.get(key)
             earlier = last and (last.earlier_last_seen if last.run == vitals.run else last.last_seen)
             self._live[key] = LiveRun(vitals.run, began, error_s, now, earlier)  # type: ignore[arg-type]
+            if (known := self._history.began_s(key, vitals.run)) is None or abs(began - known) > _MAX_DRIFT_S:
+                self._history.set_began(key, vitals.run, began)
             guesses = self._guesses.pop(key, {})
             if last is None or last.run != vitals.run:
                 self._news.notify_all()
@@ -68,8 +70,6 @@ class Dating:
         stream_s = message.seq + 1 if message.stream_time_s is None else message.stream_time_s
         with self._lock:
             live, began = self._live.get(key), self._history.began_s(key, message.run)
-            if live and live.run == message.run and (began is None or abs(live.began - began) > _MAX_DRIFT_S):
-                self._history.set_began(key, message.run, began := live.began)
             if began is not None:
                 return min(began + stream_s, time.time())
             dated = min(self._guess(key, message, stream_s, live), time.time())

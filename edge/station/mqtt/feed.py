@@ -38,6 +38,7 @@ class Feed:
         self._counts, self._dating = Counter({"live": 0, "junk": 0, "events": 0}), Dating(history)
         self._awake, self._stall_lock = (time.monotonic(), time.time()), threading.Lock()
         self._stalled_link: object = False
+        self._has_mended_hours = False
         self._last_vitals: dict[str, tuple[bytes, Envelope]] = {}
         live, kept = ([f"nicu/+/+/{kind}" for kind in kinds] for kinds in (
             ("vitals", "waveform", "respiration_waveform", "status", "health", "control"),
@@ -98,6 +99,7 @@ class Feed:
         if (envelope := self._decode(topic, payload, retained, True)) is None or envelope.kind == "backfill":
             return
         self._counts["live"] += 1
+        self._beds.follow_clock()
         key, (message,), clock_error_s = envelope.key, envelope.messages, 0.0
         if isinstance(message, Vitals):
             clock_error_s, corrections = self._dating.on_live(key, message)
@@ -112,6 +114,7 @@ class Feed:
             return
         if (envelope := self._decode(topic, payload, retained, not topic.endswith("/vitals"))) is None:
             return
+        self._beds.follow_clock()
         key, first = envelope.key, next(iter(envelope.messages), None)
         if isinstance(first, AlarmEvent):
             is_new = bool(self._recall(key, {name_of(first)}))
@@ -176,6 +179,9 @@ class Feed:
 
     def _prune(self) -> None:
         if self._history.store.is_writable and not self._history.store.is_salvaging:
+            if not self._has_mended_hours:
+                self._history.mend_hours()
+                self._has_mended_hours = True
             Spells(self._history).keep_strips(self._history.oldest_second_s + 2 * _PRUNE_EVERY_S)
             self._history.prune()
 

@@ -2,7 +2,11 @@
 
 const PATIENCE_MS = 7000;
 
-export const query = (bed, more = {}) => new URLSearchParams({ ...(bed && { ward: bed.ward, bed: bed.bed }), ...more });
+// A bed as it is at this moment. An act on it names the stay that was seen, and is refused if that has gone.
+export const seen = (bed) => ({ ...bed, seenStay: bed.stay ?? "" });
+
+export const query = (bed, more = {}) =>
+  new URLSearchParams({ ...(bed && { ward: bed.ward, bed: bed.bed }), ...(bed?.seenStay !== undefined && { stay: bed.seenStay }), ...more });
 
 // A login in the page's own address would otherwise make every request an error.
 export const address = (path) => new URL(path, location.origin + location.pathname);
@@ -16,9 +20,9 @@ export async function get(path, bed, more) {
 }
 
 // Gives null if it was done, and otherwise why it was not.
-export async function post(action, bed, more, body) {
+export async function post(action, bed, more, body, patienceMs = PATIENCE_MS) {
   try {
-    const options = { method: "POST", body: body && JSON.stringify(body), signal: AbortSignal.timeout(PATIENCE_MS) };
+    const options = { method: "POST", body: body && JSON.stringify(body), signal: AbortSignal.timeout(patienceMs) };
     const answer = await fetch(address(`api/${action}?${query(bed, more)}`), options);
     return answer.ok ? null : await causeOf(answer);
   } catch {
@@ -26,7 +30,14 @@ export async function post(action, bed, more, body) {
   }
 }
 
+// Whether the station, or the proxy before it, answers and turns this login away.
+export async function isLoginRefused() {
+  const answer = await fetch(address("api/switch"), { redirect: "manual", signal: AbortSignal.timeout(PATIENCE_MS) }).catch(() => null);
+  return answer?.type === "opaqueredirect" || [401, 403].includes(answer?.status);
+}
+
 async function causeOf(answer) {
+  if (answer.status === 401) return "This login is no longer accepted. Load the page again to log in.";
   const text = await answer.text();
   try {
     const { detail } = JSON.parse(text);

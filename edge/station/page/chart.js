@@ -15,7 +15,8 @@ export function drawChart(history, zoom) {
   if (dragged) return;
   svg.replaceChildren();
   timeAxis(svg, history, x, height, width);
-  rates(svg, history, x, "heart", "Heart rate /min", [26, 26 + 0.66 * room], [80, 180], 20);
+  standby(svg, history, x, [26, 26 + 0.66 * room]);
+  rates(svg, history, x, "heart", "Heart rate /min; boxed: standby", [26, 26 + 0.66 * room], [80, 180], 20);
   unwatched(svg, history, x, [60 + 0.66 * room, 60 + room]);
   rates(svg, history, x, "breathing", "Breaths /min; shaded: apnoea not watched", [60 + 0.66 * room, 60 + room], [20, 60], 20);
   strips(svg, history, x, height - 58);
@@ -81,6 +82,15 @@ function unwatched(svg, history, x, [top, bottom]) {
   }
 }
 
+function standby(svg, history, x, [top, bottom]) {
+  const half = (x(history.step_s) - x(0)) / 2;
+  for (const run of unbroken(history.points.filter((each) => each.standby_s), history.step_s)) {
+    const left = Math.max(LEFT, x(run[0].time) - half), width = Math.max(2, Math.min(x(history.end), x(run.at(-1).time) + half) - left);
+    add(svg, "rect", { class: "standby", x: left, y: top, width, height: bottom - top });
+    if (width > 60) add(svg, "text", { x: left + 4, y: bottom - 5 }, "Standby");
+  }
+}
+
 function unbroken(points, step) {
   const runs = [];
   for (const point of points) {
@@ -104,11 +114,12 @@ function strips(svg, history, x, top) {
   for (const [point, priority] of alarms.sort((a, b) => RANKS[a[1]] - RANKS[b[1]])) mark(point, top, 4, { "data-priority": priority });
 }
 
-function summary({ time, heart, breathing, respiration, flags, alarms }) {
+function summary({ time, heart, breathing, respiration, flags, alarms, standby_s: standbyS }) {
   const parts = [
     clockTime(new Date(1000 * time), { weekday: "short", second: "2-digit" }),
     heart ? `heart ${heart.value.toFixed(0)} (lowest ${heart.min.toFixed(0)}, highest ${heart.max.toFixed(0)})` : "no heart rate",
     ...(breathing ? [`breaths ${breathing.value.toFixed(0)}`] : []),
+    ...(standbyS ? [`standby for ${lengthOf(standbyS)}`] : []),
     ...(respiration?.unreadable_s ? [`apnoea not watched for ${lengthOf(respiration.unreadable_s)}`] : []),
     ...alarms.map((alarm) => described(alarm).words),
     ...Object.keys(flags).map((flag) => flagWords(flag).words),

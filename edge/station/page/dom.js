@@ -20,6 +20,15 @@ export function element(tag, ...children) {
 export const made = (tag, properties, ...children) => Object.assign(element(tag, ...children), properties);
 export const tableRow = (cells, tag = "td") => element("tr", ...cells.map((cell) => element(tag, cell)));
 
+// On a phone such a row is a card, and each of its cells has its heading beside it.
+export function cardRow(headings, cells) {
+  const row = tableRow(cells);
+  headings.forEach((words, at) => setData(row.children[at], "heading", words));
+  return row;
+}
+
+export const svg = (attributes) => drawn(new DocumentFragment(), "svg", attributes);
+
 export function drawn(parent, tag, attributes, text) {
   const node = parent.appendChild(document.createElementNS("http://www.w3.org/2000/svg", tag));
   for (const [name, value] of Object.entries(attributes)) node.setAttribute(name, value);

@@ -26,6 +26,9 @@ function render() {
   $("#person").hidden = !link.person.name || link.person.name === "desk";
   setText($("#person"), `${link.person.name}${link.person.may_act ? "" : " (read-only)"}`);
   $("#test-page").hidden = !link.hasPager || !link.person.may_act;
+  $("#stays").hidden = !link.person.may_read_ended;
+  $("#log-in").hidden = !link.loginEnded;
+  if (link.loginEnded) $("#confirm").close();
   $("#may-sleep").hidden = !screenMaySleep();
   setText($("#clock"), clockTime(new Date()));
   const withWard = severalWards(), views = [...beds.values()].map((bed) => [bed, present(bed)]);
@@ -49,7 +52,7 @@ function render() {
 function tones(views) {
   const sounding = views.flatMap(([bed, { alarms }]) =>
     alarms.filter((each) => each.active && !each.acknowledged).map((each) => [`${bed.key}/${each.id}/${each.turn}`, each.priority]));
-  const cutOff = link.trouble === "server" || (link.trouble === null && !link.broker);
+  const cutOff = link.trouble === "server" || link.loginEnded || (link.trouble === null && !link.broker);
   cutOffAt = trouble() ? cutOffAt ?? performance.now() : null;
   const priority = performance.now() - cutOffAt > RISES_AFTER_MS ? "medium" : "low";
   return new Map([...sounding, ...(cutOff ? [[`${cutOffAt}/${priority}`, priority]] : [])]);
@@ -58,7 +61,7 @@ function tones(views) {
 // Moves tiles only when the beds or the address change, so that the keyboard's focus stays put.
 function arrange(ordered, withWard) {
   const wanted = new URLSearchParams(location.hash.slice(1)), chosen = beds.get(keyOf(wanted.get("ward"), wanted.get("bed")));
-  const order = JSON.stringify([chosen?.key, ordered.map((bed) => bed.key), Boolean(link.words)]);
+  const order = JSON.stringify([chosen?.key, ordered.map((bed) => bed.key), Boolean(link.words), link.loginEnded]);
   if (order === arranged) return;
   arranged = order;
   for (const [key, tile] of tiles) if (!beds.has(key) && tiles.delete(key)) sight.unobserve(tile.node);
@@ -66,7 +69,7 @@ function arrange(ordered, withWard) {
   $("#ward").replaceChildren(...ordered.map((bed) => tiles.get(bed.key).node));
   $("#ward").hidden = Boolean(chosen);
   $("#bed").hidden = !chosen;
-  $("#nobody").hidden = ordered.length > 0 || !link.words;
+  $("#nobody").hidden = ordered.length > 0 || !link.words || link.loginEnded;
   setText($("#title"), ordered.length && !withWard ? `Ward ${ordered[0].ward}` : "Nurse station");
   if (chosen) {
     $("#bed-tile").replaceChildren(tiles.get(chosen.key).node);
@@ -123,6 +126,7 @@ $("#test-page").onclick = async () => {
   setText($("#test-result"), (await post("test-page")) ?? `The pager took the test page at ${timeOf(link.now)}. Check that it arrived.`);
 };
 $("#person").onclick = () => fetch(address(`api/switch?${new URLSearchParams({ from: link.person.name })}`)).finally(() => location.reload());
+$("#log-in button").onclick = () => location.reload();
 addEventListener("keydown", (event) => {
   if (event.key === "Escape" && open && !document.querySelector("dialog[open], :popover-open")) location.hash = "";
 });

@@ -1,38 +1,42 @@
-// A bed's spells: how many, how long since the last, and each one's strip.
-import { get, post } from "./api.js";
+// A stay's spells: how many, how long since the last, and each one's strip.
+import { get, post, seen } from "./api.js";
+import { ask } from "./dialog.js";
 import { $, drawn, element, fill, made, setText, tableRow } from "./dom.js";
-import { ENDINGS, dayAndTime, dayOf, lengthOf, percent, respirationShare, spellFreeWords, spellWords } from "./format.js";
-import { ask } from "./forms.js";
+import { ENDINGS, dayAndTime, dayOf, percent, placeWords, spellFreeWords, spellLength, spellWords } from "./format.js";
 import { complain, link } from "./state.js";
 
-export const spellCells = (spell) => [
-  dayAndTime(spell.started),
+const spellCells = (spell, subject) => [
+  dayAndTime(spell.started) + placeWords(spell, subject),
   spellWords(spell),
-  spell.active ? "Still on" : lengthOf(spell.duration_s),
+  spellLength(spell),
   spell.lowest_bpm?.toFixed(0) ?? "–",
   spell.false ? "False" : ENDINGS[spell.ending] ?? "",
 ];
 
-export function showSpells(bed, found, changed) {
-  setText($("#spell-free"), spellFreeWords(found));
-  $("#days").replaceChildren(...found.days.map((day) =>
-    element("li", element("span", dayOf(day.date)), element("b", `${day.spells}`), element("span", `${percent(day.monitored_share)} monitored`),
-      element("span", `breathing read: ${respirationShare(day.respiration_share)}`))));
-  fill($("#spells tbody"), [bed.key, found.spells.map(spellCells)], () => found.spells.map((spell) => {
-    const open = made("button", { type: "button", onclick: () => review(bed, spell, changed) }, "Review");
-    return Object.assign(tableRow([...spellCells(spell), open]), { className: spell.false ? "false" : "" });
+export function showSpells(subject, found, changed) {
+  setText($("#spell-free"), spellFreeWords(found, subject.ended && "the stay ended"));
+  $("#days").replaceChildren(...found.days.map((day) => element("li",
+    element("span", `${dayOf(day.date)}${day.whole ? "" : " (part)"}`),
+    element("b", `${day.spells}`),
+    element("span", `heart ${percent(day.monitored_share)} monitored`),
+    element("span", day.respiration_share === null ? "apnoea monitoring not known" : `apnoea ${percent(day.respiration_share)} monitored`),
+    ...(day.standby_share ? [element("span", `standby ${percent(day.standby_share)}`)] : []))));
+  const cells = found.spells.map((spell) => spellCells(spell, subject));
+  fill($("#spells tbody"), [subject.key, cells], () => found.spells.map((spell, at) => {
+    const open = made("button", { type: "button", onclick: () => review(subject.ended ? subject : seen(subject), spell, changed) }, "Review");
+    return Object.assign(tableRow([...cells[at], open]), { className: spell.false ? "false" : "" });
   }));
 }
 
-async function review(bed, { id }, changed) {
-  const spell = await get("strip", bed, { id }).catch((error) => complain(`The spell cannot be shown. ${error.message}`));
+async function review(subject, { id }, changed) {
+  const spell = await get("strip", subject, { id }).catch((error) => complain(`The spell cannot be shown. ${error.message}`));
   if (!spell) return;
-  const now = spell.false ? "false" : spell.ending ?? "";
-  const options = Object.entries({ "": "Real; its end was not seen", ...ENDINGS, false: "False: it is not counted" }).map(([value, words]) =>
-    element("label", element("span", words), made("input", { type: "radio", name: "mark", value, checked: value === now, disabled: !link.person.may_act })));
-  const [when, what, length] = spellCells(spell);
-  ask(`${what}, ${when}, ${length}`, "Save", [strip(spell), ...options], ({ mark }) =>
-    mark !== undefined && mark !== now && post("spell", bed, { id, ...(mark === "false" ? { false: true } : mark && { ending: mark }) }), changed);
+  const now = spell.false ? "false" : spell.ending ?? "", mayMark = link.person.may_act && !subject.ended;
+  const options = Object.entries({ "": "Real; how it ended is not known", ...ENDINGS, false: "False: it is not counted" }).map(([value, words]) =>
+    element("label", element("span", words), made("input", { type: "radio", name: "mark", value, checked: value === now, disabled: !mayMark })));
+  const [when, what, length] = spellCells(spell, subject);
+  const save = ({ mark }) => mark !== now && post("spell", subject, { id, ...(mark === "false" ? { false: true } : mark && { ending: mark }) });
+  ask(`${what}, ${when}, ${length}`, "Save", [strip(spell), ...options], mayMark && save, changed);
 }
 
 function strip({ strip: points, duration_s }) {
@@ -48,5 +52,7 @@ function strip({ strip: points, duration_s }) {
     if (heart) drawn(svg, "circle", { class: "heart", cx: x(second), cy: y(heart), r: 1.9 });
     if (breathing) drawn(svg, "circle", { class: "breathing", cx: x(second), cy: y(breathing), r: 1.9 });
   }
+  const legend = [["heart", "● Heart rate /min"], ["breathing", "● Breaths /min"], ["spell", "■ The spell"]];
+  holder.append(made("p", { className: "legend" }, ...legend.map(([className, words]) => made("span", { className }, words))));
   return holder;
 }

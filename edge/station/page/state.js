@@ -1,13 +1,15 @@
 // What the page knows, and whether it may still be shown.
-import { address } from "./api.js";
+import { address, isLoginRefused } from "./api.js";
 
 const SERVER_SILENT_MS = 3000;
 const LATE_MS = 2500;
 const COMPLAINT_MS = 10000;
+const CHECK_LOGIN_EVERY_MS = 3000;
 
 export const beds = new Map();
 export const link = {
   words: null, broker: true, storing: true, damaged: false, hasPager: false, pagerFailures: [], trouble: "starting", person: {}, now: 0, complaint: null,
+  retentionS: Infinity, loginEnded: false,
 };
 export const keyOf = (ward, bed) => `${ward}/${bed}`;
 
@@ -16,19 +18,29 @@ export function complain(words, isSettled = () => false) {
   link.complaint = { words, isSettled, until: performance.now() + COMPLAINT_MS };
 }
 
-let source, receivedAt = performance.now(), openedAt, leastLag;
+let source, receivedAt = performance.now(), openedAt, leastLag, loginCheckedAt = -Infinity;
 let lastTick = { steady: performance.now(), wall: Date.now() };
 
 // The station's clock, also while the station cannot be reached.
 export const stationTime = () => link.now + (performance.now() - receivedAt) / 1000;
 
+export function startSession({ words, person, retention_s: retentionS, now }) {
+  Object.assign(link, { words, person, retentionS, now });
+}
+
 export function connect(changed) {
   source?.close();
   source = new EventSource(address("api/events"));
   openedAt = performance.now();
-  source.onerror = () => { link.trouble = "server"; changed(); };
+  source.onerror = () => {
+    link.trouble = "server";
+    checkLogin(changed);
+    changed();
+  };
   source.onmessage = (event) => {
-    if (!slept(changed)) take(JSON.parse(event.data), changed);
+    const news = JSON.parse(event.data);
+    if (news.login_ended) endLogin(news.login_ended);
+    else if (!slept(changed)) take(news, changed);
     changed();
   };
 }
@@ -36,9 +48,26 @@ export function connect(changed) {
 // Call it often.
 export function watchLink(changed) {
   const now = performance.now();
+  if (link.loginEnded) return;
+  if (link.person.by_proxy) checkLogin(changed);  // A proxy looks at a login only when a request begins.
   if (slept(changed) || now - receivedAt < SERVER_SILENT_MS) return;
   if (link.trouble !== "asleep" || now - openedAt > SERVER_SILENT_MS) link.trouble = "server";
   if (now - openedAt > SERVER_SILENT_MS) connect(changed);
+}
+
+async function checkLogin(changed) {
+  if (performance.now() - loginCheckedAt < CHECK_LOGIN_EVERY_MS) return;
+  loginCheckedAt = performance.now();
+  if (!(await isLoginRefused()) || link.loginEnded) return;
+  endLogin("refused");
+  changed();
+}
+
+// Nothing of the ward stays on the screen.
+function endLogin(why) {
+  source.close();
+  beds.clear();
+  Object.assign(link, { trouble: why, loginEnded: true, person: {}, pagerFailures: [], complaint: null });
 }
 
 // What waited for a sleeping tab is old, so it is thrown away unread. One of the clocks stops in sleep.
@@ -59,7 +88,8 @@ function take(news, changed) {
     return connect(changed);
   }
   if (news.words) {
-    Object.assign(link, { words: news.words, person: news.person, hasPager: news.has_pager });
+    startSession(news);
+    link.hasPager = news.has_pager;
     const present = new Set(news.beds.map((each) => keyOf(each.ward, each.bed)));
     for (const key of beds.keys()) if (!present.has(key)) beds.delete(key);
   }

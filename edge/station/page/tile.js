@@ -28,7 +28,7 @@ export class Tile {
     this.name.style.setProperty("--letters", this.name.textContent.length);
     const standing = alarm?.active ? alarm : undefined;
     const mode = modeWords(bed), asks = bed.unknown_infant && !bed.standby;
-    const quietly = (!asks && mode) || (alarm ? `Ended: ${alarm.words}` : (this.beating && why[0]) || (vitals && !mode ? "Monitored" : ""));
+    const quietly = (!asks && mode) || (alarm ? `${alarm.earlier_stay ? "Earlier infant" : "Ended"}: ${alarm.words}` : (this.beating && why[0]) || (vitals && !mode ? "Monitored" : ""));
     setText(this.mode, standing || asks ? mode : "");  // An alarm takes the chip, and must not hide it.
     setData(this.node, "mode", bed.mode);
     setData(this.node, "empty", bed.mode === "vacant" && !bed.unknown_infant && !this.beating && "yes");

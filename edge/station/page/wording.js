@@ -1,12 +1,18 @@
 // What a bed's state is called. The words for flags and alarms come from the server's own tables.
-import { alarmsOffWords, clockTime, lengthOf, limitWords, timeOf } from "./format.js";
+import { alarmLength, alarmsOffWords, bedName, clockTime, inWords, lengthOf, limitWords, timeOf } from "./format.js";
 import { beds, link, stationTime } from "./state.js";
+
+export { bedName };
 
 const TROUBLES = {
   starting: ["Connecting", "Wait a moment."],
   asleep: ["This page was asleep", "Fetching fresh readings."],
   server: ["Station not reachable", "Check this screen's network."],
   broker: ["Ward broker not reachable", "Call clinical engineering."],
+  removed: ["This login was removed", "Log in again to see the ward."],
+  password_changed: ["This login's password was changed", "Log in again to see the ward."],
+  role_changed: ["This login's role was changed", "Log in again to see the ward."],
+  refused: ["This login is no longer accepted", "Log in again to see the ward."],
 };
 const SILENCES = {
   missing: ["Box missing", "Check that it is plugged in."],
@@ -52,11 +58,6 @@ export const severalWards = () => new Set([...beds.values()].map((bed) => bed.wa
 // Those that should be monitored and send nothing. Their own alarm comes only after a delay.
 export const silentBeds = (views) => views.filter(([bed, { vitals }]) => !vitals && (bed.mode === "monitored" || (bed.unknown_infant && !bed.standby))).map(([bed]) => bed);
 
-export function bedName(bed, withWard) {
-  const name = /^\d/.test(bed.bed) ? `Bed ${bed.bed}` : bed.bed;
-  return withWard ? `${bed.ward} · ${name}` : name;
-}
-
 // Marks say the priority without colour, and a cog tells the equipment from the infant.
 export function described(alarm) {
   const known = own(link.words.alarms, alarm.name);
@@ -74,7 +75,7 @@ export function present(bed) {
   const alarms = bed.alarms.map((alarm) => described(hasRunOut(alarm) ? { ...alarm, acknowledged: false } : alarm));
   let why = trouble() ?? SILENCES[bed.state];
   if (vitals) {
-    const flag = flagWords(vitals.flags[0] ?? "no_reading");
+    const flag = vitals.flags.length ? flagWords(vitals.flags[0]) : { words: "Cannot read heart rate", action: "" };
     why = vitals.heart_rate && !vitals.flags.length ? ["", ""] : [flag.words, flag.action];
     if (!vitals.heart_rate && alarms.some((alarm) => alarm.active && alarm.name === "pulse_lost")) why[1] = "Look at the infant now.";
   } else {
@@ -106,11 +107,13 @@ export function switchedWords({ alarms_off: off, wanted_alarms_off: wanted, igno
 }
 
 // The small print of an alarm's row.
-export function details({ name, active, acknowledged, started, ended, duration_s, pause_s, lowest_bpm, highest_bpm, cause, technical }) {
+export function details(alarm) {
+  const { name, active, acknowledged, started, ended, lowest_bpm, highest_bpm, cause, technical, measured_in: origin } = alarm;
   const extreme = name === "tachycardia" ? highest_bpm && `highest ${highest_bpm.toFixed(0)} bpm` : lowest_bpm && `lowest ${lowest_bpm.toFixed(0)} bpm`;
-  const when = active ? `Since ${timeOf(started)}` : `Ended ${timeOf(ended)} after ${lengthOf(pause_s ?? duration_s)}`;
+  const whose = alarm.earlier_stay && !active ? "Earlier infant" : origin && `In ${bedName(origin, severalWards())}`, length = lengthOf(alarmLength(alarm));
+  const when = active ? `Since ${timeOf(started)}` : whose ? `${clockTime(new Date(1000 * ended))}, ${length}` : `Ended ${timeOf(ended)} after ${length}`;
   const why = cause && (own(SILENCES, cause)?.[0] ?? flagWords(cause).words);
-  return [acknowledged && "✓ acknowledged", when, technical ? why : extreme].filter(Boolean).join(" · ");
+  return [acknowledged && "✓ acknowledged", whose, when, technical ? why : extreme].filter(Boolean).join(" · ");
 }
 
 // Nothing, for a bed that is monitored.
@@ -129,7 +132,7 @@ export function controlWords(bed) {
     bed.unknown_infant && "An infant is measured in this vacant bed, and alarms as any other. Say who it is: New infant, or Move from the bed that it came from.",
     CONTROLS[bed.control],
     wanted && bed.limits && wanted !== limitWords(bed.limits) && `The limits wanted were ${wanted}.`,
-    bed.control === "refused" && bed.refused,
+    bed.control === "refused" && inWords(bed.refused ?? ""),
     ...bed.ignored.map((name) => own(IGNORED, name)),
   ].filter(Boolean).join(" ");
 }

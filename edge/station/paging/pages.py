@@ -9,7 +9,8 @@ from edge.station.state.bed import Bed
 from edge.station.state.episodes import Episode
 from edge.station.state.key import Key
 from edge.station.state.tracker import OWN
-from edge.vitals.alarms import TECHNICAL, WORDS, AlarmLimits
+from edge.station.state.wording import ALARM_WORDS
+from edge.vitals.alarms import TECHNICAL, AlarmLimits
 from edge.ward.messages import format_time
 
 _NOTICE = "A research tool, not a medical device."
@@ -24,15 +25,18 @@ class Page(NamedTuple):
 
 
 def due_pages(bed: Bed, settings: StationSettings, now: float) -> Iterator[Page]:
-    if not (shown := bed.tracker.shown):
+    """Each names the bed to go to, and has the key of the bed that raised it."""
+    if not (alarms := bed.alarms):
         return
-    for episode in shown:
+    for key, episode in alarms:
+        if key != bed.key and episode.active:
+            continue  # It is paged where it stands.
         if episode.high_since is None or episode.quiet or episode.passed_on_turn >= episode.turn:
             continue
         # A start that lies ahead is from before the clock was set back, and has been waited for long enough.
         if not 0 <= now - max(episode.high_since, episode.passed_on or 0) < settings.webhook_after_s:
-            yield _page(bed.key, episode, "alarm", _alarm_words(episode))
-    if loss := _monitoring_loss(bed, {each.name: each for each in shown if each.name in TECHNICAL}):
+            yield _page(bed.key, episode, "alarm", _alarm_words(episode))._replace(key=key)
+    if loss := _monitoring_loss(bed, {each.name: each for _, each in alarms if each.name in TECHNICAL}):
         episode, since = loss
         if not (episode.quiet or episode.passed_on_turn >= 0 or now - since < settings.webhook_unmonitored_s):
             words = "Not monitored" if episode.name == OWN else "No vital sign can be read"
@@ -61,7 +65,7 @@ def _monitoring_loss(bed: Bed, technical: dict[str, Episode]) -> tuple[Episode, 
 
 
 def _alarm_words(episode: Episode) -> str:
-    words = WORDS.get(episode.name, episode.name)
+    words = ALARM_WORDS.get(episode.name, episode.name)
     if episode.ended is None:
         return words
     return f"{words}, now over. It ended at {_clock_time(episode.ended)} after {episode.length_s:.0f} s"

@@ -3,12 +3,15 @@
 import math
 import time
 from collections import deque
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import Any
 
 from edge.station.state import reconciliation
 from edge.station.state.control import DesiredState
+from edge.station.state.episodes import Episode
 from edge.station.state.key import Key
+from edge.station.state.stays import StayChangeRecord
 from edge.station.state.tracker import AlarmTracker
 from edge.vitals.alarms import TECHNICAL
 from edge.vitals.flags import Flag
@@ -51,6 +54,30 @@ class Bed:
     first_sent_s: float = -math.inf
     last_sent_s: float = -math.inf
     sent_settings: dict[str, Any] = field(default_factory=dict)  # The `settings` that the pages last got.
+    cot: Occupancy = field(default_factory=Occupancy)  # As `occupancy`, but by measurements alone.
+    stay: str = ""  # While it is vacant, that of its vacancy.
+    undo: StayChangeRecord | None = None  # The act that can be undone.
+    moved_out: dict[str, Key] = field(default_factory=dict)  # Its episodes whose infants are in those beds.
+    moved_in: dict[Key, list[Episode]] = field(default_factory=dict)  # Its infant's, raised in those beds.
+
+    @property
+    def alarms(self) -> list[tuple[Key, Episode]]:
+        """Each with the bed that raised it. One that stands is also shown there, for as long as it does."""
+        own = [
+            (self.key, each) for each in self.tracker.shown if each.active or each.id not in self.moved_out
+        ]
+        return own + [(key, each) for key, episodes in self.moved_in.items() for each in episodes]
+
+    def _described(self, describe: Callable[[Episode], dict[str, Any]]) -> list[dict[str, Any]]:
+        found = []
+        for key, episode in self.alarms:
+            found.append(alarm := describe(episode))
+            if key != self.key:  # Whatever that bed's box still raises, it no longer measures this infant.
+                alarm |= {"active": False, "measured_in": {"ward": key[0], "bed": key[1]}}
+                alarm |= {"ended": episode.left} if "ended" in alarm and episode.active else {}
+            if episode.stay not in (self.stay, "") and episode.name not in TECHNICAL:
+                alarm["earlier_stay"] = True
+        return found
 
     def current(self, now_s: float) -> Vitals | None:
         if self.vitals is None or now_s - self.arrived_s >= STALE_S:
@@ -107,7 +134,7 @@ class Bed:
 
     def on_new_stay(self, now_s: float) -> None:
         self.trend.clear()
-        self.occupancy = Occupancy()
+        self.occupancy, self.cot = Occupancy(), Occupancy()
         self._mute_if_vacant(now_s)
 
     def watch(self, now_s: float, now: float) -> None:
@@ -151,6 +178,7 @@ class Bed:
 
     def _watch_vacant_bed(self, vitals: Vitals) -> None:
         measured = bool(vitals.heart_rate or vitals.respiratory_rate or vitals.respiration_readable)
+        self.cot.update(measured, Flag.NO_INFANT in vitals.flags)
         # Such a box raises a technical alarm only for an infant that it has measured.
         measured |= self._box_knows_vacancy and any(each.name in TECHNICAL for each in vitals.alarms)
         self.occupancy.is_occupied = self.control.is_occupied
@@ -219,15 +247,22 @@ class Bed:
         ]
         return limits + ["alarms_off"] * bool(control.alarms_off and self.cannot_switch_alarms)
 
+    def _undo_view(self) -> dict[str, Any] | None:
+        if (undo := self.undo) is None:
+            return None
+        return {"id": undo.id, "cause": undo.cause, "time": undo.time, "beds": undo.beds}
+
     def summary(self, now_s: float) -> dict[str, Any]:
         """What other programs get."""
         vitals, confirmed = self.current(now_s), self.control.confirmed
         return {
             "ward": self.key[0],
             "bed": self.key[1],
+            "stay": None if self.control.vacant else self.stay,
+            "undo": self._undo_view(),
             "stale": vitals is None,
             "vitals": vitals and vitals.model_dump(),
-            "alarms": [each.summary() for each in self.tracker.shown],
+            "alarms": self._described(Episode.summary),
             "limits": confirmed and confirmed.limits,
             "standby": self.in_standby(now_s),
             "mode": self.mode(now_s),
@@ -241,6 +276,8 @@ class Bed:
         """The part of the page's view that seldom changes."""
         control, confirmed = self.control, self.control.confirmed
         return {
+            "stay": None if control.vacant else self.stay,
+            "undo": self._undo_view(),
             "notices": self.notices(now_s),
             "control": self.control_state(now_s),
             "refused": confirmed and confirmed.refused,
@@ -265,7 +302,7 @@ class Bed:
             "state": self.state,
             "age_s": round(now_s - self.arrived_s, 2) if self.vitals else None,
             "vitals": vitals and vitals.model_dump(include=_SHOWN),
-            "alarms": [each.view() for each in self.tracker.shown],
+            "alarms": self._described(Episode.view),
         }
         if whole:
             view |= self.settings(now_s)

@@ -5,7 +5,7 @@ sent. A change is made against the state that was reported, and fails if the box
 """
 
 import secrets
-from collections.abc import Iterable
+import time
 from typing import Any
 
 from pydantic import BaseModel, Field, model_validator
@@ -22,6 +22,7 @@ from edge.station.state.change import (
     state_id,
 )
 from edge.station.state.key import Key
+from edge.station.state.stays import StaySettings
 from edge.vitals.alarms import ALARMS_OF, AlarmLimits, Vital
 from edge.ward.control import (
     ADDED_LIMITS,
@@ -78,8 +79,8 @@ class DesiredState(BaseModel):
         standby = self.standby
         return bool(standby and standby.until and standby.began - MAX_CLOCK_SKEW_S < now < standby.until)
 
-    def revise(self, now: float, stay_change: StayChange | None = None, **changes: Any) -> None:
-        pending, report = self.change, self.confirmed
+    def revise(self, now: float | None = None, stay_change: StayChange | None = None, **changes: Any) -> None:
+        pending, report, now = self.change, self.confirmed, time.time() if now is None else now
         if pending is None:
             self.revision = 1 + (report.revision if report else 0)
             pending = Change(id="", based_on=[state_id(report)], made=now, expires=now)
@@ -96,34 +97,42 @@ class DesiredState(BaseModel):
         for name, value in changes.items():
             setattr(self, name, value)
 
-    def set_limits(self, changes: dict[str, float], now: float) -> None:
+    def set_limits(self, changes: dict[str, float], now: float | None = None) -> None:
         """Raises InputError if they are out of bounds, or out of order with those that stay."""
-        limits_with(self._configured(), self.limits | changes)
+        limits_with(self.configured_limits(), self.limits | changes)
         self.revise(now, limits=self.limits | changes, keeps_last_limits=False)
 
     def switch_alarms(self, vital: Vital, on: bool, now: float) -> None:
         off = {*self.alarms_off} - {vital} if on else {*self.alarms_off, vital}
         self.revise(now, alarms_off=[each for each in ALARMS_OF if each in off])
 
-    def stand_by(self, seconds: float, reason: str, now: float) -> None:
+    def stand_by(self, seconds: float | None, reason: str, now: float) -> None:
+        """Without `seconds` it is release 0.2's discharge, which is a vacancy."""
+        if seconds is None:
+            return self.revise(now, standby=None, vacant=True)
         standby = StandbyRequest(id=secrets.token_hex(4), reason=reason, began=now, until=now + seconds)
         self.revise(now, standby=standby)
 
-    def begin_stay(
-        self,
-        stay: str,
-        kind: StayChange,
-        now: float,
-        limits: dict[str, float] | None = None,
-        alarms_off: Iterable[Vital] = (),
-        vacant: bool = False,
-    ) -> None:
+    def stay_settings(self, now: float) -> StaySettings:
+        """A standby or a switch of a box that has not reported may have ended since, so it is not among them."""
+        is_known = self.is_current or self.change is not None
+        return StaySettings(
+            limits=self.own_limits(),
+            alarms_off=self.alarms_off if is_known else [],
+            standby=self.standby if is_known and self.expects_standby(now) else None,
+            vacant=self.vacant,
+        )
+
+    def begin_stay(self, stay: str, kind: StayChange, now: float, settings: StaySettings) -> None:
         """Nothing that was set for the last infant remains, but for a vacant bed's limits.
 
         The infant may still lie there, and other limits could end its alarm.
         """
-        limits = self.limits if vacant else limits
-        self.revise(now, kind, stay=stay, limits=limits or {}, standby=None, alarms_off=list(alarms_off))
+        vacant, standby = settings.vacant, None
+        if (asked := settings.standby) and asked.until and asked.until > now and not vacant:
+            standby = asked.model_copy(update={"id": secrets.token_hex(4), "began": now})
+        limits, alarms_off = (self.limits, []) if vacant else (settings.limits, [*settings.alarms_off])
+        self.revise(now, kind, stay=stay, limits=limits, standby=standby, alarms_off=alarms_off)
         self.vacant, self.is_occupied, self.keeps_last_limits = vacant, False, vacant and bool(limits)
 
     def on_cot_empty(self, now: float) -> None:
@@ -150,9 +159,8 @@ class DesiredState(BaseModel):
         self.change.sent_as = self.limits, self.standby is not None
 
     def as_control(self, key: Key, now: float) -> Control:
-        """Of the pending change."""
-        assert self.change is not None
-        change, standby = self.change, None
+        """Of the pending change. With none, it is based on no state, and so no box takes it up."""
+        change, standby = self.change or Change(id="none", based_on=[], made=now, expires=now), None
         if self.standby and self.standby.until and self.standby.until > now:
             standby = Standby(
                 id=self.standby.id, remaining_s=min(LONGEST_STANDBY_S, self.standby.until - now)
@@ -181,7 +189,7 @@ class DesiredState(BaseModel):
             ),
         )
 
-    def _configured(self) -> AlarmLimits:
+    def configured_limits(self) -> AlarmLimits:
         known = self.confirmed.configured_limits if self.confirmed else {}
         try:
             return AlarmLimits(**{name: value for name, value in known.items() if name in BOUNDS})

@@ -10,11 +10,13 @@
 | latched                | acknowledged                       | closed                                  |
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
+from edge.station.state.key import Key
 from edge.vitals.alarms import RANKS, TECHNICAL
 
+SPELL_ALARMS = ("apnoea", "bradycardia", "pulse_lost")
 QUIET_FOR_S = 120
 _RISES_AFTER_S = {"not_monitored": 120, "no_reading": 90, "no_respiration": 60}
 """Each makes two minutes without a number, as `no_reading` starts 30 s into them and `no_respiration` 60 s."""
@@ -53,10 +55,19 @@ class Episode:
     turn_began: float = 0
     turn_bpm: float | None = None
     passed_on_turn: int = -1
+    dismissed: bool = False  # It was the last infant's.
     passed_on: float | None = None
     high_since: float | None = None  # Its first moment at high priority since it was last acknowledged.
     pause_s: float | None = None  # Of an apnoea: from the last breath, which lies before the alarm.
-    dismissed: bool = False  # It was the last infant's.
+    lead_s: float | None = None  # And by how much.
+    first_seen: float = 0  # It tells two episodes with one id apart.
+    start_is_sure: bool = False  # Its box has said when it started.
+    measured_in: Key | None = None
+    place: float | None = None  # The `since` of its stay's placement in that bed.
+    left: float | None = None  # When its stay left that bed.
+    is_still_raised: bool = False  # A live message has named it since it was dismissed.
+    continued_as: str | None = None  # The id of its later part, which is another stay's.
+    is_continuation: bool = False  # What its box says of its start and extremes is of the earlier part.
 
     @property
     def active(self) -> bool:
@@ -65,12 +76,20 @@ class Episode:
     @property
     def is_shown(self) -> bool:
         latched = not self.quiet and self.name not in TECHNICAL
-        return not self.dismissed and (self.active or latched)
+        return (self.active and self.is_still_raised) if self.dismissed else (self.active or latched)
+
+    @property
+    def onset(self) -> float:
+        """An apnoea begins with the last breath, before its alarm."""
+        if self.pause_s is None:
+            return self.started
+        is_running = self.lead_s is not None and not self.end_is_sure
+        return self.started - ((self.lead_s or 0) if is_running else max(0, self.pause_s - self.duration_s))
 
     @property
     def length_s(self) -> float:
         """Of the event itself, where that is known, and otherwise of its alarm."""
-        return self.duration_s if self.pause_s is None else self.pause_s
+        return self.duration_s + self.started - self.onset
 
     def acknowledge(self, now: float, who: str, rate_bpm: float | None) -> None:
         self.quiet, self.acknowledged, self.acknowledged_by = True, now, who
@@ -97,12 +116,14 @@ class Episode:
         self.priority = priority if is_present else self.priority if self.active else self.highest_priority
         self._start_paging_wait(now)
 
-    def note_rate(self, bpm: float, now: float, is_news: bool = True) -> None:
-        is_extreme = not (self.lowest_bpm or 999) <= bpm <= (self.highest_bpm or 0)
-        self.lowest_bpm, self.highest_bpm = (
-            min(self.lowest_bpm or bpm, bpm),
-            max(self.highest_bpm or bpm, bpm),
-        )
+    def note_rate(self, bpm: float, now: float, is_news: bool = True, is_own: bool = True) -> None:
+        """A rate that may be another infant's can make it sound again, but does not go into its record."""
+        is_extreme = is_own and not (self.lowest_bpm or 999) <= bpm <= (self.highest_bpm or 0)
+        if is_extreme:
+            self.lowest_bpm, self.highest_bpm = (
+                min(self.lowest_bpm or bpm, bpm),
+                max(self.highest_bpm or bpm, bpm),
+            )
         if self.turn_bpm is None:
             self.turn_bpm = bpm
         elif (is_news or is_extreme) and (bpm - self.turn_bpm) * _WORSE_WAY.get(
@@ -122,6 +143,27 @@ class Episode:
             sure,
             self.highest_priority,
         )
+
+    def covers(self, dated: float) -> bool:
+        """Whether what was measured then was measured on its own infant."""
+        return (self.left is None or dated < self.left) and not (
+            self.is_continuation and dated < self.started
+        )
+
+    def split(self, at: float, rates_bpm: list[float], now: float) -> "Episode":
+        """From `at` it is another infant's, and keeps its id. Returns the earlier part, which has ended."""
+        left = self.left or at
+        earlier = replace(self, id=f"{self.id}~{1000 * left:.0f}", alias=None, run="", continued_as=self.id)
+        earlier.lead_s, earlier.duration_s = self.started - self.onset, max(0, left - self.started)
+        earlier.end(sure=False)
+        earlier.pause_s = self.pause_s and earlier.length_s
+        self.duration_s, self.started = max(0, (now if self.ended is None else self.ended) - at), at
+        self.stay, self.left, self.pause_s, self.lead_s, self.is_continuation = "", None, None, None, True
+        self.lowest_bpm, self.highest_bpm = min(rates_bpm, default=None), max(rates_bpm, default=None)
+        if self.quiet or self.dismissed:
+            self.dismissed, self.acknowledged, self.acknowledged_by = False, None, None
+            self.sound_again(now)
+        return earlier
 
     def pass_time(self, now: float) -> None:
         self._start_paging_wait(now)

@@ -13,7 +13,7 @@ OWN = "not_monitored"
 _RUN_IS_OVER_S = 5
 _REMEMBERED_CLOSED = 30
 _STILL_MEASURED_S = 5
-"""A box that takes no control keeps the last infant's alarm. If this many rates bear it out, it is the new one's."""
+"""An alarm stands on when its infant leaves. If more seconds than these bear it out, it is the next infant's too."""
 _MAX_LIVE_AGE_S = 5
 """An episode that starts with an older message may be long over, so it waits this long for news before it sounds."""
 _OF_RATE = ("bradycardia", "tachycardia")
@@ -30,7 +30,10 @@ class AlarmTracker:
         self._episodes, self._recall = {each.id: each for each in episodes}, recall
         self._latest: dict[str, tuple[int, float]] = {}  # Each run's last live message, and when it came.
         self._rate_bpm: float | None = None
-        self._borne_out: dict[str, int] = {}
+        self._borne_out: dict[str, dict[tuple[str, int], tuple[float, float | None]]] = {}  # Times and rates.
+        self._unfiled: set[str] = set()
+        self.file: Callable[[Episode, bool], None] = lambda *_: None
+        """Gives an episode its stay, after each change. Its second argument says that the episode is new."""
         self._live: tuple[Vitals, float] | None = None
         self._unverified: dict[str, float] = {}  # When each came.
         self._contradicted: dict[str, tuple[AlarmEvent, float]] = {}  # Ends, each with its date.
@@ -50,7 +53,7 @@ class AlarmTracker:
     def says_not_monitored(self) -> bool:
         return any(each.name == OWN for each in self.shown)
 
-    def on_vitals(self, vitals: Vitals, now: float, takes_control: bool = False) -> None:
+    def on_vitals(self, vitals: Vitals, now: float) -> None:
         """A live message. Every alarm that it names stands, whatever was known before."""
         run, seq = vitals.run, vitals.seq
         if seq <= self._latest.get(run, (-1, 0))[0]:
@@ -65,7 +68,7 @@ class AlarmTracker:
                 del self._contradicted[name]
                 if event.run == run:
                     self.on_alarm(event, dated, now)
-        named = {self._confirm(alarm, vitals, now, takes_control).id for alarm in vitals.alarms}
+        named = {self._confirm(alarm, vitals, now).id for alarm in vitals.alarms}
         for episode in [each for each in self._episodes.values() if each.active and each.name != OWN]:
             if episode.id not in named and self._is_past(episode, run, seq, now):
                 with self._changing(episode):
@@ -81,12 +84,14 @@ class AlarmTracker:
                 with self._changing(episode):
                     episode.set_priority(alarm.priority, now, is_news=False)
                     if vitals.heart_rate:
-                        episode.note_rate(vitals.heart_rate.value, now, is_news=False)
+                        episode.note_rate(vitals.heart_rate.value, now, False, episode.covers(dated))
                     if not episode.end_is_sure and episode.run == vitals.run:
                         self._extend(episode, vitals.run, vitals.seq)
                         self._end_if_overtaken(episode)
                     if not known:
                         self._hold_if_old(episode, dated, now)
+                    elif episode.left is not None and dated >= episode.left:
+                        self._weigh(episode, vitals, dated, now)
 
     def on_alarm(self, event: AlarmEvent, dated: float, now: float) -> None:
         """`dated` is when the event happened."""
@@ -104,21 +109,23 @@ class AlarmTracker:
                 # The box could not store that it had ended, and has raised it again after a restart.
                 episode.reopen(now)
                 episode.run, episode.seq, known = event.run, event.seq, None
-            if event.pause_s is not None:
-                episode.pause_s = max(episode.pause_s or 0, event.pause_s)
             is_first = event.state == "start" and event.time == event.started
             if is_first and event.run == episode.run:
                 episode.duration_s += max(0, (episode.start_seq or 0) - event.seq) * (not episode.end_is_sure)
                 episode.start_seq = event.seq
             is_news = event.run == episode.run and event.seq >= episode.seq
             lasted_s = _lasted_s(episode if known else None, event)
-            episode.alias, episode.started = (
-                alias,
-                dated - lasted_s if is_first or event.ended else episode.started,
-            )
+            episode.alias = alias
+            if episode.is_continuation:
+                lasted_s = max(0, dated - episode.started)
+            else:
+                if is_first or event.ended:
+                    self._take_start(episode, event, dated, lasted_s)
+                if event.pause_s is not None and event.pause_s >= (episode.pause_s or 0):
+                    episode.pause_s, episode.lead_s = event.pause_s, max(0, event.pause_s - lasted_s)
             episode.set_priority(event.priority, now, is_news and event.state == "start")
             for bpm in filter(None, (event.highest_bpm, event.lowest_bpm)):
-                episode.note_rate(bpm, now, is_news=False)
+                episode.note_rate(bpm, now, False, episode.covers(dated) and not episode.is_continuation)
             if event.state == "end":
                 if alias and (episode.first_live_seq or 0) >= event.seq > 0:
                     # What was on the screen was a later episode of the same name, and nobody has seen this one.
@@ -138,7 +145,7 @@ class AlarmTracker:
         if alias and self._live and (live := self._live[0]).run == event.run and event.seq <= live.seq:
             for alarm in (each for each in live.alarms if each.name == event.name):
                 if not any(each.active and each.name == alarm.name for each in self._episodes.values()):
-                    self._confirm(alarm, live, now, False)
+                    self._confirm(alarm, live, now)
 
     def watch(self, cause: str | None, since: float, now: float) -> None:
         """Call it often. `cause` is why the bed has not been monitored `since`, if it should be and is not."""
@@ -149,7 +156,10 @@ class AlarmTracker:
                 own.end(sure=True)
         elif cause and own is None:
             alarm = ActiveAlarm(name=OWN, priority="low")
-            self._start(f"station-{secrets.token_hex(4)}", alarm, since, now, "", -1).cause = cause
+            with self._changing(
+                own := self._start(f"station-{secrets.token_hex(4)}", alarm, since, now, "", -1)
+            ):
+                own.cause = cause
         for name in [name for name, came in self._unverified.items() if abs(now - came) >= _MAX_LIVE_AGE_S]:
             del self._unverified[name]
             if (episode := self._episodes.get(name)) and not (episode.active or episode.end_is_sure):
@@ -168,11 +178,28 @@ class AlarmTracker:
                 episode.acknowledge(now, who, self._rate_bpm if episode.active else None)
         return found
 
-    def dismiss(self) -> None:
-        """They were the last infant's. Nobody is said to have acknowledged them."""
-        for episode in [each for each in self._episodes.values() if each.is_shown]:
+    def dismiss(self, chosen: Callable[[Episode], bool] = lambda _: True) -> list[Episode]:
+        """They were the last infant's. Nobody is said to have acknowledged them. One that is raised again shows."""
+        found = [each for each in self._episodes.values() if each.is_shown and chosen(each)]
+        for episode in found:
             with self._changing(episode):
-                episode.dismissed = True
+                episode.dismissed, episode.is_still_raised = True, False
+                episode.left = episode.left or episode.started + episode.duration_s
+        return found
+
+    def amend(self, change: Callable[[Episode], object] = lambda _: None) -> None:
+        """Files every episode again, after that change to it."""
+        for episode in self.episodes:
+            with self._changing(episode):
+                change(episode)
+
+    def drop(self, stay: str) -> None:
+        """Of a stay that is deleted. What its box still raises goes on, and leaves nothing when it ends."""
+        for episode in self.dismiss(lambda each: each.stay == stay and each.name not in TECHNICAL):
+            episode.is_still_raised = episode.active
+        self._episodes = {
+            name: each for name, each in self._episodes.items() if each.stay != stay or each.active
+        }
 
     def remember(self, episodes: Iterable[Episode]) -> None:
         """Stored ones. What is known already is newer."""
@@ -189,7 +216,7 @@ class AlarmTracker:
         """Its date was a guess. It is filed anew, as it may now fall in another stay."""
         if episode := self.find(name):
             with self._changing(episode):
-                episode.started, episode.stay = episode.started + by_s, ""
+                episode.started, episode.stay, episode.left = episode.started + by_s, "", None
                 episode.ended = None if episode.ended is None else episode.ended + by_s
 
     def on_clock_set_back(self, by_s: float) -> None:
@@ -211,8 +238,9 @@ class AlarmTracker:
         closed = [name for name, each in self._episodes.items() if not each.active and not each.is_shown]
         for name in closed[:-_REMEMBERED_CLOSED]:
             del self._episodes[name]
+            self._borne_out.pop(name, None)
 
-    def _confirm(self, alarm: ActiveAlarm, vitals: Vitals, now: float, takes_control: bool) -> Episode:
+    def _confirm(self, alarm: ActiveAlarm, vitals: Vitals, now: float) -> Episode:
         """The episode that a live message shows standing."""
         episode = self.find(alarm.id) if alarm.id else self._by_name(alarm.name, vitals)
         if episode is None:
@@ -229,22 +257,37 @@ class AlarmTracker:
             episode.first_live_seq = vitals.seq if episode.first_live_seq is None else episode.first_live_seq
             episode.set_priority(alarm.priority, now)
             if vitals.heart_rate:
-                episode.note_rate(vitals.heart_rate.value, now)
+                episode.note_rate(vitals.heart_rate.value, now, is_own=episode.left is None)
             if episode.name in TECHNICAL:
                 flags = vitals.respiration_flags if episode.name == "no_respiration" else vitals.flags
                 episode.note_cause(next((each for each in flags if each in _EQUIPMENT), ""), now)
-            if episode.dismissed:
-                counts = takes_control or vitals.heart_rate is not None or episode.name not in _OF_RATE
-                self._borne_out[episode.id] = count = self._borne_out.get(episode.id, 0) + counts
-                if count > _STILL_MEASURED_S:
-                    episode.dismissed, episode.stay, episode.started, episode.duration_s = False, "", now, 0
-                    episode.acknowledged = episode.acknowledged_by = episode.lowest_bpm = (
-                        episode.highest_bpm
-                    ) = None
-                    episode.high_since = None
-                    episode.sound_again(now)
-                    del self._borne_out[episode.id]
+            episode.is_still_raised = episode.dismissed
+            if episode.left is not None:
+                self._weigh(episode, vitals, now, now)
         return episode
+
+    def _weigh(self, episode: Episode, vitals: Vitals, dated: float, now: float) -> None:
+        """A message from after its infant left still names it. If measurements keep it up, it is split."""
+        if not _bears_out(episode.name, vitals):
+            return
+        seconds = self._borne_out.setdefault(episode.id, {})
+        seconds.setdefault(
+            (vitals.run, vitals.seq), (dated, vitals.heart_rate.value if vitals.heart_rate else None)
+        )
+        if len(seconds) > _STILL_MEASURED_S:
+            times, rates = zip(*self._borne_out.pop(episode.id).values(), strict=True)
+            earlier = episode.split(min(times), [each for each in rates if each], now)
+            self._episodes[earlier.id] = self.changed[earlier.id] = earlier
+            self.file(earlier, True)
+
+    @staticmethod
+    def _take_start(episode: Episode, event: AlarmEvent, dated: float, lasted_s: float) -> None:
+        """One that began before it was first seen is filed anew, as that may have been in another stay."""
+        seen_from = episode.first_live_seq if event.run == episode.run else None
+        was_missed = seen_from is None or round(event.seq - lasted_s) < seen_from
+        if was_missed and not episode.start_is_sure and dated - lasted_s < episode.started:
+            episode.stay, episode.left = "", None
+        episode.started, episode.start_is_sure = dated - lasted_s, True
 
     def _by_name(self, name: str, vitals: Vitals) -> Episode | None:
         """For a box that sends no id: the one that stands, or the one that this message is a late part of."""
@@ -296,8 +339,9 @@ class AlarmTracker:
         self, name: str, alarm: ActiveAlarm | AlarmEvent, dated: float, now: float, run: str, seq: int
     ) -> Episode:
         episode = Episode(name, alarm.name, alarm.priority, dated, run, seq, seq, turn_began=now)
-        episode.highest_priority = alarm.priority
+        episode.highest_priority, episode.first_seen = alarm.priority, now
         self._episodes[name] = self.changed[name] = episode
+        self._unfiled.add(name)
         return episode
 
     @contextmanager
@@ -305,6 +349,10 @@ class AlarmTracker:
         """A second that only adds to a standing episode's length is not worth a write."""
         before = vars(episode).copy()
         yield
+        self.file(episode, episode.id in self._unfiled)
+        self._unfiled.discard(episode.id)
+        if episode.left is None:
+            self._borne_out.pop(episode.id, None)
         if episode.active:
             before.update(seq=episode.seq, duration_s=episode.duration_s)
         if before != vars(episode):
@@ -314,6 +362,15 @@ class AlarmTracker:
 def name_of(event: AlarmEvent) -> str:
     """Its episode's id, or the alias that stands for one."""
     return event.id or f"{event.run}/{event.name}/{event.started}"
+
+
+def _bears_out(name: str, vitals: Vitals) -> bool:
+    """Whether it has the measurement that would have cleared that alarm. Only a box that sends a status can say so."""
+    if name in _OF_RATE:
+        return vitals.heart_rate is not None
+    return Flag.NO_INFANT not in vitals.flags and (
+        name != "apnoea" or vitals.respiration_readable is not False
+    )
 
 
 def _lasted_s(known: Episode | None, event: AlarmEvent) -> float:

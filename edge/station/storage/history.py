@@ -14,32 +14,24 @@ from typing import Any, NamedTuple
 from edge.station.state.control import DesiredState
 from edge.station.state.episodes import Episode
 from edge.station.state.key import Key
+from edge.station.state.stays import Placement
 from edge.station.storage.hours import Hours
 from edge.station.storage.logbook import Logbook, log_entry
+from edge.station.storage.seconds import Second, Seconds
 from edge.station.storage.stays import Stays
 from edge.station.storage.store import Store
+from edge.station.storage.suspensions import Suspensions
 from edge.station.storage.trends import SUMS, merged
 from edge.station.storage.writer import Writer
 from edge.ward.messages import Vitals
 
 _LOADED_EPISODES = 30
 _REPORT_DAMAGE_FOR_S = 3600
+_MAX_BACKFILL_AGE_S = 7 * 86400
+_ADD = "INSERT OR IGNORE INTO readings VALUES (?,?,?,?,?,?,?,?,?,?,?,?,?,?,?)"
 _SHOW = "INSERT OR REPLACE INTO beds (ward, bed, shown) VALUES (?, ?, ?)"
 _KEEP_CONTROL = "INSERT OR REPLACE INTO wishes VALUES (?, ?, ?)"
-_IN_PLACE = (
-    "FROM readings WHERE run IN (SELECT id FROM runs WHERE ward = ? AND bed = ?) AND time >= ? AND time < ?"
-)
-COLUMNS = (
-    "time",
-    "heart",
-    "heart_low",
-    "heart_high",
-    "breathing",
-    "breathing_low",
-    "breathing_high",
-    "flags",
-    "alarms",
-)
+COLUMNS = Second._fields[:9]
 
 
 class StoredBed(NamedTuple):
@@ -55,9 +47,10 @@ class History:
     """
 
     def __init__(self, folder: Path, retention_s: float, keep_s: float = 180 * 86400) -> None:
-        self._retention_s, self._keep_s = retention_s, max(keep_s, retention_s)
+        self.retention_s, self._keep_s = retention_s, max(keep_s, retention_s)
         self.store = store = Store(folder)
         self.stays, self.hours = Stays(store), Hours(store)
+        self.seconds, self.suspensions = Seconds(store, self.stays), Suspensions(store)
         self.logbook, self.writer = Logbook(store, self.stays), Writer(store, self._reload)
         self.storing, self.stored_readings = self.writer.state, 0
         self.on_reloaded: Callable[[dict[Key, StoredBed]], None] = lambda _: None
@@ -71,7 +64,11 @@ class History:
 
     @property
     def oldest_second_s(self) -> float:
-        return time.time() - self._retention_s
+        return time.time() - self.retention_s
+
+    @property
+    def oldest_record_s(self) -> float:
+        return time.time() - self._keep_s
 
     @property
     def failures(self) -> int:
@@ -87,6 +84,7 @@ class History:
         self.writer.flush()
         with self.guarded():
             self.stays.save()
+            self.suspensions.save()
             self.hours.flush()
         self.store.close()
 
@@ -131,6 +129,7 @@ class History:
 
         def write() -> None:
             self.stays.save()
+            self.suspensions.save()
             with self.store.writing() as database:
                 database.execute(_SHOW, (*key, shown))
                 database.execute(_KEEP_CONTROL, (*key, state))
@@ -147,15 +146,26 @@ class History:
         )
 
     def submit_readings(self, key: Key, readings: Sequence[tuple[float, Vitals]]) -> None:
+        """Each is filed at once, as the clock may be set before it is written."""
+        filing = self._filing(key, readings)
         if self.storing.problem is None:
-            return self.writer.submit_readings(partial(self.add_readings, key, readings), len(readings))
+            return self.writer.submit_readings(
+                partial(self._write_readings, key, readings, filing), len(readings)
+            )
         packed = [(time_s, each.model_dump_json()) for time_s, each in readings]  # A fifth of the size.
         self.writer.submit_readings(
-            lambda: self.add_readings(
-                key, [(time_s, Vitals.model_validate_json(each)) for time_s, each in packed]
+            lambda: self._write_readings(
+                key, [(time_s, Vitals.model_validate_json(each)) for time_s, each in packed], filing
             ),
             len(packed),
         )
+
+    def on_clock_set_back(self, by_s: float) -> None:
+        """What arrives from now on is dated by the clock as it is now, and so must be whatever it is filed by."""
+        self.stays.on_clock_set_back(by_s)
+        self.suspensions.on_clock_set_back(by_s)
+        for (key, run), began_s in list(self._began.items()):
+            self.set_began(key, run, began_s - by_s)
 
     def beds(self, shown: bool = True) -> list[Key]:
         return self.store.few("SELECT ward, bed FROM beds WHERE shown = ?", shown)
@@ -191,23 +201,18 @@ class History:
 
     def add_readings(self, key: Key, readings: Sequence[tuple[float, Vitals]]) -> None:
         """A reading that is already there is left as it is."""
-        insert = "INSERT OR IGNORE INTO readings VALUES (?,?,?,?,?,?,?,?,?,?,?,?,?)"
-        with self.store.lock:
-            self.stays.at(key)
-            self.stays.save()
-            rows = [
-                (self._run_number(key, each.run), each.seq, time_s, *_values(each))
-                for time_s, each in readings
-            ]
-            with self.store.writing() as database:
-                new = [
-                    each
-                    for each, row in zip(readings, rows, strict=True)
-                    if database.execute(insert, row).rowcount
-                ]
-            for time_s, vitals in new:
-                self.hours.add(self.stays.at(key, time_s), time_s, vitals)
-            self.stored_readings += len(readings)
+        self._write_readings(key, readings, self._filing(key, readings))
+
+    def mend_hours(self) -> None:
+        """Counts again each hour that has more seconds than its sums, as after a kill or a rollback."""
+        start_s = 3600 * math.ceil(self.oldest_second_s / 3600)
+        for stay in self.stays.every():
+            columns = "3600 * CAST(time / 3600 AS INTEGER) AS hour_s, count(*)"
+            counted = [*self.seconds.select(columns, stay, start_s, math.inf, "GROUP BY hour_s")]
+            summed = dict(self.hours.steps(stay, start_s, math.inf, 3600)) if counted else {}
+            for hour_s, seconds in counted:
+                if hour_s not in summed or summed[hour_s].seconds < seconds:
+                    self.hours.recount(stay, self.stays.places(stay), hour_s, hour_s + 3600)
 
     def prune(self) -> None:
         """A run at a time, so that writing goes on between them."""
@@ -221,7 +226,8 @@ class History:
                     database.execute("DELETE FROM runs WHERE id = ?", (number,))
                     self._run_numbers.pop(((ward, bed), run), None)
                     self._began.pop(((ward, bed), run), None)
-        oldest_s = time.time() - self._keep_s
+        oldest_s = self.oldest_record_s
+        self.suspensions.prune(self.oldest_second_s - _MAX_BACKFILL_AGE_S)
         self.store.drop_old_copies(oldest_s)
         for (stay,) in self.store.few("SELECT DISTINCT stay FROM places"):
             expired = "FROM episodes WHERE stay = ?1 AND started < ?2 AND NOT open"
@@ -233,16 +239,27 @@ class History:
                     "DELETE FROM hours WHERE stay = ?1 AND hour < ?2 / 3600 - 1",
                 ):
                     database.execute(statement, (stay, oldest_s))
+            if self.stays.facts(stay).study_code and (self.stays.ended(stay) or math.inf) < oldest_s:
+                self.stays.set_facts(stay, study_code=None)
+        self.stays.save()
+
+    def first_s(self, stay: str) -> float | None:
+        """When it began: at its admission, or with its first reading if it had none. Never before what is kept."""
+        first_s, places = self.hours.first_s(stay), self.stays.places(stay)
+        if places and places[0].since:
+            return min(max(places[0].since, self.oldest_record_s), first_s or math.inf)
+        return first_s
 
     def trend(self, key: Key, start_s: float, step_s: float, end_s: float = math.inf) -> list[dict[str, Any]]:
+        """Of the infant that is in the bed now."""
+        return self.trend_of(self.stays.at(key), start_s, step_s, end_s)
+
+    def trend_of(self, stay: str, start_s: float, step_s: float, end_s: float) -> list[dict[str, Any]]:
         """Each step keeps its extremes, so that a short bradycardia shows at any zoom. Empty steps are left out."""
-        query = (
-            f"SELECT CAST((time - ?) / ? AS INTEGER) AS step, {SUMS} {_IN_PLACE} GROUP BY step, flags, alarms"
-        )
+        columns = f"CAST((time - {float(start_s)!r}) / {float(step_s)!r} AS INTEGER) AS step, {SUMS}"
         steps: dict[int, list[Any]] = {}
-        for place in self._places(self.stays.at(key), start_s, end_s):
-            for step, *row in self.store.many(query, start_s, step_s, *place):
-                steps.setdefault(step, []).append(row)
+        for step, *row in self.seconds.select(columns, stay, start_s, end_s, "GROUP BY step, flags, alarms"):
+            steps.setdefault(step, []).append(row)
         return [merged(start_s + (step + 0.5) * step_s, rows) for step, rows in sorted(steps.items())]
 
     def readings(self, key: Key, start_s: float, end_s: float = math.inf) -> Iterator[tuple[Any, ...]]:
@@ -255,20 +272,35 @@ class History:
 
     def readings_with_respiration(self, stay: str, start_s: float, end_s: float) -> Iterator[tuple[Any, ...]]:
         """As `readings_of`, followed by the respiration status, which is None if not known, and its flags."""
-        query = f"SELECT {', '.join(COLUMNS)}, respiration, respiration_flags {_IN_PLACE} ORDER BY time"
-        for place in self._places(stay, start_s, end_s):
-            for *numbers, flags, alarms, respiration, reasons in self.store.many(query, *place):
-                yield *numbers, _list(flags), _list(alarms), respiration, _list(reasons)
+        return (each[: len(COLUMNS) + 2] for each in self.seconds.of(stay, start_s, end_s))
 
     def alarms(self, key: Key) -> list[dict[str, Any]]:
         """Newest first."""
         return [log_entry(each) for each in self.logbook.episodes(self.stays.at(key))]
 
-    def _places(self, stay: str, start_s: float, end_s: float) -> list[tuple[str, str, float, float]]:
-        spans = [
-            (*each.key, max(each.since, start_s), min(each.until, end_s)) for each in self.stays.places(stay)
-        ]
-        return [each for each in spans if each[2] < each[3]]
+    def _filing(self, key: Key, readings: Sequence[tuple[float, Vitals]]) -> list[tuple[Placement, int]]:
+        return [(self.stays.placement_at(key, at_s), self.suspensions.at(key, at_s)) for at_s, _ in readings]
+
+    def _write_readings(
+        self, key: Key, readings: Sequence[tuple[float, Vitals]], filing: list[tuple[Placement, int]]
+    ) -> None:
+        with self.store.lock:
+            self.stays.save()
+            rows, sums = [], []
+            for (time_s, vitals), (placement, suspended) in zip(readings, filing, strict=True):
+                if placement.since == 0:  # It may have been made up while the file could not be read.
+                    placement = self.stays.placement_at(key, min(time_s, placement.next_boundary - 1e-3))
+                if not self.stays.facts(stay := self.stays.stay_in(key, placement.since)).deleted:
+                    number = self._run_number(key, vitals.run)
+                    rows.append((number, vitals.seq, time_s, *_values(vitals), placement.since, suspended))
+                    sums.append((stay, time_s, vitals, suspended))
+            with self.store.writing() as database:
+                new = [
+                    each for each, row in zip(sums, rows, strict=True) if database.execute(_ADD, row).rowcount
+                ]
+            for each in new:
+                self.hours.add(*each)
+            self.stored_readings += len(readings)
 
     def _run_number(self, key: Key, run: str) -> int:
         if (number := self._run_numbers.get((key, run))) is None:
@@ -294,6 +326,7 @@ class History:
     def _reload(self) -> None:
         self._load_runs()
         self.stays.load()
+        self.suspensions.load()
         self.on_reloaded(self.load())
 
 
@@ -312,7 +345,3 @@ def _values(vitals: Vitals) -> list[object]:
 
 def _text(items: list[Any]) -> str | None:
     return json.dumps(items) if items else None
-
-
-def _list(text: str | None) -> list[Any]:
-    return json.loads(text) if text else []

@@ -1,4 +1,4 @@
-"""Which infant was in which bed, and when. An infant is only ever a random id."""
+"""Which infant was in which bed, and when."""
 
 import math
 import secrets
@@ -6,16 +6,14 @@ import sqlite3
 import threading
 import time
 from contextlib import suppress
-from typing import NamedTuple
+from dataclasses import astuple, replace
+from itertools import pairwise
 
 from edge.station.state.key import Key
+from edge.station.state.stays import Place, Placement, StayChangeRecord, StayFacts
 from edge.station.storage.store import Store
 
-
-class Place(NamedTuple):
-    key: Key
-    since: float
-    until: float
+_UNKNOWN_CHANGE, _NO_FACTS = StayChangeRecord(), StayFacts()
 
 
 class Stays:
@@ -23,79 +21,169 @@ class Stays:
 
     def __init__(self, store: Store) -> None:
         self._store, self._lock = store, threading.RLock()
-        self._by_bed: dict[Key, list[tuple[float, str]]] = {}
-        self._unsaved: list[tuple[Key, float, str]] = []
+        self._by_bed: dict[Key, list[Placement]] = {}
+        self._beds_of: dict[str, frozenset[Key]] = {}
+        self._facts: dict[str, StayFacts] = {}
+        self._unsaved: list[tuple[Key, Placement]] = []
+        self._unsaved_facts: list[str] = []
         self._stands_for: dict[str, str] = {}
         with suppress(sqlite3.Error):
             self.load()
 
     def load(self) -> None:
         """Adds what is stored. A first stay that was made up without sight of the file stands for its latest."""
-        stored: dict[Key, dict[float, str]] = {}
-        for ward, bed, since, stay in self._store.few(
-            "SELECT ward, bed, since, stay FROM places ORDER BY since"
-        ):
-            if isinstance(since, float):
-                stored.setdefault((ward, bed), {})[since] = stay
+        stored, facts = self._read()
         with self._lock:
-            for key, since, stay in self._unsaved:
-                if since == 0 and key in stored and stay not in stored[key].values():
-                    self._stands_for[stay] = [*stored[key].values()][-1]
-            known = {
-                key: {since: self.resolve(stay) for since, stay in places}
-                for key, places in self._by_bed.items()
-            }
-            self._by_bed = {
-                key: sorted((known.get(key, {}) | stored.get(key, {})).items()) for key in {*known, *stored}
-            }
-            self._unsaved = [
-                (key, since, stay)
-                for key, places in self._by_bed.items()
-                for since, stay in places
-                if since not in stored.get(key, ())
-            ]
+            for key, each in self._unsaved:
+                stays = [one.stay for one in stored.get(key, {}).values()]
+                if each.since == 0 and stays and each.stay not in stays:
+                    self._stands_for[each.stay] = stays[-1]
+            changed = {(key, each.since) for key, each in self._unsaved if each.since}
+            self._unsaved = []
+            for key in {*self._by_bed, *stored}:
+                merged = dict(stored.get(key, {}))
+                for each in self._by_bed.get(key, ()):
+                    each.stay = self.resolve(each.stay)
+                    if each.since not in merged or (key, each.since) in changed:
+                        merged[each.since] = each
+                        self._unsaved.append((key, each))
+                    else:
+                        merged[each.since].boundary = each.boundary
+                self._set(key, [merged[since] for since in sorted(merged)])
+            self._unsaved_facts += [stay for stay in self._facts if stay not in facts]
+            self._facts = facts | self._facts
 
     def save(self) -> None:
-        if not self._unsaved:
+        if not (self._unsaved or self._unsaved_facts):
             return
         with self._store.lock:
-            rows = [(*key, since, stay) for key, since, stay in list(self._unsaved)]
-            with self._store.writing() as database:
-                database.executemany("INSERT OR IGNORE INTO places VALUES (?, ?, ?, ?)", rows)
             with self._lock:
-                del self._unsaved[: len(rows)]
+                places = [(*key, each.since, each.stay) for key, each in self._unsaved]
+                changes = [
+                    (*key, each.since, each.change.model_dump_json(exclude_defaults=True))
+                    for key, each in self._unsaved
+                    if each.since
+                ]
+                facts = [(stay, *astuple(self._facts[stay])) for stay in self._unsaved_facts]
+            with self._store.writing() as database:
+                database.executemany(
+                    "INSERT INTO places VALUES (?, ?, ?, ?) "
+                    "ON CONFLICT (ward, bed, since) DO UPDATE SET stay = excluded.stay WHERE since > 0",
+                    places,
+                )
+                database.executemany("INSERT OR REPLACE INTO stay_changes VALUES (?, ?, ?, ?)", changes)
+                database.executemany("INSERT OR REPLACE INTO stays VALUES (?, ?, ?, ?)", facts)
+            with self._lock:
+                del self._unsaved[: len(places)], self._unsaved_facts[: len(facts)]
 
     def resolve(self, stay: str) -> str:
         return self._stands_for.get(stay, stay)
 
     def at(self, key: Key, time_s: float = math.inf) -> str:
         """The stay in a bed at that time, or now."""
+        return self.placement_at(key, time_s).stay
+
+    def placement_at(self, key: Key, time_s: float = math.inf) -> Placement:
+        placements = self.placements(key)
+        if placements[-1].boundary <= time_s:
+            return placements[-1]
+        return next((each for each in reversed(placements) if each.boundary <= time_s), placements[0])
+
+    def placements(self, key: Key) -> list[Placement]:
+        """Oldest first. A bed that is new has had one stay all along."""
         if key not in self._by_bed:
             with self._lock:
                 if key not in self._by_bed:
-                    self._add(key, 0, secrets.token_hex(8))
-        places = self._by_bed[key]
-        return next((stay for since, stay in reversed(places) if since <= time_s), places[0][1])
+                    self._add(key, Placement(0, secrets.token_hex(8), _UNKNOWN_CHANGE, 0))
+        return self._by_bed[key]
 
-    def begin(self, key: Key, stay: str | None = None) -> str:
+    def stay_in(self, key: Key, since: float) -> str:
+        """Of the placement that began then."""
+        placements = self.placements(key)
+        return next((each for each in reversed(placements) if each.since <= since), placements[0]).stay
+
+    def begin(self, key: Key, stay: str | None = None, change: StayChangeRecord = _UNKNOWN_CHANGE) -> str:
         """From now on the bed holds this stay, or a new one. What went before stays with the last, even as backfill."""
         with self._lock:
-            self.at(key)
-            self._add(
-                key, max(time.time(), self._by_bed[key][-1][0] + 1e-3), stay := stay or secrets.token_hex(8)
-            )
+            now, stay = time.time(), stay or secrets.token_hex(8)
+            change = change if change.time else change.model_copy(update={"time": now})
+            self._add(key, Placement(max(now, self.placement_at(key).since + 1e-3), stay, change, now))
         return stay
+
+    def reassign(self, key: Key, placement: Placement, stay: str) -> None:
+        """That placement was recorded in error, and was this stay's."""
+        with self._lock:
+            placement.stay, placement.change = (
+                stay,
+                StayChangeRecord(cause="undone", time=placement.change.time),
+            )
+            self._unsaved.append((key, placement))
+            self._set(key, self._by_bed[key])
+
+    def on_clock_set_back(self, by_s: float) -> None:
+        with self._lock:
+            for key, placements in self._by_bed.items():
+                for each in placements[1:]:
+                    each.boundary -= by_s
+                self._set(key, placements)
 
     def places(self, stay: str) -> list[Place]:
         """Oldest first."""
-        found = [
-            Place(key, since, places[at + 1][0] if at + 1 < len(places) else math.inf)
-            for key, places in list(self._by_bed.items())
-            for at, (since, whose) in enumerate(places)
-            if whose == stay
-        ]
+        found = []
+        for key in self._beds_of.get(stay, ()):
+            placements = self._by_bed[key]
+            ends = [*(each.since for each in placements[1:]), math.inf]
+            found += [
+                Place(key, each.since, until)
+                for each, until in zip(placements, ends, strict=True)
+                if each.stay == stay
+            ]
         return sorted(found, key=lambda place: place.since)
 
-    def _add(self, key: Key, since: float, stay: str) -> None:
-        self._unsaved.append((key, since, stay))
-        self._by_bed[key] = [*self._by_bed.get(key, ()), (since, stay)]
+    def last_place(self, stay: str) -> Place | None:
+        """The present one, if it has not ended."""
+        return max(self.places(stay), key=lambda place: (place.until, place.since), default=None)
+
+    def ended(self, stay: str) -> float | None:
+        place = self.last_place(stay)
+        return place.until if place and place.until < math.inf else None
+
+    def every(self) -> list[str]:
+        return [stay for stay in list(self._beds_of) if self.places(stay)]
+
+    def facts(self, stay: str) -> StayFacts:
+        return self._facts.get(stay) or _NO_FACTS
+
+    def set_facts(self, stay: str, **changes: object) -> None:
+        with self._lock:
+            self._facts[stay] = replace(self.facts(stay), **changes)  # type: ignore[arg-type]
+            self._unsaved_facts.append(stay)
+
+    def _read(self) -> tuple[dict[Key, dict[float, Placement]], dict[str, StayFacts]]:
+        few, now = self._store.few, time.time()
+        stored: dict[Key, dict[float, Placement]] = {}
+        for ward, bed, since, stay in few("SELECT ward, bed, since, stay FROM places ORDER BY since"):
+            if isinstance(since, float):
+                placement = Placement(since, stay, _UNKNOWN_CHANGE, min(since, now))
+                stored.setdefault((ward, bed), {})[since] = placement
+        if not few("SELECT 1 FROM sqlite_master WHERE name = 'stays'"):
+            return stored, {}  # An earlier release's file, on a disk too full to migrate it.
+        for ward, bed, since, change in few("SELECT ward, bed, since, change FROM stay_changes"):
+            with suppress(KeyError, ValueError):
+                placement = stored[ward, bed][since]
+                placement.change = StayChangeRecord.model_validate_json(change)
+                placement.boundary = min(placement.boundary, placement.change.time or since)
+        rows = few("SELECT id, is_vacancy, study_code, deleted FROM stays")
+        return stored, {stay: StayFacts(bool(is_vacancy), *rest) for stay, is_vacancy, *rest in rows}
+
+    def _add(self, key: Key, placement: Placement) -> None:
+        self._unsaved.append((key, placement))
+        self._set(key, [*self._by_bed.get(key, ()), placement])
+
+    def _set(self, key: Key, placements: list[Placement]) -> None:
+        for each, following in pairwise(placements):
+            each.next_boundary = following.boundary
+        self._by_bed[key] = placements
+        for each in placements:
+            if key not in (beds := self._beds_of.get(each.stay, frozenset())):
+                self._beds_of[each.stay] = beds | {key}

@@ -2,14 +2,19 @@
 
 import sqlite3
 import threading
+import time
 from collections.abc import Iterator
 from contextlib import closing, contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
 from edge.files.database import is_damage, open_database, set_aside
-from edge.station.storage.salvage import Salvage
-from edge.station.storage.schema import SCHEMA, UPGRADES, VERSION
+from edge.station.storage.repair.rollback import rejoin
+from edge.station.storage.repair.salvage import Salvage
+from edge.station.storage.schema import PAGE_BYTES, READINGS_INDEX, SCHEMA, UPGRADES, VERSION
+
+_COPIES = ("version", "until", "damaged")
+_CHECKPOINT_TRIES = 10
 
 
 class Store:
@@ -22,6 +27,8 @@ class Store:
         self._error: Exception | None = sqlite3.OperationalError("it is not open")
         self.damage: Exception | None = None  # Found by any query, and mended by `reopen`.
         self.repairs = 0
+        with suppress(OSError):
+            rejoin(self._path)
         with suppress(sqlite3.Error):
             self.reopen()
 
@@ -59,10 +66,23 @@ class Store:
         with self.writing() as database:
             self._salvage.copy_some(database)
 
+    def copies(self) -> list[Path]:
+        """Those that a migration, a rollback or damage left."""
+        found = (each for kind in _COPIES for each in self._path.parent.glob(f"{self._path.name}.{kind}-*"))
+        return [each for each in found if not each.name.endswith(("-wal", "-shm"))]
+
+    def empty_journal(self) -> None:
+        """It holds earlier states of each page, and so what has since been deleted."""
+        for _ in range(_CHECKPOINT_TRIES):
+            if not self.few("PRAGMA wal_checkpoint(TRUNCATE)")[0][0]:
+                return
+            time.sleep(0.05)
+        raise sqlite3.OperationalError("an export is still reading it")
+
     def drop_old_copies(self, before_s: float) -> None:
-        """Those that a migration or damage left. They may not outlast the longest that anything is kept."""
-        for pattern in ("version-*", "damaged-*"):
-            for each in self._path.parent.glob(f"{self._path.name}.{pattern}"):
+        """They may not outlast the longest that anything is kept."""
+        for kind in _COPIES:
+            for each in self._path.parent.glob(f"{self._path.name}.{kind}-*"):
                 with suppress(OSError):
                     if each.stat().st_mtime < before_s:
                         each.unlink()
@@ -114,8 +134,9 @@ class Store:
         return self._open()
 
     def _open(self) -> sqlite3.Connection:
-        database = _lenient(open_database(self._path, SCHEMA, VERSION, 1024, UPGRADES))
+        database = _lenient(open_database(self._path, SCHEMA, VERSION, PAGE_BYTES, UPGRADES))
         try:
+            database.executescript(f"PRAGMA secure_delete = ON; {READINGS_INDEX}")
             self._salvage.copy_first(database)
         except BaseException:
             database.close()

@@ -3,12 +3,14 @@
 import json
 from typing import Any
 
+from edge.station.storage.suspensions import Suspended
 from edge.vitals.flags import Flag
 
 SUMS = (
     "avg(heart), min(heart), max(heart), min(heart_low), max(heart_high), "
     "avg(breathing), min(breathing_low), max(breathing_high), count(heart), count(*), "
-    "total(respiration IN ('breathing', 'paused')), total(respiration = 'unreadable'), flags, alarms"
+    "total(respiration IN ('breathing', 'paused')), total(respiration = 'unreadable'), "
+    f"total(suspended & {Suspended.STANDBY:d} > 0), count(breathing), flags, alarms"
 )
 """The columns of a group, for `merged`."""
 
@@ -29,7 +31,7 @@ def merged(time_s: float, groups: list[Any]) -> dict[str, Any]:
             **extremes,
         }
     if breaths:
-        mean = sum(each[5] * each[9] for each in breaths) / sum(each[9] for each in breaths)
+        mean = sum(each[5] * each[13] for each in breaths) / sum(each[13] for each in breaths)
         step["breathing"] = {
             "value": round(mean, 1),
             "low": min(e[6] for e in breaths),
@@ -47,6 +49,7 @@ def merged(time_s: float, groups: list[Any]) -> dict[str, Any]:
             "unreadable_s": int(sum(group[11] for group in single)) + duplicate_s,
         },
         "seconds": sum(group[9] for group in groups),
+        "standby_s": int(sum(group[12] for group in groups)),
         "flags": seconds,
         "alarms": [{"name": name, "priority": priority} for name, priority in sorted(alarms)],
     }

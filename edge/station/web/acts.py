@@ -5,40 +5,49 @@ import math
 import time
 from typing import Annotated, Literal
 
-from fastapi import Depends, FastAPI, HTTPException, Query, Request
+from fastapi import FastAPI, HTTPException, Query, Request
+from fastapi.responses import JSONResponse, Response
 from starlette.concurrency import run_in_threadpool
 
 from edge.reporting.errors import InputError
 from edge.station.live.actions import Actions
 from edge.station.live.beds import Beds
+from edge.station.live.transfers import Conflict, bed_name
 from edge.station.paging.pager import Pager
 from edge.station.state.episodes import Episode
 from edge.station.state.tracker import OWN
 from edge.station.storage.history import History
 from edge.station.storage.spells import Spells
-from edge.station.web.routes import Named
+from edge.station.web.parameters import Named, Who
 from edge.vitals.alarms import Vital
 from edge.ward.control import LONGEST_STANDBY_S
+from edge.ward.messages import format_time
 
 _LARGEST_BODY = 4096
 
 
-def _author(request: Request) -> str:
-    return request.scope["person"].name
-
-
-Who = Annotated[str, Depends(_author)]
+Seen = Annotated[str | None, Query(max_length=200)]
+"""The stay that the act's author saw in the bed, or the empty text for a vacant one."""
 
 
 def add_act_routes(app: FastAPI, beds: Beds, actions: Actions, history: History) -> None:
+    @app.exception_handler(Conflict)
+    def refuse(_request: Request, error: Exception) -> Response:
+        return JSONResponse({"detail": str(error)}, 409)
+
     @app.post("/api/acknowledge", status_code=204)
     def acknowledge(
-        chosen: Named, who: Who, id: str | None = None, name: str | None = None, turn: int | None = None
+        chosen: Named,
+        who: Who,
+        id: str | None = None,
+        name: str | None = None,
+        turn: int | None = None,
+        stay: Seen = None,
     ) -> None:
         """`turn` is the one that the page showed: an alarm that has got worse since is not silenced."""
         if id is None:
             wanted = OWN if name == "" else name
-            return actions.acknowledge(chosen.key, lambda each: wanted in (None, each.name), who)
+            return actions.acknowledge(chosen.key, lambda each: wanted in (None, each.name), who, stay)
 
         def is_chosen(episode: Episode) -> bool:
             if episode.id == id and turn is not None and episode.active and turn < episode.turn:
@@ -46,17 +55,24 @@ def add_act_routes(app: FastAPI, beds: Beds, actions: Actions, history: History)
             return id in (episode.id, episode.alias)
 
         with beds.changing(chosen.key) as bed:
-            is_known = bed.tracker.find(id) is not None
-        if not (is_known or history.recall(chosen.key, [id])):
+            actions.check(bed, stay)
+            own = bed.tracker.find(id)
+            is_here = any(each.id == id for _, each in bed.alarms)
+            if own and not is_here and own.id in bed.moved_out:
+                raise Conflict(
+                    f"That alarm has gone with its infant to {bed_name(bed.moved_out[own.id], bed.key)}."
+                )
+        origins = {chosen.key, *(each.key for each in history.stays.places(chosen.stay))}
+        if not (own or is_here or any(history.recall(each, [id]) for each in origins)):
             raise HTTPException(404, "This bed has no such alarm.")
-        actions.acknowledge(chosen.key, is_chosen, who)
+        actions.acknowledge(chosen.key, is_chosen, who, stay)
 
     @app.post("/api/limits", status_code=204)
-    async def limits(request: Request, chosen: Named, who: Who) -> None:
+    async def limits(request: Request, chosen: Named, who: Who, stay: Seen = None) -> None:
         try:
-            await run_in_threadpool(actions.set_limits, chosen.key, await _numbers(request), who)
+            await run_in_threadpool(actions.set_limits, chosen.key, await _numbers(request), who, stay)
         except InputError as error:
-            raise HTTPException(422, str(error)) from None
+            raise HTTPException(409 if isinstance(error, Conflict) else 422, str(error)) from None
 
     @app.post("/api/standby", status_code=204)
     def standby(
@@ -64,39 +80,59 @@ def add_act_routes(app: FastAPI, beds: Beds, actions: Actions, history: History)
         who: Who,
         minutes: Annotated[float, Query(gt=0, le=LONGEST_STANDBY_S / 60)],
         reason: Annotated[str, Query(max_length=80)] = "",
+        stay: Seen = None,
     ) -> None:
-        actions.stand_by(chosen.key, minutes, reason, who)
+        actions.stand_by(chosen.key, minutes, reason, who, stay)
 
     @app.post("/api/resume", status_code=204)
-    def resume(chosen: Named, who: Who) -> None:
-        actions.resume(chosen.key, who)
+    def resume(chosen: Named, who: Who, stay: Seen = None) -> None:
+        actions.resume(chosen.key, who, stay=stay)
 
     @app.post("/api/alarms-off", status_code=204)
     def alarms_off(
-        chosen: Named, who: Who, vital: Vital, reason: Annotated[str, Query(max_length=80)] = ""
+        chosen: Named,
+        who: Who,
+        vital: Vital,
+        reason: Annotated[str, Query(max_length=80)] = "",
+        stay: Seen = None,
     ) -> None:
         try:
-            actions.switch_alarms_off(chosen.key, vital, reason, who)
+            actions.switch_alarms_off(chosen.key, vital, reason, who, stay)
         except InputError as error:
             raise HTTPException(409, str(error)) from None
 
     @app.post("/api/alarms-on", status_code=204)
-    def alarms_on(chosen: Named, who: Who, vital: Vital) -> None:
-        actions.switch_alarms_on(chosen.key, vital, who)
+    def alarms_on(chosen: Named, who: Who, vital: Vital, stay: Seen = None) -> None:
+        actions.switch_alarms_on(chosen.key, vital, who, stay)
 
     @app.post("/api/new-infant", status_code=204)
-    def new_infant(chosen: Named, who: Who) -> None:
-        actions.admit(chosen.key, who)
+    def new_infant(chosen: Named, who: Who, stay: Seen = None) -> None:
+        actions.admit(chosen.key, who, stay)
 
     @app.post("/api/discharge", status_code=204)
-    def discharge(chosen: Named, who: Who) -> None:
-        actions.discharge(chosen.key, who)
+    def discharge(chosen: Named, who: Who, stay: Seen = None) -> None:
+        actions.discharge(chosen.key, who, stay)
 
     @app.post("/api/move", status_code=204)
-    def move(chosen: Named, who: Who, to_bed: str, to_ward: str | None = None, swap: bool = False) -> None:
+    def move(
+        chosen: Named,
+        who: Who,
+        to_bed: str,
+        to_ward: str | None = None,
+        swap: bool = False,
+        stay: Seen = None,
+        to_stay: Seen = None,
+        replace: bool = False,
+    ) -> None:
         if beds.get(to := (to_ward or chosen.key[0], to_bed)) is None or to == chosen.key:
             raise HTTPException(422, "to_bed must be another of the beds that /api/beds lists.")
-        actions.move(chosen.key, to, swap, who)
+        if replace and (swap or to_stay is None):
+            raise HTTPException(422, "replace needs to_stay, the stay that it ends, and cannot go with swap.")
+        actions.move(chosen.key, to, swap, who, stay, to_stay, replace)
+
+    @app.post("/api/undo", status_code=204)
+    def undo(chosen: Named, who: Who, act: str, stay: Seen = None) -> None:
+        actions.undo(chosen.key, who, stay, act)
 
     @app.post("/api/spell", status_code=204)
     def mark(
@@ -105,22 +141,23 @@ def add_act_routes(app: FastAPI, beds: Beds, actions: Actions, history: History)
         id: str,
         false: bool = False,
         ending: Literal["by_itself", "with_stimulation"] | None = None,
+        stay: Seen = None,
     ) -> None:
-        spells, stay = Spells(history), history.stays.at(chosen.key)
+        with beds.reading():
+            actions.check(chosen, stay)
+            spells, stay = Spells(history, beds.as_known), chosen.stay
         if (spell := spells.find(stay, id)) is None:
             raise HTTPException(404, "This bed has no such spell.")
         spells.mark(stay, spell, false, ending)
-        when = time.strftime("%d %b %H:%M:%S", time.localtime(spell.started))
-        actions.record(
-            chosen.key, who, "marked", f"{when}: {'false' if false else (ending or 'real').replace('_', ' ')}"
-        )
+        verdict = "false" if false else (ending or "real").replace("_", " ")
+        actions.record(chosen.key, who, "marked", f"{format_time(spell.started)}: {verdict}", stay)
         history.writer.wait()
 
     @app.post("/api/forget", status_code=204)
-    def forget(chosen: Named, who: Who) -> None:
+    def forget(chosen: Named, who: Who, stay: Seen = None) -> None:
         if chosen.current(time.monotonic()):
             raise HTTPException(409, "This bed's box is still publishing.")
-        actions.forget(chosen.key, who)
+        actions.forget(chosen.key, who, stay)
 
 
 def add_pager_routes(app: FastAPI, pager: Pager) -> None:

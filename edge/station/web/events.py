@@ -7,10 +7,13 @@ from collections.abc import AsyncIterator
 from contextlib import suppress
 from typing import Any
 
+from starlette.types import Scope
+
 from edge.station.live.beds import Beds
 from edge.station.mqtt.feed import Feed
 from edge.station.paging.pager import Pager
 from edge.station.state.bed import STALE_S, TREND_S
+from edge.station.state.wording import ALARM_WORDS
 from edge.station.storage.history import History
 from edge.station.web.logins import Person
 from edge.vitals import alarms
@@ -20,6 +23,7 @@ from edge.ward.control import BOUNDS
 MOST_VIEWERS = 100
 _GATHER_S = 0.04
 _MOST_BEHIND = 50
+_CHECK_LOGIN_EVERY_S = 0.5
 _WORDS = {
     "flags": {flag.value: {"words": each.words, "action": each.action} for flag, each in MEANINGS.items()},
     "respiration_flags": {
@@ -27,12 +31,18 @@ _WORDS = {
         for flag, each in RESPIRATION_MEANINGS.items()
     },
     "alarms": {
-        name: {"words": words, "technical": name in alarms.TECHNICAL} for name, words in alarms.WORDS.items()
+        name: {"words": words, "technical": name in alarms.TECHNICAL} for name, words in ALARM_WORDS.items()
     },
     "bounds": BOUNDS,
     "stale_s": STALE_S,
     "trend_s": TREND_S,
 }
+
+
+def session_of(scope: Scope, history: History) -> dict[str, Any]:
+    """What a page needs to know once."""
+    rights = {"may_read_ended": scope["may_read_ended"], "by_proxy": scope["by_proxy"]}
+    return {"words": _WORDS, "person": scope["person"]._asdict() | rights, "retention_s": history.retention_s}
 
 
 class Events:
@@ -68,15 +78,17 @@ class Events:
                     self.viewers.discard(viewer)
             await asyncio.sleep(_GATHER_S)
 
-    async def stream(self, person: Person) -> AsyncIterator[str]:
+    async def stream(self, person: Person, scope: Scope | None = None) -> AsyncIterator[str]:
+        """It ends, and says why, once the login of its request's `scope` is no longer what it was."""
         viewer: asyncio.Queue[str | None] = asyncio.Queue()
         self.viewers.add(viewer)
+        session = session_of(scope, self._history) if scope else {"words": _WORDS, "person": person._asdict()}
+        checked_s, last_why = time.monotonic(), None
         try:
             yield "retry: 1000\n" + self._encoded(
-                {
-                    "words": _WORDS,
+                session
+                | {
                     "has_pager": self._pager.is_configured,
-                    "person": person._asdict(),
                     "beds": self._beds.everything(),
                     "waves": [],
                     "respiration_waves": [],
@@ -84,6 +96,12 @@ class Events:
                 }
             )
             while (event := await viewer.get()) is not None:
+                if scope and time.monotonic() - checked_s >= _CHECK_LOGIN_EVERY_S:
+                    # Twice in a row, as a file that is being saved is empty for a moment.
+                    if (why := scope["login_ended"]()) and why == last_why:
+                        yield f"data: {json.dumps({'login_ended': why})}\n\n"
+                        return
+                    checked_s, last_why = time.monotonic(), why
                 yield event
         finally:
             self.viewers.discard(viewer)

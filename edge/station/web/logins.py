@@ -52,8 +52,8 @@ def read_logins(path: Path) -> dict[str, Login]:
     return logins
 
 
-def write_login(path: Path, name: str, password: str | None, may_act: bool) -> None:
-    """Adds or replaces one. Without a password, removes it."""
+def write_login(path: Path, name: str, password: str | None, may_act: bool | None = None) -> Person | None:
+    """Adds or replaces one, and returns it. Without a password, removes it. Without `may_act`, it keeps its role."""
     name = name.strip()
     if not 0 < len(name) <= 64 or ":" in name or name.startswith("#") or not name.isprintable():
         raise InputError("A login's name needs 1 to 64 characters, with no colon, and must not begin with #.")
@@ -64,6 +64,8 @@ def write_login(path: Path, name: str, password: str | None, may_act: bool) -> N
     elif len(password) < SHORTEST_PASSWORD:
         raise InputError(f"A password needs {SHORTEST_PASSWORD} characters or more.")
     else:
+        if may_act is None:
+            may_act = folded(name) not in logins or logins[folded(name)].person.may_act
         logins[folded(name)] = Login(
             Person(name, may_act), salt := secrets.token_hex(16), _digest(password, salt)
         )
@@ -74,6 +76,7 @@ def write_login(path: Path, name: str, password: str | None, may_act: bool) -> N
     ]
     path.touch(0o600)  # In place, so that it keeps its owner.
     path.write_text("\n".join([_HEADING, *lines, ""]), encoding="utf-8")
+    return logins[folded(name)].person if password else None
 
 
 def folded(name: str) -> str:

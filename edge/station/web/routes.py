@@ -1,51 +1,34 @@
-"""What the station shows. A bed is named in the query, where any text is safe."""
+"""What the station shows."""
 
 import math
 import time
+from collections.abc import Iterator
 from datetime import tzinfo
 from pathlib import Path
 from typing import Annotated, Any
-from zoneinfo import ZoneInfo
 
-from fastapi import Depends, FastAPI, HTTPException, Query, Request
+from fastapi import FastAPI, HTTPException, Query, Request
 from fastapi.responses import JSONResponse, Response, StreamingResponse
 from fastapi.staticfiles import StaticFiles
 
 from edge.station.live.beds import Beds
 from edge.station.mqtt.feed import Feed
 from edge.station.state.bed import Bed
+from edge.station.state.episodes import Episode
 from edge.station.storage.history import History
 from edge.station.storage.logbook import log_entry
-from edge.station.storage.spells import Spells
+from edge.station.storage.spells import Spells, midnight_before
 from edge.station.web import exports
-from edge.station.web.events import MOST_VIEWERS, Events
-from edge.station.web.report import shift_of
+from edge.station.web.events import MOST_VIEWERS, Events, session_of
+from edge.station.web.parameters import Chosen, Moment, Most, Named, Span, Subject, Zone, subject_of
+from edge.station.web.report import shift_of_stay
+from edge.ward.messages import format_time
 
-Span = Annotated[float, Query(ge=1, le=366 * 86400)]
-Moment = Annotated[float | None, Query(ge=1e9, le=1e10)]
-Most = Annotated[int, Query(ge=1, le=100_000)]
-
-
-def _named(request: Request, ward: str, bed: str) -> Bed:
-    if (found := request.app.state.beds.get((ward, bed))) is None:
-        raise HTTPException(404, "There is no such bed. /api/beds lists them.")
-    return found
-
-
-def _zone(zone: str | None = None) -> tzinfo | None:
-    """Without one, the station's own."""
-    try:
-        return ZoneInfo(zone) if zone else None
-    except (ValueError, LookupError, OSError):
-        raise HTTPException(422, "zone must be a time zone's name, as Europe/London.") from None
-
-
-Named = Annotated[Bed, Depends(_named)]
-Zone = Annotated[tzinfo | None, Depends(_zone)]
+__all__ = ["Moment", "Most", "Named", "Span", "Zone", "add_bed_routes", "add_page", "add_ward_routes"]
 
 
 def add_ward_routes(app: FastAPI, beds: Beds, feed: Feed, events: Events, history: History) -> None:
-    app.state.beds = beds
+    app.state.beds, app.state.history = beds, history
 
     @app.get("/api/beds")
     def every_bed() -> Response:
@@ -63,23 +46,40 @@ def add_ward_routes(app: FastAPI, beds: Beds, feed: Feed, events: Events, histor
     async def live(request: Request) -> Response:
         if len(events.viewers) >= MOST_VIEWERS:
             raise HTTPException(503, f"The station serves {MOST_VIEWERS} pages at once.")
-        stream = events.stream(request.scope["person"])
+        stream = events.stream(request.scope["person"], request.scope)
         return StreamingResponse(stream, media_type="text/event-stream", headers={"X-Accel-Buffering": "no"})
+
+    @app.get("/api/session")
+    def session(request: Request) -> dict[str, Any]:
+        """For the pages that take no stream."""
+        return session_of(request.scope, history) | {"now": time.time()}
 
     @app.get("/api/report")
     def report(
+        request: Request,
         zone: Zone,
         ward: str | None = None,
         bed: str | None = None,
+        stay: str = "",
         hours: Annotated[float, Query(gt=0, le=7 * 24)] = 12,
         end: Moment = None,
     ) -> Response:
+        history.writer.wait()
         end_s = min(end or math.inf, time.time())
-        chosen = [
-            each for each in beds.in_order() if ward in (None, each.key[0]) and bed in (None, each.key[1])
+        chosen: list[tuple[str, Bed | None]] = [
+            (each.stay, each)
+            for each in beds.in_order()
+            if ward in (None, each.key[0]) and bed in (None, each.key[1])
         ]
-        shifts = [shift_of(each, history, end_s - 3600 * hours, end_s, zone) for each in chosen]
-        return JSONResponse({"start": end_s - 3600 * hours, "end": end_s, "beds": shifts})
+        if stay:
+            subject = subject_of(request, stay)
+            chosen, end_s = (
+                [(subject.stay, None if subject.ended else beds.get(subject.key))],
+                min(end_s, subject.end_s),
+            )
+        start_s, spells = end_s - 3600 * hours, Spells(history, beds.as_known)
+        shifts = [shift_of_stay(*each, history, spells, start_s, end_s, zone) for each in chosen]
+        return JSONResponse({"start": start_s, "end": end_s, "beds": shifts})
 
     @app.get("/metrics")
     def metrics() -> Response:
@@ -90,69 +90,105 @@ def add_ward_routes(app: FastAPI, beds: Beds, feed: Feed, events: Events, histor
 
 
 def add_bed_routes(app: FastAPI, history: History) -> None:
-    stay_of, spells = history.stays.at, Spells(history)
+    beds: Beds = app.state.beds
+    spells = Spells(history, beds.as_known)
 
     @app.get("/api/history")
     def trend(
-        chosen: Named,
+        chosen: Chosen,
         seconds: Span = 600,
         points: Annotated[int, Query(ge=1, le=5000)] = 600,
         end: Moment = None,
     ) -> Response:
         end_s, step_s = (
-            end or time.time(),
+            end or chosen.end_s,
             max(2, seconds / points),
         )  # Under 2 s, jitter would leave false gaps.
-        first_s = history.hours.first_s(stay_of(chosen.key)) or end_s
+        first_s = history.hours.first_s(chosen.stay) or end_s
         hourly = max(end_s - seconds, first_s) < history.oldest_second_s - 3600
         step_s = 3600 * math.ceil(step_s / 3600) if hourly else step_s
         start_s = (end_s - seconds) // step_s * step_s
         if hourly:
-            found = history.hours.trend(stay_of(chosen.key), start_s, end_s, step_s)
+            found = history.hours.trend(chosen.stay, start_s, end_s, step_s)
         else:
-            found = history.trend(chosen.key, start_s, step_s, end_s)
+            found = history.trend_of(chosen.stay, start_s, step_s, end or end_s + 1)
         return JSONResponse(
             {"start": start_s, "end": end_s, "step_s": step_s, "hourly": hourly, "points": found}
         )
 
     @app.get("/api/history.csv")
-    def download(chosen: Named, zone: Zone, seconds: Span = 72 * 3600, end: Moment = None) -> Response:
-        start_s = (end or time.time()) - seconds
-        readings = history.readings_with_respiration(stay_of(chosen.key), start_s, end or math.inf)
-        rows = exports.as_csv(chosen.key, readings, zone)
-        name = exports.csv_disposition(chosen.key, start_s, start_s + seconds, zone)
-        return StreamingResponse(rows, media_type="text/csv", headers={"Content-Disposition": name})
+    def download(chosen: Chosen, zone: Zone, seconds: Span = 72 * 3600, end: Moment = None) -> Response:
+        """If some of the span's seconds have expired, the file's name and a header say so."""
+        end_s, stay = end or chosen.end_s, chosen.stay
+        start_s, note, headers = end_s - seconds, "", {}
+        if max(start_s, history.hours.first_s(stay) or end_s) < history.oldest_second_s:
+            first = next(history.seconds.of(stay, start_s, end_s, most=1), None)
+            if (kept_s := first.time if first else end_s) > max(
+                start_s, history.hours.first_s(stay) or 0
+            ) + 60:
+                start_s, note, headers = (
+                    kept_s,
+                    "_earlier-seconds-expired",
+                    {"X-Expired-Before": format_time(kept_s)},
+                )
+        readings = history.seconds.of(stay, start_s, end or math.inf)
+        rows = exports.as_csv(chosen.key, readings, zone, stay, history.stays.facts(stay).study_code)
+        return _download(rows, exports.csv_disposition(chosen.key, start_s, end_s, zone, note=note), headers)
+
+    @app.get("/api/hours.csv")
+    def download_hours(chosen: Chosen, zone: Zone) -> Response:
+        hours = history.hours.steps(chosen.stay, 0, math.inf, 3600)
+        rows = exports.hours_as_csv(hours, zone, chosen.stay, history.stays.facts(chosen.stay).study_code)
+        return _download(rows, whole_stay_name(chosen, zone, "hours"))
+
+    @app.get("/api/spells.csv")
+    def download_spells(chosen: Chosen, zone: Zone) -> Response:
+        history.writer.wait()
+        found = [each.summary() for each in spells.newest_first(chosen.stay)][::-1]
+        rows = exports.spells_as_csv(found, zone, chosen.stay, history.stays.facts(chosen.stay).study_code)
+        return _download(rows, whole_stay_name(chosen, zone, "spells"))
+
+    def whole_stay_name(chosen: Subject, zone: tzinfo | None, kind: str) -> str:
+        return exports.csv_disposition(
+            chosen.key, history.first_s(chosen.stay) or chosen.end_s, chosen.end_s, zone, kind
+        )
+
+    def alarm_entry(stored: Episode) -> dict[str, Any]:
+        """One whose box has gone silent has no end, and is not known to stand."""
+        known = beds.as_known(stored) if stored.active else stored
+        entry = log_entry(known) | {"standing": known.active and known.is_shown and not known.left}
+        return entry | {"ended": None} if stored.active and not known.end_is_sure else entry
 
     @app.get("/api/alarms")
-    def alarm_log(request: Request, chosen: Named, limit: Most = 100_000, before: Moment = None) -> Response:
+    def alarm_log(request: Request, chosen: Chosen, limit: Most = 100_000, before: Moment = None) -> Response:
         history.writer.wait()
-        found = history.logbook.episodes(stay_of(chosen.key), end_s=before or math.inf, most=limit + 1)
-        is_live = chosen.current(time.monotonic()) is not None
-        standing = {each.id: each for each in chosen.tracker.shown if each.active}
-        entries = [
-            log_entry(standing.get(each.id, each))
-            | {"standing": each.id in standing and (is_live or not each.run)}
-            for each in found
-        ]
+        stored = history.logbook.episodes(chosen.stay, end_s=before or math.inf, most=limit + 1)
+        entries = [alarm_entry(each) for each in stored]
         return _page(request, entries, limit, "started")
 
     @app.get("/api/log")
-    def acts(request: Request, chosen: Named, limit: Most = 100_000, before: Moment = None) -> Response:
+    def acts(request: Request, chosen: Chosen, limit: Most = 100_000, before: Moment = None) -> Response:
         history.writer.wait()
-        found = history.logbook.acts(stay_of(chosen.key), end_s=before or math.inf, most=limit + 1)
+        found = history.logbook.acts(chosen.stay, end_s=before or math.inf, most=limit + 1)
         return _page(request, found, limit, "time")
 
     @app.get("/api/spells")
-    def every_spell(chosen: Named, zone: Zone, days: Annotated[float, Query(gt=0, le=3660)] = 7) -> Response:
-        return JSONResponse(
-            spells.summary(stay_of(chosen.key), time.time() - 86400 * days, time.time(), zone)
-        )
+    def every_spell(
+        chosen: Chosen,
+        zone: Zone,
+        days: Annotated[float, Query(gt=0, le=3660)] = 7,
+        from_midnight: bool = False,
+    ) -> Response:
+        history.writer.wait()
+        start_s = chosen.end_s - 86400 * days
+        start_s = midnight_before(start_s, zone) if from_midnight else start_s
+        return JSONResponse(spells.summary(chosen.stay, start_s, chosen.end_s, zone, whole_days=True))
 
     @app.get("/api/strip")
-    def strip(chosen: Named, id: str) -> Response:
-        if (spell := spells.find(stay := stay_of(chosen.key), id)) is None:
-            raise HTTPException(404, "This bed has no such spell.")
-        return JSONResponse(spell.summary() | {"strip": spells.strip(stay, spell)})
+    def strip(chosen: Chosen, id: str) -> Response:
+        if (spell := spells.find(chosen.stay, id)) is None:
+            raise HTTPException(404, "This stay has no such spell.")
+        return JSONResponse(spell.summary() | {"strip": spells.strip(chosen.stay, spell)})
 
     @app.get("/api/box")
     def box(chosen: Named) -> dict[str, Any]:
@@ -170,6 +206,12 @@ def _box(bed: Bed) -> dict[str, Any]:
         "health": bed.health if bed.current(now_s) else None,
         "notices": bed.notices(now_s),
     }
+
+
+def _download(rows: Iterator[str], disposition: str, headers: dict[str, str] | None = None) -> Response:
+    return StreamingResponse(
+        rows, media_type="text/csv", headers={"Content-Disposition": disposition, **(headers or {})}
+    )
 
 
 def _page(request: Request, entries: list[dict[str, Any]], limit: int, by: str) -> Response:

@@ -12,7 +12,7 @@ from edge.files.salvage import open_damaged, readable_rows
 
 log = logging.getLogger(__name__)
 
-_FIRST = ("beds", "places", "wishes", "runs", "hours")
+_FIRST = ("beds", "places", "stay_changes", "stays", "suspensions", "wishes", "runs", "hours")
 """New rows refer to these or add to them."""
 _LATER = ("episodes", "spells", "acts", "readings")
 _KEYS = {"readings": "run", "hours": "stay"}

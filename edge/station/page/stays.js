@@ -1,0 +1,71 @@
+// Every stay, and the record of one that has ended. It is apart from the ward's page, which shows only who is there now.
+import { get, post, query } from "./api.js";
+import { ask, field } from "./dialog.js";
+import { $, cardRow, made, setText, tableRow } from "./dom.js";
+import { bedName, dayAndMinute } from "./format.js";
+import { openRecord } from "./record.js";
+import { link, startSession } from "./state.js";
+import { askStudyCode } from "./study.js";
+
+const COLUMNS = ["Beds", "From", "Until", "Study code", ""];
+let stays = [];
+
+const bedsOf = (stay) => stay.beds.map((each) => bedName(each, new Set(stays.map((one) => one.ward)).size > 1)).join(" → ");
+const nameOf = (stay) => `${bedsOf(stay)}, ${dayAndMinute(stay.started ?? stay.ended)} to ${dayAndMinute(stay.ended)}${stay.study_code ? `, ${stay.study_code}` : ""}`;
+
+function cells(stay) {
+  const open = made("a", { className: "button", href: stay.ended ? `#${query(null, { stay: stay.id })}` : `./#${query(stay)}` }, stay.ended ? "Open" : "Go to bed");
+  return [
+    `${bedsOf(stay)}${stay.vacant ? " (measured while vacant: whose is not known)" : ""}`,
+    stay.started ? dayAndMinute(stay.started) : "–",
+    stay.ended ? dayAndMinute(stay.ended) : stay.vacant ? "Now" : "On the ward",
+    stay.study_code ?? "–",
+    stay.deleted ? `Deleted ${dayAndMinute(stay.deleted)}${stay.deleted_by ? ` by ${stay.deleted_by}` : ""}` : open,
+  ];
+}
+
+function showList() {
+  const wanted = $("#find").value.trim().toLowerCase();
+  const rows = stays.map(cells).filter((each) => each.slice(0, 4).join(" ").toLowerCase().includes(wanted));
+  $("#stays tbody").replaceChildren(...(rows.length ? rows.map((each) => cardRow(COLUMNS, each)) : [tableRow(["No stay is found."])]));
+}
+
+async function show() {
+  try {
+    startSession(await get("session"));
+    stays = await get("stays");
+  } catch (error) {
+    return setText($("#problem"), `The stays cannot be shown. ${error.message}`);
+  }
+  const wanted = new URLSearchParams(location.hash.slice(1)).get("stay");
+  const stay = stays.find((each) => each.id === wanted && each.ended && !each.deleted);
+  setText($("#problem"), !link.person.may_read_ended ? "This login may not see stays that have ended." : wanted && !stay ? "That stay is no longer kept, or has not ended." : "");
+  $("#stays").hidden = Boolean(stay);
+  $("#stay").hidden = !stay;
+  showList();
+  if (stay) showStay(stay);
+  else openRecord(null);
+}
+
+async function showStay(stay) {
+  setText($("#stay-name"), nameOf(stay));
+  $("#study-code").hidden = $("#delete").hidden = !link.person.may_act;
+  $("#study-code").onclick = () => askStudyCode(stay.id, stay.study_code, nameOf(stay), show);
+  $("#delete").onclick = () => askDelete(stay);
+  const why = await openRecord({ ...stay, started: stay.started ?? stay.ended, key: stay.id, seenStay: stay.id });
+  if (why) setText($("#problem"), `The record cannot be shown. ${why}`);
+}
+
+function askDelete(stay) {
+  const question = `Delete the stay in ${nameOf(stay)}? Its readings, alarms, spells, log and study code go for good, and this cannot be undone. ` +
+    "Only its beds, its dates and who deleted it are kept. What was measured while its bed was vacant is listed apart, and must be deleted apart. " +
+    "So must exports and backups.";
+  const sure = made("input", { type: "checkbox", name: "sure" });
+  ask(question, "Delete this stay", [field("I am sure that this is the right stay", sure)],
+    (values) => (values.sure ? post("delete-stay", null, { stay: stay.id }, undefined, 120000) : "Tick the box to delete it."), () => (location.hash = ""));
+}
+
+$("#stays thead").append(tableRow(COLUMNS, "th"));
+$("#find").oninput = showList;
+addEventListener("hashchange", show);
+show();

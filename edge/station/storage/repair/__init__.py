@@ -1,0 +1,1 @@
+"""Mending what is stored: after damage, a rollback, an undo, or withdrawn consent."""
