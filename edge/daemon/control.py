@@ -8,7 +8,7 @@ from collections.abc import Callable
 
 from pydantic import ValidationError
 
-from edge.daemon.memory import Memory, StandbyTimer
+from edge.daemon.memory import Memory, Remembered, StandbyTimer
 from edge.reporting.errors import InputError
 from edge.vitals.alarms import ALARMS_OF, AlarmLimits, Alarms, Vital
 from edge.vitals.flags import Flag
@@ -43,6 +43,10 @@ class ControlHandler:
         stored = memory.at_start
         self._control, self._standby = stored.control, stored.pause and stored.pause.model_copy()
         self._initial_state_id = stored.initial_state_id or secrets.token_hex(8)
+        if (
+            stored == Remembered()
+        ):  # Its id is reported before the first frame, and must outlast a stop until then.
+            memory.keep(initial_state_id=self._initial_state_id)
         self._occupancy, self._awaits_empty_cot = Occupancy(stored.is_occupied), self._is_vacant
         self._lock, self._is_due = threading.Lock(), True
         self._is_new_infant = self._drops_restored_alarms = False
