@@ -55,7 +55,7 @@ _COMMANDS = {
     "login": ("Give a person a login to the station. The password is asked for.", ()),
     "build-engines": ("Compile the networks for this GPU.", _CORE),
     "doctor": ("Check this box, and say how to mend it.", _BOX),
-    "bench": ("Time each stage and network on this box.", _CORE),
+    "bench": ("Time each stage and network, and say whether this box keeps up.", ("source", "fps", *_CORE)),
     "record": ("Save lossless video for a study.", ("source", "fps")),
     "pulsemap": ("Draw the map of pulse rates over a video's picture.", ("fps", "backend")),
 }
@@ -64,7 +64,8 @@ _COMMANDS = {
 def main(words: Sequence[str] | None = None) -> int:
     status = execute(_parser(), words)
     if words is None and any(
-        thread.name in ("capture", "measuring", "detector", "compile") for thread in threading.enumerate()
+        thread.name in ("capture", "network", "measuring", "detector", "compile")
+        for thread in threading.enumerate()
     ):
         from edge.daemon.signals import exit_now
 
@@ -115,9 +116,7 @@ def _parser() -> argparse.ArgumentParser:
     )
     add["record"]("folder", type=Path, help="a new folder")
     add["record"]("--seconds", type=seconds, help="stop after this long (default: at Ctrl-C)")
-    add["record"](
-        "--reference", type=Path, metavar="FILE.csv", help="the monitor's export, copied in at the end"
-    )
+    add["record"]("--reference", type=Path, metavar="FILE", help="the monitor's export, copied in at the end")
     add["login"]("name")
     add["login"](
         "--read-only", action="store_true", help="for a wall screen: it may look, and change nothing"

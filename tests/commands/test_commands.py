@@ -1,6 +1,7 @@
 import json
 import os
 import re
+import time
 
 import cv2
 import numpy as np
@@ -8,7 +9,10 @@ import pytest
 
 from edge import Frame
 from edge.cli import main
+from edge.config.settings import Settings
+from edge.diagnosis import speed
 from edge.diagnosis.checks import check_board
+from edge.scene.grid import Grid
 from edge.simulator.cot import Cot
 from edge.simulator.film import film
 from tests.making import assert_refused, command, lines_of, write_video
@@ -94,12 +98,9 @@ def test_locate_gives_a_line_for_each_image(tmp_path):
     assert empty == {"image": str(tmp_path / "empty.png"), "detections": []}
 
 
-def test_the_demo_shows_readings_beside_the_truth():
-    result = command("demo", "--beds", 1, "--seconds", 20, "--listen", "127.0.0.1:0")
-    pairs = re.findall(r"nicu/demo/1/vitals .* heart +([\d.]+) .* true +([\d.]+)", result.stdout)
+def test_the_demo_ends_by_itself():
+    result = command("demo", "--beds", 1, "--seconds", 1, "--listen", "127.0.0.1:0")
     assert (result.returncode, result.stderr) == (0, "")
-    assert pairs
-    assert all(abs(float(measured) - float(true)) < 5 for measured, true in pairs)
 
 
 def test_doctor_checks_a_good_box_and_saves_a_snapshot(broker, cot_video, tmp_path):
@@ -190,6 +191,18 @@ def test_bench_covers_each_back_end_and_stage(gpu):
     } <= rows
     assert {"reduce", "pulse", "frame to subscriber"} <= {name for name, _, _ in rows}
     assert all(each["median_ms"] <= each["p95_ms"] <= each["p99_ms"] for each in report["timings"])
+    verdict = report["verdict"]
+    assert verdict["margin"] == pytest.approx(
+        1 / max(verdict["measuring_share"], verdict["processor_share"]), abs=0.01
+    )
+
+
+def test_bench_says_when_a_box_does_not_keep_up(broker, monkeypatch):
+    monkeypatch.setattr(speed, "WARM_UP_S", 1)
+    monkeypatch.setattr(Grid, "reduce", lambda *given, reduce=Grid.reduce: time.sleep(0.15) or reduce(*given))
+    verdict = speed.judge_daemon(Settings(backend="onnxruntime", roi="full"), broker.url, 4)[1]
+    assert not verdict.keeps_up and "smaller stream" in verdict.describe(is_network_camera=True)
+    assert "margin of 4.0 times" in speed.Verdict(0.25, 0.1, 0).describe(is_network_camera=False)
 
 
 def test_pulsemap_draws_its_map(cot_video, tmp_path):

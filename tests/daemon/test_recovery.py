@@ -1,28 +1,40 @@
 import socket
 import sys
-from contextlib import suppress
+from contextlib import ExitStack, suppress
 from pathlib import Path
 
 import pytest
 
-from benchmarks.rig import Process, wait_for
+from benchmarks.rig import Listener, Mosquitto, Process, wait_for
 
 
-@pytest.fixture
-def faulty(broker, tmp_path, stack):
-    def start(fault, **env):
-        words = [
-            sys.executable,
-            Path(__file__).with_name("faulty_box.py"),
-            fault,
-            "run",
-            "--source",
-            "sim:calm:1",
-        ]
-        words += ["--broker", broker.url, "--ward", "a", "--bed", "7"]
-        return stack.enter_context(Process(words, tmp_path / "log", {"NICU_EDGE_CAMERA_WIDTH": "144", **env}))
+def faulty_box(fault, broker, folder, **env):
+    words = [
+        sys.executable,
+        Path(__file__).with_name("faulty_box.py"),
+        fault,
+        "run",
+        "--source",
+        "sim:calm:1",
+    ]
+    words += ["--broker", broker.url, "--ward", "a", "--bed", "7", "--state-dir", folder]
+    return Process(words, folder / "log", {"NICU_EDGE_CAMERA_WIDTH": "144", **env})
 
-    return start
+
+@pytest.fixture(scope="module")
+def boxes(request, tmp_path_factory):
+    """Each chosen test's box and listener, by its fault. They mostly wait on real time, so they run side by side."""
+    own = (
+        each for each in request.session.items if each.module is request.module and hasattr(each, "callspec")
+    )
+    with ExitStack() as stack:
+        started = {}
+        for fault in (each.callspec.params["fault"] for each in own):
+            broker = stack.enter_context(Mosquitto(folder := tmp_path_factory.mktemp("box")))
+            ward = stack.enter_context(Listener(broker.url))
+            started[fault] = box, _ = stack.enter_context(faulty_box(fault, broker, folder)), ward
+            wait_for(lambda box=box: "Monitoring on" in box.log)  # Loading is the one busy moment.
+        yield started
 
 
 def flagged(ward, flag):
@@ -47,8 +59,8 @@ def assert_every_second(ward):
         ("exception", "inference_fault"),
     ],
 )
-def test_it_names_the_fault_and_comes_back_by_itself(faulty, ward, fault, flag):
-    box = faulty(fault)
+def test_it_names_the_fault_and_comes_back_by_itself(boxes, fault, flag):
+    box, ward = boxes[fault]
     wait_for(lambda: flagged(ward, flag))
     wait_for(lambda: ward.of("vitals")[-1]["heart_rate"], 90)
     assert not any(each["heart_rate"] for each in flagged(ward, flag))
@@ -56,18 +68,21 @@ def test_it_names_the_fault_and_comes_back_by_itself(faulty, ward, fault, flag):
     assert_every_second(ward)
 
 
-def test_a_processor_too_slow_says_so_and_gives_no_rate(faulty, ward):
-    faulty("slow")
+@pytest.mark.parametrize("fault", ["slow"])
+def test_a_processor_too_slow_says_so_and_gives_no_rate(boxes, fault):
+    _, ward = boxes[fault]
     wait_for(lambda: len(flagged(ward, "overloaded")) >= 8)
     assert not ward.of("vitals")[-1]["heart_rate"]
     assert wait_for(lambda: ward.of("health"))[-1]["lost_frames"] > 0
 
 
-def test_when_measuring_is_stuck_vitals_go_on_and_the_watchdog_starves(faulty, ward, broker):
+def test_when_measuring_is_stuck_vitals_go_on_and_the_watchdog_starves(ward, broker, tmp_path, stack):
     with socket.socket(socket.AF_UNIX, socket.SOCK_DGRAM) as systemd:
         systemd.bind(f"\0stuck-{broker.port}")
         systemd.setblocking(False)
-        box = faulty("stuck", NOTIFY_SOCKET=f"@stuck-{broker.port}")
+        box = stack.enter_context(
+            faulty_box("stuck", broker, tmp_path, NOTIFY_SOCKET=f"@stuck-{broker.port}")
+        )
         wait_for(lambda: flagged(ward, "overloaded"))
         with suppress(BlockingIOError):
             while systemd.recv(999):
@@ -82,8 +97,8 @@ def test_when_measuring_is_stuck_vitals_go_on_and_the_watchdog_starves(faulty, w
 
 
 @pytest.mark.parametrize("fault", ["clock", "callback"])
-def test_a_jumping_clock_or_a_failing_callback_costs_no_reading(faulty, ward, fault):
-    box = faulty(fault)
+def test_a_jumping_clock_or_a_failing_callback_costs_no_reading(boxes, fault):
+    box, ward = boxes[fault]
     wait_for(lambda: any(each["heart_rate"] for each in ward.of("vitals")))
     assert box.stop() == 0
     assert_every_second(ward)
