@@ -138,8 +138,12 @@ def find_columns(table: Table, options: ReferenceOptions) -> Columns:
     ]
     if not named:
         has_respiration = any(_is_respiration(row, options) for row in _without_titles(worded, top))
-        if worded and (options.column or len(worded[0][1]) > 1 or has_respiration):
-            headings = (timed or worded)[0][1]
+        if worded and (
+            options.column
+            or any(sum(map(bool, cells)) > 1 for _, cells in timed or worded[:1])
+            or has_respiration
+        ):
+            headings = list(filter(None, (timed or worded)[0][1]))
             wanted = (
                 f"is named {options.column}" if options.column else "is known as a heart rate or a pulse wave"
             )

@@ -69,7 +69,9 @@ def assert_true(recording, breaths=None, within=0.6):
     assert scored(recording).warnings == ()
 
 
-@pytest.mark.parametrize("heading", ["", "Time,RelativeTime,NOM_PLETH", "Time,Relative time,Pulse"])
+@pytest.mark.parametrize(
+    "heading", ["", "Export of bed 7,,,", "Time,RelativeTime,NOM_PLETH", "Time,Relative time,Pulse"]
+)
 def test_a_wave_that_is_stamped_by_the_arrival_of_its_packets(found, heading):
     packets = np.arange(62 * 125) // 32
     arrivals_s = (
