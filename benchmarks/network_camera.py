@@ -81,7 +81,7 @@ class Sender:
                 av.open(str(self._clip)) as clip,
                 av.open(self._address, "w", "rtsp", options={"rtsp_transport": "tcp"}) as out,
             ):
-                stream = out.add_stream_from_template(clip.streams.video[0])
+                stream = out.add_stream_from_template(clip.streams.video[0], opaque=True)
                 coded = [(bytes(each), each.is_keyframe) for each in clip.demux(video=0) if each.size]
                 started_s = time.monotonic()
                 for number in count():

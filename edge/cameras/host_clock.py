@@ -18,6 +18,7 @@ _MIN_POINTS, _MAX_POINTS = 5, 40
 _MAX_OFFSET_S = 0.15  # From the line, for two slots in a row. That is 2% of a window.
 _MAX_SCATTER_S = 0.05
 _MIN_CONGESTION = 0.003
+_LAGS = (4, 16)  # In frames.
 _MAX_UNCHECKED_S = 5.0  # Less than a window, so that no rate comes from stamps that were never checked.
 _BREAK_S = 0.45  # No frame passes for so long after a fault, so that the core sees a gap.
 
@@ -96,8 +97,11 @@ class HostClock:
             return self._start_again(now_s)
         residuals = arrivals - skew * stamps
         scatter_s = float(np.median(np.abs(residuals - np.median(residuals))))
-        if skew > max(1, self.skew) + _MIN_CONGESTION and self._is_paced_by_bytes():
-            self.is_congested = True
+        is_new = (
+            len(self._points) < _MAX_POINTS / 2
+        )  # Until a first rate could have been given, and a little more.
+        if skew > (1 if is_new else max(1, self.skew)) + _MIN_CONGESTION and self._is_paced_by_bytes():
+            self.is_congested, self.skew = True, 1.0
             return
         if scatter_s > _MAX_SCATTER_S:
             return self._start_again(now_s)
@@ -113,6 +117,15 @@ class HostClock:
         stamps, arrivals, sizes = (np.array(self._recent) - self._recent[0]).T
         if not sizes[-1]:
             return False
+        for lag in (each for each in _LAGS if len(sizes) > 3 * each):
+            waits_s, *causes = (each[lag:] - each[:-lag] for each in (arrivals, stamps, sizes))
+            # Medians, so that a stall or the burst at the stream's opening does not hide it.
+            by_stamps, by_sizes = (
+                np.median(np.abs(waits_s - each * np.median(waits_s / np.maximum(each, 1e-9))))
+                for each in causes
+            )
+            if by_sizes < 0.4 * by_stamps:
+                return True
         by_stamps, by_sizes = (
             np.std(arrivals - np.polyval(np.polyfit(each, arrivals, 1), each)) for each in (stamps, sizes)
         )

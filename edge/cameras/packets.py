@@ -6,7 +6,7 @@ from collections import deque
 from collections.abc import Callable, Iterator
 from typing import Any, NamedTuple
 
-MAX_WAIT_S = 1.0
+MAX_WAIT_S = 1.3
 _MAX_QUEUED_BYTES = 32 << 20
 
 

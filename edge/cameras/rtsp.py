@@ -48,6 +48,7 @@ class Rtsp(Camera):
         self._address = parts.scheme + address[len(parts.scheme) :]
         self._name = f"{host}:{port}" if port else host
         self._codec: tuple[str, bytes | None] = "", None
+        self._overloaded_before_s = self.overloaded_s  # One stall is no reason for advice.
 
     def frames(self) -> Iterator[Frame]:
         return (each.frame for each in self.deliveries() if each)
@@ -58,6 +59,8 @@ class Rtsp(Camera):
             for packet, arrival_s, skipped in packets:
                 decoder = decoder or StreamDecoder(*self._codec)
                 if skipped:
+                    if not decoder.awaits_key_frame:
+                        self._overloaded_before_s = self.overloaded_s
                     decoder.lose(skipped)
                     self.overloaded_s = time.monotonic()
                 deliveries = decoder.decode(packet, arrival_s)
@@ -65,7 +68,7 @@ class Rtsp(Camera):
                 self.lost_frames = lost_before + decoder.lost_frames
                 self.settings["decoding threads"] = decoder.threads
                 self.warnings = [
-                    *[_TOO_LARGE] * (arrival_s - self.overloaded_s < _OVERLOAD_MEMORY_S),
+                    *[_TOO_LARGE] * (arrival_s - self._overloaded_before_s < _OVERLOAD_MEMORY_S),
                     *[_RARE_KEY_FRAMES] * (arrival_s - decoded_s > _MAX_KEY_FRAME_WAIT_S),
                     _COMPRESSED,
                 ]

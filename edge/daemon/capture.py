@@ -18,7 +18,7 @@ log = logging.getLogger(__name__)
 
 _OLDEST_S = 1.5
 _MOST_BYTES = 64 << 20
-_MOST_BUFFERED_BYTES, _LONGEST_BUFFERED_S = 16 << 20, 0.6
+_MOST_BUFFERED_BYTES, _LONGEST_BUFFERED_S = 16 << 20, 0.9
 """A camera that buffers its own packets is paused for a while, as decoded frames are a hundred times larger."""
 _RETRY_S = 1
 _HUNG_S, _OPENING_S = 6, 20
@@ -43,7 +43,7 @@ class Capture:
         self._waiting: deque[Arrival] = deque()
         self._changed, self._stopped = threading.Condition(), threading.Event()
         self._threads: list[threading.Thread] = []
-        self._hung_at_s = 0.0
+        self._hung_at_s, self._taken_s = 0.0, float("-inf")
         self._reopen = False
 
     @property
@@ -77,6 +77,7 @@ class Capture:
                 and self._waiting
             ):
                 self._changed.notify_all()
+                self._taken_s = time.monotonic()
                 return self._waiting.popleft()
         if (
             self.camera.live
@@ -151,7 +152,8 @@ class Capture:
         room_bytes = _MOST_BUFFERED_BYTES if self.camera.is_buffered else _MOST_BYTES
         most = max(2, min(400, room_bytes // arrival.frame.size_bytes))
         with self._changed:
-            if self.camera.is_buffered or not self.camera.live:
+            is_read = arrival.at_s - self._taken_s < _LONGEST_BUFFERED_S
+            if (self.camera.is_buffered and is_read) or not self.camera.live:
                 within_s = max(0, _LONGEST_BUFFERED_S - arrival.age_s) if self.camera.live else None
                 self._changed.wait_for(lambda: len(self._waiting) < most or self.ended, within_s)
             while self.camera.live and self._waiting:

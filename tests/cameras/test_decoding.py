@@ -5,6 +5,7 @@ import os
 import time
 
 import av
+import cv2
 import numpy as np
 import pytest
 from hypothesis import given
@@ -86,6 +87,10 @@ def test_yuv_has_the_colours_that_were_encoded(name, space):
     colours = np.random.default_rng(0).integers(0, 256, (3, 4, 3), np.uint8)
     pixels = colours.repeat(32, 0).repeat(32, 1)
     picture = av.VideoFrame.from_ndarray(pixels, "rgb24").reformat(format=name, dst_colorspace=space)
+    if name == "yuvj420p":  # PyAV 14 would leave it in the limited range.
+        luma, red, blue = cv2.split(cv2.cvtColor(pixels, cv2.COLOR_RGB2YCrCb))
+        planes = [luma, *(each[::2, ::2].reshape(-1, luma.shape[1]) for each in (blue, red))]
+        picture = av.VideoFrame.from_ndarray(np.vstack(planes), name)
     picture.colorspace = 1 if space == "ITU709" else 6
     frame = Player(keeps_yuv=True).frame(picture, 0)
     assert frame.layout == "yuv" and frame.picture()[16::32, 16::32] == pytest.approx(

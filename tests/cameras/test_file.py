@@ -7,6 +7,7 @@ import av
 import numpy as np
 import pytest
 
+from benchmarks.network_camera import write_clip
 from benchmarks.rig import Process, nicu_edge, wait_for
 from edge import Flag, Frame, InputError, read_video
 from edge.cameras.recorder import Recorder
@@ -23,9 +24,11 @@ def test_a_file_that_claims_30_fps_and_stamps_20_follows_its_stamps(tmp_path):
 
 def restamped(path, true_s, stamps_s):
     """No muxer takes a stamp that runs backwards, but Matroska stores the one for showing."""
-    plain = write_video(path.with_name("plain.mkv"), skin(true_s, 120))
+    plain = write_clip(
+        path.with_name("plain.mkv"), (each.pixels for each in skin(true_s, 120, depth=0.01)), 20, crf="1"
+    )
     with av.open(str(plain)) as source, av.open(str(path), "w") as out:
-        stream = out.add_stream_from_template(source.streams.video[0])
+        stream = out.add_stream_from_template(source.streams.video[0], opaque=True)
         for at, (packet, stamp_s) in enumerate(zip(source.demux(video=0), stamps_s, strict=False)):
             packet.stream, packet.dts, packet.pts = stream, at, round(1000 * stamp_s)
             out.mux(packet)

@@ -102,10 +102,10 @@ def test_a_box_that_decodes_too_slowly_gives_no_old_frame_and_asks_for_the_small
     def has_run_on():
         if arrival := capture.take(0.1):
             lags.append((sender.sent - number_of(arrival.frame)) % 100)
-        return len(lags) >= 30
+        return len(lags) >= 35
 
     wait_for(has_run_on)
-    assert np.median(lags[-10:]) < 35  # Left to queue up, these would be 50 frames old.
+    assert np.median(lags[-10:]) < 40  # Left to queue up, these would be 60 frames old.
     assert "smaller stream" in capture.camera.warnings[0] and capture.lost_frames > 20
     assert capture.timekeeper.skew == pytest.approx(1, abs=0.05)
 

@@ -203,12 +203,13 @@ def test_a_delay_that_stays_has_the_camera_opened_again():
 @FEW
 @given(SEEDS, st.floats(1.05, 2), st.sampled_from([25, 50, 100]))
 def test_a_link_that_is_too_slow_is_not_taken_for_a_slow_clock(seed, overload, key_every):
-    true_s = seconds(60, 25)
+    true_s = seconds(24, 25)
     sizes = np.random.default_rng(seed).integers(5000, 15000, len(true_s))
     sizes[::key_every] *= 8
-    numbers, times_s, _, error = kept(true_s, sizes.cumsum() * overload * 60 / sizes.sum(), sizes)
+    arrivals_s = np.maximum(1.5, sizes.cumsum() * overload * 24 / sizes.sum())  # Opening holds up the first.
+    numbers, times_s, _, error = kept(true_s, arrivals_s, sizes)
     assert "smaller stream" in error and not (rate_errors(true_s, numbers, times_s) > 0.01).any()
-    _, _, keeper, error = kept(true_s, overload * true_s + sizes * 1e-6, sizes)
+    _, _, keeper, error = kept(true_s, overload * true_s + sizes * 1e-6 + delays_s(seed, len(sizes)), sizes)
     assert error is None and keeper.skew == pytest.approx(overload, rel=0.002)
 
 
