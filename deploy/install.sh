@@ -35,6 +35,7 @@ done
 [[ -n $root || $EUID == 0 ]] || fail "Run it with sudo."
 opt=$root/opt/nicu-edge etc=$root/etc/nicu-edge units=$root/etc/systemd/system
 rules=$root/etc/udev/rules.d/70-nicu-edge.rules usbfs=$root/etc/tmpfiles.d/nicu-edge.conf
+csi=$units/nicu-edge.service.d/csi.conf
 mount=''
 if $is_image; then mount=$root; fi
 if [[ -z $role ]]; then
@@ -48,7 +49,7 @@ step() { echo "==> $*"; }
 
 uninstall() {
     $is_image || systemctl stop 'nicu-edge*'
-    rm -rf "$opt" "$rules" "$usbfs" "$root/usr/local/bin/nicu-edge" "$units"/{,multi-user.target.wants/}nicu-edge*.service
+    rm -rf "$opt" "$rules" "$usbfs" "$csi" "$root/usr/local/bin/nicu-edge" "$units"/{,multi-user.target.wants/}nicu-edge*.service
     $is_image || systemctl daemon-reload
     echo "Removed. The settings in $etc and the data in $root/var/lib are kept."
 }
@@ -68,15 +69,19 @@ find_bundle() {
 # Each release has its own folder, Python and all, and names no path outside it but the system's Python.
 build_release() {
     step "Building the release, while the last one goes on"
-    local python=python3 program
+    local python=python3 program pip
     release=$(mktemp -d "$opt/releases/$(date +%Y%m%d)-XXXX")
     chmod 755 "$release"
     if [[ -f $bundle/python.tar.gz ]]; then
         tar -xf "$bundle/python.tar.gz" -C "$release" --no-same-owner
         python=$release/python/bin/python3
     fi
-    "$python" -I -B -m venv "$release"
-    "$release/bin/python3" -I -B -m pip install --quiet --disable-pip-version-check --no-index --no-deps --no-compile "$bundle"/wheels/*.whl
+    # pip runs from its own wheel, as installing it first would take longer than all the rest.
+    pip=$("$python" -I -B -c 'import ensurepip, glob, sysconfig
+print(max(glob.glob((sysconfig.get_config_var("WHEEL_PKG_DIR") or ensurepip.__path__[0] + "/_bundled") + "/pip-*.whl")))') ||
+        fail "$python cannot make a virtual environment. Install python3-venv."
+    "$python" -I -B -m venv --without-pip "$release"
+    "$release/bin/python3" -I -B "$pip/pip" install --quiet --disable-pip-version-check --no-index --no-deps --no-compile "$bundle"/wheels/*.whl
     if [[ -f $bundle/python.tar.gz ]]; then python=../python/bin/python3; else python=$(realpath "$release/bin/python3"); fi
     rm -rf "${release:?}/bin" && mkdir "$release/bin"
     find "$release/lib" -name __pycache__ -prune -exec rm -rf {} +
@@ -145,11 +150,38 @@ configure() {
     [[ $checked == "$config" ]] || mv "$checked" "$config"
 }
 
+source_kind() { # As the service will read it, however the file was saved.
+    "$release/bin/python3" -I -B -c 'import pathlib, sys
+from edge.config.loading import load_settings
+print(str(load_settings(pathlib.Path(sys.argv[1]), {}, {}).source).partition(":")[0].lower())' "$config"
+}
+
+# Only while no service has the camera and the GPU. What it finds stops nothing: a camera may be plugged in later.
+run_doctor() {
+    local as_service=()
+    if [[ $role != bed ]] || $is_image; then return; fi
+    if systemctl is-active --quiet "$service"; then
+        echo "The service has the camera, so doctor is left out. Its first readings will prove this release."
+        return
+    fi
+    step "Running doctor. On a GPU it first builds the engines, which takes minutes"
+    if [[ -z $root ]]; then
+        install -d -o nicu-edge -g nicu-edge -m 700 /var/lib/nicu-edge
+        as_service=(runuser -u nicu-edge --)
+    fi
+    (cd / && ${as_service[@]+"${as_service[@]}"} "$release/bin/nicu-edge" doctor --config "$config") ||
+        echo "Mend what doctor found. The service is started all the same, and keeps trying." >&2
+}
+
 set_up_system() {
     install -D -m 644 "$here/70-nicu-edge.rules" "$rules"
     install -D -m 644 "$here/usbfs.conf" "$usbfs"
     install -m 644 "$here/bed.example.toml" "$etc"
     install -m 644 "$here/../systemd/nicu-edge-switch.service" "$units"
+    if [[ $role == bed ]]; then
+        rm -f "$csi"
+        if [[ -n $jetpack && $(source_kind) == csi ]]; then install -D -m 644 "$here/csi.conf" "$csi"; fi
+    fi
     link ../nicu-edge-switch.service "$units/multi-user.target.wants/nicu-edge-switch.service"
     link ../../../opt/nicu-edge/current/bin/nicu-edge "$root/usr/local/bin/nicu-edge"
     on_this_machine udevadm control --reload || true
@@ -223,4 +255,5 @@ fi
 add_user
 configure
 set_up_system
+run_doctor
 switch_to "releases/${release##*/}"

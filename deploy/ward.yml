@@ -1,5 +1,6 @@
 # Upgrades a ward's boxes from one bundle, one at a time. It stops at the first failure, and skips a bed in alarm.
 #   ansible-playbook -i boxes.ini deploy/ward.yml -e bundle=/path/to/bundle
+# Only raw and script run on a box, as they need no Python there: ansible-core 2.17 and later cannot use a Nano's 3.6.
 - name: Upgrade nicu-edge
   hosts: all
   serial: 1
@@ -8,27 +9,23 @@
   become: true
   tasks:
     - name: Make room for the bundle
-      ansible.builtin.tempfile:
-        state: directory
-        path: /var/tmp
-      register: room
+      ansible.builtin.raw: mktemp -d /var/tmp/nicu-edge.XXXXXXXX
+      register: made
 
     - name: Upgrade
+      vars:
+        # A login shell or sudo may print something first.
+        room: "{{ made.stdout_lines | select('match', '/var/tmp/nicu-edge[.]') | last | trim | quote }}"
       block:
-        - name: Copy the bundle
-          ansible.builtin.copy:
-            src: "{{ bundle | realpath }}.tar"
-            dest: "{{ room.path }}/bundle.tar"
-            mode: "0600"
-
-        - name: Unpack it
-          ansible.builtin.command:
-            argv: [tar, -xf, bundle.tar, --no-same-owner]
-            chdir: "{{ room.path }}"
+        - name: Copy the bundle and unpack it
+          ansible.builtin.script:
+            executable: tar -xf
+            cmd: "{{ ((bundle | realpath) ~ '.tar') | quote }} --no-same-owner -C {{ room }}"
 
         - name: Install it, unless the bed is in alarm
-          ansible.builtin.command:
-            argv: "{{ ['bash', room.path ~ '/deploy/install.sh', '--unless-alarm'] + (['--prefix', prefix] if prefix is defined else []) }}"
+          ansible.builtin.raw: "bash {{ room }}/deploy/install.sh --unless-alarm {{ '--prefix ' ~ (prefix | quote) if prefix is defined else '' }}"
+          args:
+            executable: "{{ ansible_shell_executable | default('/bin/sh') }}"
           register: install
           changed_when: install.rc == 0
           failed_when: install.rc not in [0, 3]
@@ -39,6 +36,4 @@
           when: install.rc == 3
       always:
         - name: Remove the bundle
-          ansible.builtin.file:
-            path: "{{ room.path }}"
-            state: absent
+          ansible.builtin.raw: rm -rf {{ room }}

@@ -26,6 +26,7 @@ settings.load_profile("seeded")
 def own_folders(tmp_path, monkeypatch):
     monkeypatch.setenv("XDG_STATE_HOME", str(tmp_path / "state"))
     monkeypatch.setenv("XDG_CACHE_HOME", str(tmp_path / "cache"))
+    monkeypatch.setenv("APPARMOR_DIR", str(tmp_path / "apparmor.d"))
     monkeypatch.setenv("HF_HUB_OFFLINE", "1")
 
 

@@ -1,9 +1,12 @@
 """Videos, patches and commands for the tests."""
 
 import json
+import os
+import shutil
 import subprocess
 import sys
 from fractions import Fraction
+from pathlib import Path
 
 import av
 import cv2
@@ -74,6 +77,14 @@ def assert_right(cot, readings, within=5):
             assert abs(each.heart_rate.value - cot.true_heart_bpm(each.stream_time_s)) < within, each
         else:
             assert each.flags
+
+
+def python_36():
+    pyenv = Path(os.environ.get("PYENV_ROOT", "~/.pyenv")).expanduser()
+    for each in [*pyenv.glob("versions/3.6*/bin/python"), shutil.which("python3.6")]:
+        if each and subprocess.run([each, "-c", ""], capture_output=True).returncode == 0:
+            return str(each)
+    return None
 
 
 def command(*words, program="edge.cli"):

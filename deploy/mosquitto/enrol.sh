@@ -36,6 +36,24 @@ share_with_broker() {
     if [[ $EUID == 0 ]] && id mosquitto &>/dev/null; then
         chown mosquitto: "$dir"/{acl,passwords,ca.crt,broker.crt,broker.key}
     fi
+    allow_in_apparmor
+}
+
+# Ubuntu's profile lets Mosquitto read no folder of ours. Its local file is the place for a site's own rules.
+allow_in_apparmor() {
+    local profiles=${APPARMOR_DIR:-/etc/apparmor.d} profile rules
+    local rule="\"$dir/{mosquitto.conf,acl,passwords,ca.crt,broker.crt,broker.key}\" r,"
+    for profile in "$profiles"/{mosquitto,usr.sbin.mosquitto}; do
+        [[ -f $profile ]] || continue
+        rules=$profiles/local/${profile##*/}
+        if grep -qsxF "$rule" "$rules"; then continue; fi
+        if ! grep -q "<local/${profile##*/}>" "$profile" || [[ ! -w $profiles ]]; then
+            echo "AppArmor may keep Mosquitto out of $dir. As root, add this to $profile: $rule" >&2
+            continue
+        fi
+        (umask 022 && mkdir -p "$profiles/local" && printf '\n%s\n' "$rule" >>"$rules")
+        apparmor_parser -r "$profile" >&2 || echo "AppArmor did not reload $profile. Restart it before Mosquitto." >&2
+    done
 }
 
 init() {

@@ -1,12 +1,8 @@
 import json
-import os
-import shutil
 import signal
-import subprocess
 import sys
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import closing
-from pathlib import Path
 
 import numpy as np
 import pytest
@@ -20,18 +16,11 @@ from edge.daemon.serving import Serving
 from edge.inference.gpu import TensorRt
 from edge.inference.network import MODELS, InferenceError, shipped
 from edge.inference.reference import disagreement, probe
-from tests.making import assert_refused, command
+from tests.docs.pages import documented
+from tests.making import assert_refused, command, python_36
 
 CELLNET = shipped("cellnet")
 WINDOW = probe((1, 3, 128, 8, 8))
-
-
-def python_36():
-    pyenv = Path(os.environ.get("PYENV_ROOT", "~/.pyenv")).expanduser()
-    for each in [*pyenv.glob("versions/3.6*/bin/python"), shutil.which("python3.6")]:
-        if each and subprocess.run([each, "-c", ""], capture_output=True).returncode == 0:
-            return str(each)
-    pytest.skip("There is no Python 3.6 here.")
 
 
 @pytest.fixture
@@ -54,7 +43,7 @@ def check_against_the_processor(backend, models):
 )
 def test_each_generation_gives_the_processors_answers(gpu, start, monkeypatch, version, old):
     monkeypatch.setenv("DOUBLE_TENSORRT", version)
-    backend = start(python_36() if old else sys.executable)
+    backend = start((python_36() or pytest.skip("There is no Python 3.6 here.")) if old else sys.executable)
     check_against_the_processor(backend, [CELLNET, shipped("rateprobest")])
     assert gpu.builds == ["build fp32", "build fp32 with timings"]
     assert gpu.events.count("allocate") == 4
@@ -176,7 +165,9 @@ def test_a_failure_costs_the_others_nothing_and_is_not_tried_again_unasked(gpu, 
         assert_refused(command("build-engines", "--state-dir", tmp_path), "detector.onnx", "rateprobest.onnx")
     assert len(gpu.builds) == 6
     (gpu.folder / "wrong").unlink()
-    assert command("build-engines", "--state-dir", tmp_path, "--retry").returncode == 0
+    (config := tmp_path / "bed.toml").write_text('state_dir = "."')
+    words = [config if each.endswith("bed.toml") else each for each in documented("build-engines --config")]
+    assert "--retry" in words and command(*words).returncode == 0
 
 
 def test_a_build_that_is_killed_for_memory_is_tried_again_at_the_next_start(gpu, start):
