@@ -272,6 +272,9 @@ class Beds:
         ):
             if bed.control.vacant and not stays.places(stay):
                 stays.set_facts(stay, is_vacancy=True)
+            if (place := stays.last_place(stay)) and stays.ended(stay) is None:
+                # An infant is in one bed. Whoever is in the other is not known until its box reports too.
+                stays.set_facts(stays.begin(place.key), is_vacancy=True)
             stays.begin(bed.key, stay)
             bed.trend.clear()
             self._refile()
