@@ -26,6 +26,7 @@ if __name__ == "__main__":
         "lengths": "endurance",
         "delay": "live",
         "emulator": "live",
+        "network": "decoding",
         "station": "station",
         "stays": "station",
         "ratios": "ratios",
