@@ -2,20 +2,24 @@
 
 import argparse
 import json
+import re
 import shlex
 import sys
 from collections.abc import Sequence
 from dataclasses import fields, replace
+from functools import partial
 from importlib.util import find_spec
 from pathlib import Path
 from typing import TYPE_CHECKING
 
 from edge.commands.commandline import at_least, execute
+from edge.files.writing import check_writable, replacing
 from edge.reporting.errors import InputError
 from edge.reporting.version import __version__
 
 if TYPE_CHECKING:
     from engines.recordings.layouts import Recording
+    from engines.recordings.reference import ReferenceOptions
 
 NETWORKS = (
     "cellnet", "cellnet-grey", "rtrppg", "physnet", "rateprobest", "detector", "deepphys", "mtts-can", "pulsemap",
@@ -208,21 +212,75 @@ def _evaluate_arguments(parser: argparse.ArgumentParser) -> None:
     add("--speed", type=at_least(0.1, float), default=1.0, help="play the recordings this many times as fast")
     add("--json", action="store_true", help="print one JSON object in place of the table")
     add("--report", type=Path, metavar="FILE.html", help="also write a report with plots")
+    add("--pairs", type=Path, metavar="FILE.csv", help="also save each second beside its reference")
+    add = parser.add_argument_group("alarms and subgroups").add_argument
+    add(
+        "--limit",
+        action="append",
+        type=_limit,
+        metavar="NAME=VALUE",
+        help="in place of the bed's, as bradycardia_bpm=90",
+    )
+    add("--events", choices=("log", "rates"), default="log", help="rates: pass over the monitor's alarm log")
+    add(
+        "--min-event",
+        type=at_least(1, float),
+        default=5,
+        metavar="SECONDS",
+        help="beyond a limit (default: 5)",
+    )
+    add(
+        "--tolerance",
+        type=at_least(0, float),
+        default=15,
+        metavar="SECONDS",
+        help="from event to alarm (default: 15)",
+    )
+    add("--night", type=_hours, default=(19, 7), metavar="FROM-TO", help="in whole hours (default: 19-7)")
     _recording_arguments(parser)
 
 
+def _limit(written: str) -> tuple[str, float]:
+    if not (match := re.fullmatch(r"\s*([\w-]+)\s*=\s*(\d+(\.\d+)?)\s*", written)):
+        raise argparse.ArgumentTypeError(f"write {written} as NAME=VALUE, such as bradycardia_bpm=90")
+    return match[1].lower().replace("-", "_"), float(match[2])
+
+
+def _hours(written: str) -> tuple[int, int]:
+    match = re.fullmatch(r"([01]?\d|2[0-4])(?::00)?-([01]?\d|2[0-4])(?::00)?", written.strip())
+    if not match or int(match[1]) % 24 == int(match[2]) % 24:
+        raise argparse.ArgumentTypeError(f"write {written} as two whole hours, such as 19-7")
+    return int(match[1]) % 24, int(match[2]) % 24
+
+
 def _evaluate(args: argparse.Namespace) -> None:
-    """Score the monitor on recordings that have a reference."""
+    """Score the monitor on recordings or a station's readings that have a reference."""
     from edge.vitals.options import Options
+    from engines.evaluation.pairs import PairWriter
+    from engines.evaluation.scoring.rules import ScoringRules
     from engines.evaluation.study import run_study
     from engines.evaluation.tables import as_text
+    from engines.recordings.exports.subjects import read_subjects
+    from engines.recordings.layouts import find_study
 
+    for path in filter(None, (args.report, args.pairs)):
+        check_writable(path)
+    rules = ScoringRules(
+        dict(args.limit or ()), args.min_event, args.tolerance, args.events == "log", args.night
+    )
     names = [name for given in args.extractor or ["cellnet"] for name in given.split(",")]
     options = [
-        Options(args.roi, name, args.detector, args.filter, args.rate, respiration=args.respiration)
+        Options(args.roi, name, args.detector, args.filter, args.rate, rules.alarm_limits(), args.respiration)
         for name in names
     ]
-    study = run_study(_recordings(args.folder, args), options, args.delay, args.speed)
+    recordings = find_study(args.folder, _reference_options(args))
+    traits = read_subjects(args.folder, dict.fromkeys(each.subject for each in recordings))
+    scored = partial(run_study, recordings, options, args.delay, args.speed, rules=rules, traits=traits)
+    if args.pairs:
+        with replacing(args.pairs) as partly, partly.open("w", newline="", encoding="utf-8-sig") as file:
+            study = scored(on_timeline=PairWriter(file, rules))
+    else:
+        study = scored()
     print(json.dumps(study.summary, allow_nan=False) if args.json else as_text(study))
     if args.report:
         from engines.evaluation.report import page
@@ -242,17 +300,21 @@ def _recording_arguments(parser: argparse.ArgumentParser) -> None:
     add(
         "--video-start", metavar="TIME", help="the reference's time or count at the first frame, or first-row"
     )
+    add("--zone", help="of clock times that state none, beside readings.csv (default: the station's)")
     add("--sample-hz", type=at_least(0.01, float), help="for a reference with no times")
     add("--delay", default="0", metavar="SECONDS", help="by how much the reference lags, or `auto`")
 
 
 def _recordings(folder: Path, args: argparse.Namespace) -> list["Recording"]:
     from engines.recordings.layouts import find_recordings
+
+    return find_recordings(folder, _reference_options(args))
+
+
+def _reference_options(args: argparse.Namespace) -> "ReferenceOptions":
     from engines.recordings.reference import ReferenceOptions
 
-    return find_recordings(
-        folder, ReferenceOptions(**{each.name: getattr(args, each.name) for each in fields(ReferenceOptions)})
-    )
+    return ReferenceOptions(**{each.name: getattr(args, each.name) for each in fields(ReferenceOptions)})
 
 
 def _require_training_extra() -> None:

@@ -59,3 +59,9 @@ def _encoding(data: bytes) -> str:
     if head[1::2].count(0) > len(head) / 4:
         return "utf-16-le"
     return "utf-16-be" if head[::2].count(0) > len(head) / 4 else "utf-8"
+
+
+def inert(cell: str) -> str:
+    """A spreadsheet would run a cell that begins like a formula."""
+    is_formula = cell.lstrip().startswith(("=", "+", "-", "@")) or cell.startswith(("\t", "\r"))
+    return f"'{cell}" if is_formula else cell

@@ -8,6 +8,7 @@ from edge.signals.arrays import Array
 
 GROSS_BPM = 10
 LF_HZ, HF_HZ = (0.04, 0.15), (0.15, 0.4)
+_DRAWS = 2000
 Scores = dict[str, float | None]
 
 
@@ -64,28 +65,37 @@ def mean(values: Array) -> float | None:
     return float(known.mean()) if len(known) else None
 
 
-def bounds(subjects: list[Seconds], draws: int = 2000) -> dict[str, list[float] | None]:
+def bounds(subjects: list[Seconds], draws: int = _DRAWS) -> dict[str, list[float] | None]:
     """95% bootstrap bounds. Whole subjects are drawn, as one subject's seconds are not independent."""
-    if len(subjects) < 2:
-        return dict.fromkeys(("reported_share", "mae_bpm", "gross_share", "coverage"))
     totals = []
     for each in subjects:
         error = np.abs(each.value - each.truth)
         held = (each.low <= each.truth) & (each.truth <= each.high)
         counts = (np.isfinite(each.value), np.isfinite(error), error > GROSS_BPM, held)
         totals.append([len(error), np.nansum(error), *map(np.sum, counts)])
-    drawn = np.array(totals)[np.random.default_rng(0).integers(len(totals), size=(draws, len(totals)))]
-    seconds, summed, reported, compared, gross, covered = drawn.sum(1).T
+    seconds, summed, reported, compared, gross, covered = np.array(totals, float).reshape(-1, 6).T
     ratios = {
         "reported_share": (reported, seconds),
         "mae_bpm": (summed, compared),
         "gross_share": (gross, compared),
         "coverage": (covered, compared),
     }
-    return {
-        name: np.percentile(part[whole > 0] / whole[whole > 0], [2.5, 97.5]).tolist() if whole.any() else None
-        for name, (part, whole) in ratios.items()
-    }
+    return {name: ratio_bounds(*each, draws) for name, each in ratios.items()}
+
+
+def ratio_bounds(parts: Array, wholes: Array, draws: int = _DRAWS) -> list[float] | None:
+    """Of the ratio of two sums, given each subject's terms. None with fewer than two subjects."""
+    if len(parts) < 2 or not wholes.any():
+        return None
+    part, whole = resampled(np.stack([parts, wholes], 1), draws).T
+    return np.percentile(part[whole > 0] / whole[whole > 0], [2.5, 97.5]).tolist()
+
+
+def resampled(totals: Array, draws: int = _DRAWS) -> Array:
+    """From a row for each subject, the sum of the rows in each draw."""
+    count = len(totals)
+    drawn = np.random.default_rng(0).integers(count, size=(draws, count)) + count * np.arange(draws)[:, None]
+    return np.bincount(drawn.ravel(), minlength=draws * count).reshape(draws, count) @ totals.astype(float)
 
 
 def template_match(wave: Array, peaks: Array) -> float:

@@ -15,12 +15,12 @@ MIN_COVERED_SHARE = 0.5
 USUAL_BPM = (40, 240)
 _MAX_STEP_BPM, _MAX_JUMPING_SHARE = 20, 0.2  # From one second to the next.
 _MAX_CONSTANT_S = 120
-_MAX_MEDIAN_ERROR_BPM = 15
+MAX_MEDIAN_ERROR_BPM = 15
 _MIN_COMPARED_S = 20
-_PLAUSIBLE_DELAY_S = (-3, 15)
+PLAUSIBLE_DELAY_S = (-3, 15)
 """Monitors lag by their averaging. A reference that fits at another shift was given the wrong start."""
-_MISTAKES_S = np.arange(-120, 121)
-_ZONE_SHIFTS_S = 1800 * np.arange(-28, 29)
+MISTAKES_S = np.arange(-120, 121)
+ZONE_SHIFTS_S = 1800 * np.arange(-28, 29)
 _HOUR_S = 3600
 _ZONE_REMEDY = "If the monitor keeps another time zone, give --video-start with the monitor's own time."
 
@@ -60,7 +60,7 @@ def doubts(reference: Reference, time_s: Array, seconds: Seconds, delay_s: float
             f"its reference {cause}: it has a reading in {known.sum()} of {len(known)} s. It runs from {span}, "
             f"and the video from {span.between(0, time_s[-1])}."
         )
-    if oddity := _implausibility(seconds.truth):
+    if oddity := implausibility(seconds.truth):
         yield f"its reference is physiologically implausible: it {oddity}. Check --column and --kind."
     yield from _misfit(reference, time_s, seconds, delay_s)
     spans_another_hour = span.first_s < time_s[-1] - _HOUR_S or span.last_s > _HOUR_S
@@ -73,7 +73,7 @@ def doubts(reference: Reference, time_s: Array, seconds: Seconds, delay_s: float
         )
 
 
-def _implausibility(truth: Array) -> str | None:
+def implausibility(truth: Array) -> str | None:
     known, steps = truth[np.isfinite(truth)], np.abs(np.diff(truth))
     steps = steps[np.isfinite(steps)]
     if not USUAL_BPM[0] <= (usual := np.median(known)) <= USUAL_BPM[1]:
@@ -90,25 +90,23 @@ def _misfit(reference: Reference, time_s: Array, seconds: Seconds, delay_s: floa
     at, values = time_s[given][:600].astype(int), seconds.value[given][:600]
     if len(at) < _MIN_COMPARED_S:
         return
-    truths = reference.rate_bpm(np.arange(at[0] + _MISTAKES_S[0], at[-1] + _MISTAKES_S[-1] + 1) + delay_s)
-    near = _mean_errors(truths[np.arange(len(_MISTAKES_S))[:, None] + at - at[0]], values)
-    far = _mean_errors(np.array([reference.rate_bpm(at + delay_s + each) for each in _ZONE_SHIFTS_S]), values)
-    shift_s, as_given = _MISTAKES_S[near.argmin()], near[-_MISTAKES_S[0]]
+    truths = reference.rate_bpm(np.arange(at[0] + MISTAKES_S[0], at[-1] + MISTAKES_S[-1] + 1) + delay_s)
+    near = _mean_errors(truths[np.arange(len(MISTAKES_S))[:, None] + at - at[0]], values)
+    far = _mean_errors(np.array([reference.rate_bpm(at + delay_s + each) for each in ZONE_SHIFTS_S]), values)
+    shift_s, as_given = MISTAKES_S[near.argmin()], near[-MISTAKES_S[0]]
     errors = np.abs(seconds.value - seconds.truth)
     errors = errors[np.isfinite(errors)]
     if as_given > max(3, 2.5 * far.min()) and far.min() < near.min():
         yield (
-            f"its reference fits best {_ZONE_SHIFTS_S[far.argmin()] / _HOUR_S:+g} h from where it lies. "
+            f"its reference fits best {ZONE_SHIFTS_S[far.argmin()] / _HOUR_S:+g} h from where it lies. "
             f"{_ZONE_REMEDY} Nothing was shifted for it."
         )
-    elif not _PLAUSIBLE_DELAY_S[0] <= shift_s <= _PLAUSIBLE_DELAY_S[1] and as_given > max(
-        3, 2.5 * near.min()
-    ):
+    elif not PLAUSIBLE_DELAY_S[0] <= shift_s <= PLAUSIBLE_DELAY_S[1] and as_given > max(3, 2.5 * near.min()):
         yield (
             f"its reference fits best {shift_s:+d} s from where it lies, which no monitor's delay explains. "
             "Check --video-start. Nothing was shifted for it."
         )
-    elif len(errors) and np.median(errors) > _MAX_MEDIAN_ERROR_BPM:
+    elif len(errors) and np.median(errors) > MAX_MEDIAN_ERROR_BPM:
         yield (
             f"its reference and the camera are {np.median(errors):.0f} bpm apart most of the time, so one of them "
             "is not this heart. Check --column, --video-start and the time zone."

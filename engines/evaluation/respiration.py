@@ -1,7 +1,8 @@
 """The respiratory rate of a recording, set against its reference."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -17,6 +18,7 @@ class RespirationTrial:
     time_s: Array
     seconds: Seconds
     readable: Array  # Whether an apnoea could have been noticed.
+    is_paused: Array | None = None  # By the reference.
 
 
 def respiration_trial(
@@ -27,9 +29,10 @@ def respiration_trial(
     The delay is that of a monitor's averaging, which the times of breaths do not have.
     """
     time_s, value, low, high, readable = np.array(rows, float).reshape(-1, 5).T
-    truth = reference.rate_per_min(time_s + (0 if reference.has_breath_times else delay_s))
+    lagged_s = time_s + (0 if reference.has_breath_times else delay_s)
+    truth, is_paused = reference.rate_per_min(lagged_s), reference.is_breathing(lagged_s) == 0
     unused = np.full(len(time_s), np.nan)
-    return RespirationTrial(time_s, Seconds(value, low, high, truth, unused, unused), readable > 0)
+    return RespirationTrial(time_s, Seconds(value, low, high, truth, unused, unused), readable > 0, is_paused)
 
 
 def respiration_scores(trials: Sequence[RespirationTrial]) -> Scores:
@@ -39,6 +42,11 @@ def respiration_scores(trials: Sequence[RespirationTrial]) -> Scores:
         "seconds", "compared_seconds", "reported_share", "mae_bpm", "rmse_bpm", "bias_bpm", "gross_share",
         "coverage", "median_width_bpm",
     )  # fmt: skip
-    return {key.replace("_bpm", "_per_min"): found[key] for key in kept} | {
+    return per_minute({key: found[key] for key in kept}) | {
         "readable_share": mean(np.concatenate([each.readable for each in trials])) or 0.0
     }
+
+
+def per_minute(scores: Mapping[str, Any]) -> dict[str, Any]:
+    """The heart's measures, under respiration's names."""
+    return {key.replace("_bpm", "_per_min"): value for key, value in scores.items()}

@@ -12,13 +12,18 @@ from edge.reporting.errors import InputError
 from edge.signals import spectrum
 from edge.signals.arrays import Array
 from edge.signals.window import SAMPLE_HZ, WINDOW_S
+from edge.vitals.alarms import AlarmLimits
 from edge.vitals.flags import Flag
 from edge.vitals.monitor import Monitor
 from edge.vitals.options import Options
 from edge.vitals.reading import Rate, Reading, Respiration
+from edge.ward.messages import respiration_reasons
 from engines.evaluation import metrics, plausibility
 from engines.evaluation.metrics import Scores, Seconds
 from engines.evaluation.respiration import RespirationTrial, respiration_trial
+from engines.evaluation.scoring.timeline import Timeline
+from engines.recordings.exports.annotations import Annotations
+from engines.recordings.exports.readings import Labels, Rates, Readings
 from engines.recordings.layouts import Recording
 from engines.recordings.reference import Reference
 from engines.recordings.respiration import RespirationReference
@@ -27,7 +32,7 @@ log = logging.getLogger(__name__)
 
 FROM_S = 10
 """Scoring starts here, once the first window has filled."""
-UNREADABLE_RECORDING = (ValueError, OSError, LookupError, TypeError)
+UNREADABLE_RECORDING = (ValueError, OSError, LookupError, TypeError, OverflowError)
 _DELAYS_S = np.arange(-5, 20.1, 0.5)
 
 
@@ -47,6 +52,27 @@ class Trial:
         default_factory=dict
     )  # Of the video, the heart's reference, and what was compared.
     warnings: tuple[str, ...] = ()
+    readings: Readings | None = None  # All that the camera said, with its alarms.
+    annotations: Annotations = field(default_factory=Annotations)
+    limits: AlarmLimits = field(default_factory=AlarmLimits)
+
+    def timeline(self) -> Timeline:
+        seconds, breathing = self.seconds, self.respiration
+        about = ("estimated_delay_s", "applied_delay_s", "variability", "spans")
+        return Timeline(
+            self.name,
+            self.subject,
+            self.readings or _readings_of(self.time_s, seconds, self.flags),
+            seconds.truth if self.has_heart_reference else None,
+            breathing.seconds.truth if breathing else None,
+            breathing.is_paused if breathing else None,
+            [(0, self.limits)],
+            self.annotations,
+            seconds.snr_db,
+            seconds.tmc,
+            {key: getattr(self, key) for key in about},
+            self.warnings,
+        )
 
 
 def run_trial(
@@ -60,15 +86,17 @@ def run_trial(
         watched = Monitor(options, backend).watch(frames)
         return tqdm(watched, recording.name, unit="s", leave=False, disable=None)
 
-    if delay != "auto":
-        return score(recording, readings(), reference, float(delay), respiration)
-    # The waves are not kept, and their SNR depends on the delay.
-    found = (
-        None
-        if reference.is_empty
-        else score(recording, readings(), reference, 0, warns=False).estimated_delay_s
-    )
-    return score(recording, readings(), reference, found or 0, respiration)
+    delay_s = 0 if delay == "auto" else float(delay)
+    if (
+        delay == "auto" and not reference.is_empty
+    ):  # The waves are not kept, and their SNR depends on the delay.
+        delay_s = score(recording, readings(), reference, 0, warns=False).estimated_delay_s or 0
+    trial = score(recording, readings(), reference, delay_s, respiration)
+    annotations = recording.annotations().delayed(delay_s) if speed == 1 else Annotations()
+    for warning in annotations.warnings:
+        log.warning("%s: %s", recording.name, warning)
+    warnings = (*trial.warnings, *annotations.warnings)
+    return replace(trial, annotations=annotations, limits=options.limits, warnings=warnings)
 
 
 def _respiration_of(recording: Recording, speed: float, needed: bool) -> RespirationReference | None:
@@ -91,7 +119,7 @@ def score(
     respiration: RespirationReference | None = None,
     warns: bool = True,
 ) -> Trial:
-    rows, flags, respiration_rows = [], [], []
+    rows, flags, respiration_rows, words = [], [], [], []
     beats_s: list[float] = []
     last_s = max(
         (each.time_s[-1] for each in (reference.rate, reference.wave) if each is not None), default=0
@@ -115,6 +143,7 @@ def score(
         readable = reading.respiration is not Respiration.UNREADABLE
         respiration_rows.append((time_s, *_with_interval(reading.respiratory_rate), readable))
         flags.append(reading.flags)
+        words.append((respiration_reasons(reading), tuple(alarm.name for alarm in reading.alarms)))
     times, *columns = np.array(rows).reshape(-1, 7).T
     seconds = Seconds(*columns)
     spans, warnings = {}, list[str]()
@@ -148,12 +177,38 @@ def score(
         elif known.mean() < plausibility.MIN_COVERED_SHARE:
             warnings.append(f"{runs}, and barely overlaps the video: in {known.sum()} of {times[-1]:.0f} s.")
     heart = (times, seconds, flags, found_s, delay_s, varies)
+    breathing = np.array(respiration_rows, float).reshape(-1, 5).T
+    said = replace(
+        _readings_of(times, seconds, flags),
+        breathing=Rates(*breathing[1:4]),
+        is_readable=breathing[4] > 0,
+        respiration_flags=Labels.of(reasons for reasons, _ in words),
+        alarms=Labels.of(names for _, names in words),
+    )
     trial = Trial(
-        recording.name, recording.subject, *heart, scored, not reference.is_empty, spans, tuple(warnings)
+        recording.name,
+        recording.subject,
+        *heart,
+        scored,
+        not reference.is_empty,
+        spans,
+        tuple(warnings),
+        said,
     )
     for warning in warnings if warns else ():
         log.warning("%s: %s", recording.name, warning)
     return trial
+
+
+def _readings_of(time_s: Array, seconds: Seconds, flags: list[tuple[Flag, ...]]) -> Readings:
+    """With the heart alone."""
+    no_words, always = Labels.of([()] * len(time_s)), np.ones(len(time_s), bool)
+    heart, breathing = (
+        Rates(seconds.value, seconds.low, seconds.high),
+        Rates(*np.full((3, len(time_s)), np.nan)),
+    )
+    first_s = float(time_s[0]) if len(time_s) else FROM_S
+    return Readings(first_s, heart, breathing, Labels.of(flags), no_words, no_words, ~always, always, always)
 
 
 def _with_interval(rate: Rate | None) -> tuple[float, float, float]:

@@ -55,7 +55,7 @@ def from_elapsed(seconds: Array, video_start: str | None) -> Array:
         return seconds - min(seconds[0], seconds[-1])
     if is_a_number(video_start):
         return seconds - float(video_start)
-    day, start_s, *_ = _parts(video_start)
+    day, start_s, *_ = parts_of(video_start)
     counts_from_midnight = seconds[0] > 3600 and abs(seconds[0] - start_s) < 3600
     if counts_from_midnight or (not day and start_s <= seconds.max()):
         return seconds - start_s
@@ -67,7 +67,7 @@ def from_elapsed(seconds: Array, video_start: str | None) -> Array:
 
 
 def second_of_day(cell: str) -> float:
-    _, seconds, offset_s, _ = _parts(cell)
+    _, seconds, offset_s, _ = parts_of(cell)
     return (seconds - (offset_s or 0)) % _DAY_S
 
 
@@ -83,7 +83,7 @@ def from_clock(
     cells: Sequence[str], video_start: str | None, date_order: str | None, elapsed: bool = False
 ) -> Array:
     """Times of day, with or without dates, or times such as 00:01:05 whose heading says that they are `elapsed`."""
-    days, seconds, zones, whole = zip(*map(_parts, cells), strict=True)
+    days, seconds, zones, whole = zip(*map(parts_of, cells), strict=True)
     if not all(whole):
         if any(days) or (seconds[0] >= 3600 and not elapsed) or "." not in cells[-1].replace(",", "."):
             raise InputError(f"a time such as {cells[0]} has no seconds. Export the times as HH:MM:SS.")
@@ -98,9 +98,9 @@ def from_clock(
     if video_start is None:
         maybe = " If they count from the video's start, give --video-start 00:00:00."
         raise InputError(_NO_START + maybe * (not any(days) and bool(times[0] < 3600)))
-    if video_start != FIRST_ROW and not _parts(video_start)[3] and not _parts(video_start)[0]:
+    if video_start != FIRST_ROW and not parts_of(video_start)[3] and not parts_of(video_start)[0]:
         log.warning("--video-start %s has no seconds, and is taken as on the minute.", video_start)
-    start_day, start_s, start_zone, _ = _parts(cells[0] if video_start == FIRST_ROW else video_start)
+    start_day, start_s, start_zone, _ = parts_of(cells[0] if video_start == FIRST_ROW else video_start)
     if None not in zones:
         times -= np.array(zones) - (zones[0] if start_zone is None else start_zone)
     if not all(days):
@@ -109,8 +109,8 @@ def from_clock(
     readings = []
     for order in [date_order] if date_order else ["dmy", "mdy"]:
         try:
-            dated = times - start_s + _DAY_S * np.array([_day(day, order) for day in days])
-            since = _day(start_day, order) if start_day else round(dated[0] / _DAY_S)
+            dated = times - start_s + _DAY_S * np.array([day_number(day, order) for day in days])
+            since = day_number(start_day, order) if start_day else round(dated[0] / _DAY_S)
         except ValueError:
             continue
         readings.append(dated - _DAY_S * since)
@@ -128,17 +128,17 @@ def span_of(times: Array, first_stamp: str | float, video_start: str | None) -> 
     is_count = not isinstance(first_stamp, str) and first_stamp <= 1e9
     if is_count or video_start in (None, FIRST_ROW) or is_a_number(str(video_start)):
         return Span(first_s, last_s)
-    day, seconds, offset_s, _ = _parts(str(video_start))
+    day, seconds, offset_s, _ = parts_of(str(video_start))
     start: datetime | timedelta = timedelta(seconds=seconds)
     with suppress(ValueError):
         zone = None if offset_s is None else timezone(timedelta(seconds=offset_s))
-        start = datetime.fromordinal(_day(day, "dmy")).replace(tzinfo=zone) + timedelta(seconds=seconds)
-    if not isinstance(first_stamp, str) or _parts(first_stamp)[2] is not None:  # Unix time is in UTC.
+        start = datetime.fromordinal(day_number(day, "dmy")).replace(tzinfo=zone) + timedelta(seconds=seconds)
+    if not isinstance(first_stamp, str) or parts_of(first_stamp)[2] is not None:  # Unix time is in UTC.
         return Span(first_s, last_s, start, "reference" if offset_s is None else "both")
     return Span(first_s, last_s, start, "neither" if offset_s is None else "video")
 
 
-def _parts(cell: str) -> tuple[str, float, float | None, bool]:
+def parts_of(cell: str) -> tuple[str, float, float | None, bool]:
     """The date as written, the seconds of the day, the zone's offset, and whether seconds were given."""
     if (match := _CLOCK.fullmatch(cell.strip().strip("[]"))) is None:
         raise InputError(f"{cell!r} is not a time. Write it as 14:05:09 or 2026-12-31 14:05:09.")
@@ -152,7 +152,7 @@ def _parts(cell: str) -> tuple[str, float, float | None, bool]:
 
 
 @lru_cache(maxsize=64)
-def _day(written: str, order: str) -> int:
+def day_number(written: str, order: str) -> int:
     numbers = [int(each) for each in re.findall(r"\d+", written)]
     month = next((at for at, name in enumerate(_MONTHS, 1) if name in written.lower()), None)
     if month is not None:
@@ -167,9 +167,9 @@ def _day(written: str, order: str) -> int:
 
 
 def _instant(written: str) -> float:
-    day, seconds, offset_s, _ = _parts(written)
+    day, seconds, offset_s, _ = parts_of(written)
     try:
-        moment = datetime.fromordinal(_day(day, "dmy")) + timedelta(seconds=seconds)
+        moment = datetime.fromordinal(day_number(day, "dmy")) + timedelta(seconds=seconds)
     except ValueError:
         raise InputError("--video-start needs a date here, as in 2026-12-31T14:05:09Z.") from None
     return (

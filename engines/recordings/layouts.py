@@ -18,6 +18,10 @@ from edge.pictures.frame import Frame
 from edge.reporting.errors import InputError
 from engines.recordings.breaths_csv import read_breaths
 from engines.recordings.columns import NoHeartReferenceError, kind_of
+from engines.recordings.exports.annotations import Annotations, read_annotations
+from engines.recordings.exports.files import READINGS, named
+from engines.recordings.exports.stamps import Timebase
+from engines.recordings.exports.station import StationRecording
 from engines.recordings.formats import SUFFIXES
 from engines.recordings.reference import Reference, ReferenceOptions, Series
 from engines.recordings.reference_csv import rate_series, read_reference
@@ -43,17 +47,25 @@ class Recording:
     frames: Callable[[], Iterator[Frame]]
     reference: Callable[[], Reference]  # The heart's: empty where there is only a respiration reference.
     respiration: Callable[[], RespirationReference | None] = field(default=_no_respiration)
+    annotations: Callable[[], Annotations] = field(default=Annotations)
 
 
 def find_recordings(root: Path, options: ReferenceOptions) -> list[Recording]:
-    """The folders directly under `root` are the subjects."""
+    """Those that have video. The folders directly under `root` are the subjects."""
+    if not (found := [each for each in find_study(root, options) if isinstance(each, Recording)]):
+        raise InputError(f"{root} has readings but no video, which this needs. See docs/recordings.md.")
+    return found
+
+
+def find_study(root: Path, options: ReferenceOptions) -> list[Recording | StationRecording]:
+    """As `find_recordings`, with those that have a station's readings in place of video."""
     if not root.is_dir():
         raise InputError(f"There is no folder at {root}. Check the path.")
     found = [each for folder in _folders(root, set()) for each in _recordings_in(folder, root, options)]
     if not found:
         raise InputError(
-            f"{root} has no recordings. Each is a folder with a video and its reference.csv or "
-            "breaths.csv; see docs/study.md."
+            f"{root} has no recordings. Each is a folder with a video or readings.csv, and its reference.csv "
+            "or breaths.csv; see docs/evaluation.md."
         )
     return found
 
@@ -61,13 +73,20 @@ def find_recordings(root: Path, options: ReferenceOptions) -> list[Recording]:
 def _folders(folder: Path, seen: set[Path]) -> Iterator[Path]:
     if folder.resolve() not in seen:
         seen.add(folder.resolve())
+        try:
+            children = sorted(folder.iterdir())
+        except OSError as error:
+            log.warning("%s is left out: %s. Check its permissions.", folder, error.strerror)
+            return
         yield folder
-        for child in sorted(folder.iterdir()):
+        for child in children:
             if child.is_dir() and not child.name.startswith((".", "__MACOSX")):
                 yield from _folders(child, seen)
 
 
-def _recordings_in(folder: Path, root: Path, options: ReferenceOptions) -> Iterator[Recording]:
+def _recordings_in(
+    folder: Path, root: Path, options: ReferenceOptions
+) -> Iterator[Recording | StationRecording]:
     files = {path.name.lower(): path for path in sorted(folder.iterdir()) if not path.name.startswith(".")}
     name = "/".join(folder.relative_to(root).parts) or folder.resolve().name
     subject = name.split("/")[0]
@@ -77,12 +96,15 @@ def _recordings_in(folder: Path, root: Path, options: ReferenceOptions) -> Itera
     references = _Exports(
         exports, files.get("recording.json"), options, videos[0] if len(videos) == 1 else folder
     )
-    if "reference" in exports or ("ppg" in exports and videos):
-        yield Recording(name, subject, frames, references.heart, references.respiration)
+    annotations = partial(references.annotations, folder)
+    if not videos and named(folder, READINGS):
+        yield StationRecording(name, subject, folder, options)
+    elif "reference" in exports or ("ppg" in exports and videos):
+        yield Recording(name, subject, frames, references.heart, references.respiration, annotations)
     elif ubfc := files.get("ground_truth.txt") or files.get("gtdump.xmp"):
         yield Recording(name, subject, frames, partial(_ubfc_reference, ubfc), references.respiration)
     elif "breaths" in exports and videos:
-        yield Recording(name, subject, frames, Reference, references.respiration)
+        yield Recording(name, subject, frames, Reference, references.respiration, annotations)
     elif videos:
         log.warning("%s has video but no reference.csv, breaths.csv or the like, and is left out.", folder)
     for path in files.values():
@@ -145,6 +167,10 @@ class _Exports:
 
     def respiration(self) -> RespirationReference | None:
         return self._respiration
+
+    def annotations(self, folder: Path) -> Annotations:
+        options = self._with_video_start()
+        return read_annotations(folder, Timebase.of_video(options), options)
 
     @cached_property
     def _respiration(self) -> RespirationReference | None:

@@ -6,6 +6,7 @@ from math import isfinite
 
 import numpy as np
 
+from edge.config.times import zone_named
 from edge.reporting.errors import InputError
 from edge.signals.arrays import Array
 from edge.signals.window import WINDOW_S
@@ -27,6 +28,7 @@ class ReferenceOptions:
     sample_hz: float | None = None
     delay: str = "0"  # Seconds, or `auto`.
     respiration_column: str | None = None
+    zone: str | None = None  # Of clock times that state none, beside a station's readings.
 
     def __post_init__(self) -> None:
         try:
@@ -35,6 +37,7 @@ class ReferenceOptions:
             valid = False
         if not valid:
             raise InputError(f"--delay takes a number of seconds, such as 4.5, or auto; not {self.delay}.")
+        zone_named(self.zone)
 
 
 @dataclass(frozen=True)

@@ -65,7 +65,7 @@ def _as_reference(times: Array, values: Array, kind: str | None) -> Reference:
                 + ("If it is a rate, give --kind rate." if 0.1 < rows_hz < 4 else "Check --time-unit.")
             )
         return Reference(wave=Series(spread_evenly(times), values))
-    rate, coded = rate_series(times, values), values[np.isfinite(values) & ~_is_a_reading(values)]
+    rate, coded = rate_series(times, values), values[np.isfinite(values) & ~is_a_reading(values)]
     if not coded.any():  # Every monitor's 0 needs no note.
         return Reference(rate)
     codes = ", ".join(f"{each:g}" for each in np.unique(coded.round())[:4])
@@ -75,14 +75,14 @@ def _as_reference(times: Array, values: Array, kind: str | None) -> Reference:
 
 
 def rate_series(times: Array, values: Array) -> Series:
-    if not (is_read := _is_a_reading(values)).any():
+    if not (is_read := is_a_reading(values)).any():
         raise NoHeartReferenceError(
             "it has no heart rate from 20 to 350 a minute. Check --column and --kind."
         )
     return first_at_each_time(times, np.where(is_read, values, np.nan))
 
 
-def _is_a_reading(values: Array) -> Array:
+def is_a_reading(values: Array) -> Array:
     """Monitors write 0, -1, 255 or 511 where they have none. A heart can reach 255, but has rates near it too."""
     plausible = (values >= PLAUSIBLE_BPM[0]) & (values <= PLAUSIBLE_BPM[1])
     rows = np.flatnonzero(plausible)

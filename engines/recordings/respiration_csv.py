@@ -59,11 +59,11 @@ def _read(
         if is_dense and (trains := breath_trains(Series(spread_evenly(times), values))):
             return RespirationReference.from_trains(trains)
         cause = f"has no breaths in it, as a waveform of {MIN_WAVE_HZ} rows a second or more"
-    elif _is_a_rate(values):
+    elif is_a_rate(values):
         usable = (values >= 0) & (values <= MAX_RATE_PER_MIN)
         if (values == 0).any():
             usable &= (values > 0) | ~_others_are_missing(table, columns, options, video_s, times)
-        filled = _filled_rows(values)
+        filled = filled_rows(values)
         rate = first_at_each_time(times[filled], np.where(usable, values, np.nan)[filled])
         return RespirationReference.from_rate(rate)
     else:
@@ -85,14 +85,14 @@ def _is_a_waveform(times: Array, values: Array) -> bool:
     return bool(np.median(np.diff(changes_s)) < MIN_RATE_HOLD_S)
 
 
-def _is_a_rate(values: Array) -> bool:
+def is_a_rate(values: Array) -> bool:
     """Each value counts once, so that a long run of a code for no reading does not decide."""
     distinct = np.unique(values[values > 0])
     plausible = (distinct >= MIN_USUAL_RATE_PER_MIN) & (distinct <= MAX_RATE_PER_MIN)
     return bool(plausible.any() and plausible.mean() >= 0.5)
 
 
-def _filled_rows(values: Array) -> Array:
+def filled_rows(values: Array) -> Array:
     """Where a rate is written only in every so many rows, the empty ones between are no gaps."""
     known = np.flatnonzero(np.isfinite(values))
     return known if len(known) > 2 and np.diff(known).min() > 1 else np.arange(len(values))

@@ -27,6 +27,7 @@ class Table:
     path: Path
     separator: str
     text: str | None = field(default=None, repr=False)  # In place of the file's own, for a workbook.
+    largest_mb: int = LARGEST_MB
 
     def rows(self, whole_blocks: Container[int] | None = None) -> Iterator[tuple[int, list[str]]]:
         """Line numbers and trimmed cells, without empty rows and comments.
@@ -41,7 +42,7 @@ class Table:
         def lines() -> Iterator[str]:
             nonlocal block, line
             before = 0
-            for block, text in enumerate(self._blocks()):
+            for block, text in enumerate(self.blocks()):
                 text = text.removesuffix("\n")
                 count = text.count("\n") + 1
                 if whole_blocks is None or block in whole_blocks:
@@ -64,32 +65,35 @@ class Table:
         except csv.Error as error:
             raise InputError(f"{self.path}, line {line}: {error}. Is it a CSV file?") from None
 
-    def _blocks(self) -> Iterator[str]:
+    def blocks(self, characters: int = _BLOCK) -> Iterator[str]:
+        """The text, in whole lines."""
         if self.text is None:
-            yield from read_blocks(self.path, LARGEST_MB << 20, _BLOCK)
+            yield from read_blocks(self.path, self.largest_mb << 20, characters)
             return
         text = io.StringIO(self.text)
-        while block := text.read(_BLOCK):
+        while block := text.read(characters):
             yield block + text.readline()
 
 
-def check_size(path: Path, size_bytes: int) -> None:
-    if size_bytes > LARGEST_MB << 20:
-        raise InputError(f"{path} is larger than the limit of {LARGEST_MB} MB. Export only the video's part.")
+def check_size(path: Path, size_bytes: int, largest_mb: int = LARGEST_MB) -> None:
+    if size_bytes > largest_mb << 20:
+        raise InputError(
+            f"{path} is larger than the limit of {largest_mb} MB. Export only the recording's part."
+        )
 
 
-def read_table(path: Path) -> Table:
-    text = next(read_blocks(path, LARGEST_MB << 20, _BLOCK), "")
+def read_table(path: Path, largest_mb: int = LARGEST_MB) -> Table:
+    text = next(read_blocks(path, largest_mb << 20, _BLOCK), "")
     if text.startswith(("PK\3\4", "\ufffd\ufffd\x11")):
         raise InputError(f"{path} is a spreadsheet of a kind that is not read. Save it as .xlsx or CSV.")
     if declared := _DECLARED.match(text):
-        return Table(path, declared[1])
+        return Table(path, declared[1], largest_mb=largest_mb)
     for separator in _SEPARATORS:
-        table = Table(path, separator)
+        table = Table(path, separator, largest_mb=largest_mb)
         widths = Counter(len(cells) for _, cells in islice(table.rows(), _SAMPLE_LINES))
         if widths[1] < widths.total() / 2:
             return table
-    return Table(path, "\t")
+    return Table(path, "\t", largest_mb=largest_mb)
 
 
 def plain(heading: str) -> str:

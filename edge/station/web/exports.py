@@ -5,7 +5,8 @@ import io
 import re
 import time
 from collections.abc import Iterable, Iterator, Mapping
-from datetime import datetime, tzinfo
+from datetime import tzinfo
+from functools import lru_cache
 from itertools import islice
 from typing import Any
 from urllib.parse import quote
@@ -14,6 +15,8 @@ from prometheus_client import CollectorRegistry, generate_latest
 from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, Metric
 from prometheus_client.registry import Collector
 
+from edge.config.times import local_time
+from edge.files.text import inert
 from edge.station.live.beds import Beds
 from edge.station.state.key import Key
 from edge.station.storage.history import COLUMNS
@@ -22,6 +25,7 @@ from edge.station.storage.seconds import Second
 from edge.station.storage.suspensions import Suspended
 from edge.ward.messages import format_time
 
+_MAX_REMEMBERED_NUMBERS = 20_000
 _STANDBY = int(Suspended.STANDBY)
 _SWITCHES = (("heart", int(Suspended.HEART)), ("respiration", int(Suspended.RESPIRATION)))
 _HEADINGS = (
@@ -33,6 +37,10 @@ _HEADINGS = (
 _HOUR_HEADINGS = (
     "time", "local_time", "seconds", "standby_s", "heart_monitored_s", "apnoea_monitored_s", "heart_rate_mean_bpm",
     "heart_rate_lowest_bpm", "heart_rate_highest_bpm", "respiratory_rate_mean", "stay", "study_code",
+)  # fmt: skip
+_EPISODE_HEADINGS = (
+    "ward", "bed", "time", "local_time", "alarm", "priority", "id", "duration_s", "pause_s", "lowest_bpm",
+    "highest_bpm", "end_seen", "stay", "study_code",
 )  # fmt: skip
 _SPELL_HEADINGS = (
     "ward", "bed", "time", "local_time", "duration_s", "start_seen", "end_seen", "alarms", "lowest_bpm", "false",
@@ -48,7 +56,10 @@ def as_csv(
     study_code: str | None = None,
 ) -> Iterator[str]:
     """`key` is the bed of those readings that do not name their own."""
-    return _csv(_HEADINGS, (_cells(key, row, zone) for row in readings), stay, study_code)
+    yield from _csv(_HEADINGS, iter(()), stay, study_code)
+    lines = _reading_lines(key, readings, zone, [stay, study_code or ""])
+    while some := "".join(islice(lines, 2000)):
+        yield some
 
 
 def hours_as_csv(
@@ -71,7 +82,7 @@ def spells_as_csv(
 ) -> Iterator[str]:
     rows = (
         [
-            *(_inert(each[name]) for name in ("ward", "bed")),
+            *(inert(each[name]) for name in ("ward", "bed")),
             *_times(each["started"], zone),
             each["duration_s"],
             int(each["start_seen"]),
@@ -86,11 +97,27 @@ def spells_as_csv(
     return _csv(_SPELL_HEADINGS, rows, stay, study_code)
 
 
+def episodes_as_csv(
+    entries: Iterable[dict[str, Any]], zone: tzinfo | None, stay: str, study_code: str | None
+) -> Iterator[str]:
+    rows = (
+        [
+            *(inert(each[name]) for name in ("ward", "bed")),
+            *_times(each["started"], zone),
+            *(inert(each[name]) for name in ("name", "priority", "id")),
+            *(each[name] for name in ("duration_s", "pause_s", "lowest_bpm", "highest_bpm")),
+            int(each["end_seen"]),
+        ]
+        for each in entries
+    )
+    return _csv(_EPISODE_HEADINGS, rows, stay, study_code)
+
+
 def _csv(
     headings: Iterable[str], rows: Iterator[list[Any]], stay: str, study_code: str | None
 ) -> Iterator[str]:
     yield "\ufeff" + ",".join(headings) + "\r\n"  # The mark tells a spreadsheet that this is UTF-8.
-    whose = [_inert(stay), _inert(study_code or "")]
+    whose = [inert(stay), inert(study_code or "")]
     while some := list(islice(rows, 2000)):
         text = io.StringIO()
         csv.writer(text, quoting=csv.QUOTE_NONNUMERIC).writerows(row + whose for row in some)
@@ -98,49 +125,65 @@ def _csv(
 
 
 def _times(time_s: float, zone: tzinfo | None) -> tuple[str, str]:
-    return format_time(time_s), _local(time_s, zone).isoformat(timespec="seconds")
+    return format_time(time_s), local_time(time_s, zone).isoformat(timespec="seconds")
 
 
-def _cells(key: Key, row: tuple[Any, ...], zone: tzinfo | None) -> list[Any]:
-    time_s, *numbers, flags, alarms = row[: len(COLUMNS)]
+def _reading_lines(
+    key: Key, readings: Iterable[tuple[Any, ...]], zone: tzinfo | None, whose: list[str]
+) -> Iterator[str]:
+    """A study has tens of millions, so each part of a line is written anew only when it changes."""
+    last: tuple[Any, ...] = ()
+    numbers, last_minute = _Numbers({None: '""'}), None
+    for row in readings:
+        if row[7:13] != last:
+            last = row[7:13]
+            bed, before, after = _labels(key, row, whose)
+        minute, micros = divmod(round(1e6 * row[0]), 60_000_000)
+        if minute != last_minute:
+            last_minute, (utc, local) = minute, _times(60 * minute, zone)
+            utc, local, offset = utc[:17], local[:17], local[19:]
+        second = f"{micros // 1_000_000:02d}"
+        yield (
+            f'{bed},"{utc}{second}.{micros // 1000 % 1000:03d}Z",{",".join(map(numbers.__getitem__, row[1:7]))},'
+            f'{before},"{local}{second}{offset}",{after}\r\n'
+        )
+
+
+class _Numbers(dict[float | None, str]):
+    def __missing__(self, value: float) -> str:
+        if len(self) < _MAX_REMEMBERED_NUMBERS:
+            self[value] = repr(value)
+        return repr(value)
+
+
+def _labels(key: Key, row: tuple[Any, ...], whose: list[str]) -> tuple[str, str, str]:
+    """The cells before the time, those before the local time, and those after it."""
+    flags, alarms = row[7 : len(COLUMNS)]
     respiration, respiration_flags = row[len(COLUMNS) : len(COLUMNS) + 2] or (None, [])
     key, suspended = (row.key, row.suspended) if isinstance(row, Second) else (key, 0)
-    return [
-        *map(_inert, key),
-        format_time(time_s),
-        *numbers,
-        _inert(" ".join(flags)),
-        _inert(" ".join(name for name, _ in alarms)),
-        _inert(" ".join(priority for _, priority in alarms)),
-        _local(time_s, zone).isoformat(timespec="seconds"),
-        _inert(respiration or ""),
-        _inert(" ".join(respiration_flags)),
-        int(bool(suspended & _STANDBY)),
-        " ".join(vital for vital, flag in _SWITCHES if suspended & flag),
-    ]
+    names, priorities = (" ".join(each[part] for each in alarms) for part in (0, 1))
+    off = " ".join(vital for vital, flag in _SWITCHES if suspended & flag)
+    state = _quoted(respiration or "", " ".join(respiration_flags))
+    return (
+        _quoted(*key),
+        _quoted(" ".join(flags), names, priorities),
+        f"{state},{bool(suspended & _STANDBY):d},{_quoted(off, *whose)}",
+    )
+
+
+@lru_cache(maxsize=4096)
+def _quoted(*cells: str) -> str:
+    return ",".join('"{}"'.format(inert(each).replace('"', '""')) for each in cells)
 
 
 def csv_disposition(
     key: Key, start_s: float, end_s: float, zone: tzinfo | None, kind: str = "vitals", note: str = ""
 ) -> str:
     """The header that names the file for its bed and span."""
-    start, end = (f"{_local(each, zone):%Y%m%d-%H%M}" for each in (start_s, end_s))
+    start, end = (f"{local_time(each, zone):%Y%m%d-%H%M}" for each in (start_s, end_s))
     name = re.sub(r"[^\w.-]", "_", f"{kind}_{key[0]}_{key[1]}_{start}_to_{end}{note}.csv")
     plain = name.encode("ascii", "replace").decode().replace("?", "_")
     return f"attachment; filename=\"{plain}\"; filename*=UTF-8''{quote(name)}"
-
-
-def _local(time_s: float, zone: tzinfo | None) -> datetime:
-    return datetime.fromtimestamp(time_s, zone).astimezone(zone)
-
-
-def _inert(text: str) -> str:
-    """A spreadsheet would run a cell that begins like a formula."""
-    return (
-        f"'{text}"
-        if text.lstrip().startswith(("=", "+", "-", "@")) or text.startswith(("\t", "\r"))
-        else text
-    )
 
 
 def as_metrics(

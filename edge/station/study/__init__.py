@@ -1,0 +1,1 @@
+"""A station's data for use elsewhere: a study's export, and backups."""
