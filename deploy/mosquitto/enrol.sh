@@ -1,11 +1,14 @@
 #!/usr/bin/env bash
-# Sets up a ward's Mosquitto, and gives each box and station its own certificate, password and topics.
+# Sets up a ward's Mosquitto, and gives each box, station and reader its own certificate, password and topics.
 set -euo pipefail
 umask 077
 
 usage="Usage: enrol.sh [--dir FOLDER] init HOST [PORT [ADDRESS]]   once; HOST is the name that boxes will use
        enrol.sh [--dir FOLDER] bed WARD BED                 again for the same bed, its old password ends
-       enrol.sh [--dir FOLDER] station NAME
+       enrol.sh [--dir FOLDER] station NAME [WARD]          reads, and writes control; with WARD, only that ward's
+       enrol.sh [--dir FOLDER] reader NAME [WARD]           only reads
+       enrol.sh [--dir FOLDER] list                         every login, and what it may do
+       enrol.sh [--dir FOLDER] revoke LOGIN                 or: revoke bed WARD BED, station NAME, reader NAME
        enrol.sh [--dir FOLDER] upgrade                      gives every login today's topics; passwords stay
 FOLDER is /etc/mosquitto/nicu unless it is given."
 fail() {
@@ -73,12 +76,20 @@ init() {
     echo "Link $dir/mosquitto.conf into /etc/mosquitto/conf.d, and restart mosquitto."
 }
 
+# The digest keeps names apart that differ only in characters that a login cannot hold.
+login_of() {
+    echo "$(printf %s "$1" | tr -c 'A-Za-z0-9' - | cut -c1-40)-$(printf %s "$1" | sha256sum | cut -c1-8)"
+}
+
+require_logins() {
+    [[ -d $dir/logins && -r $dir/logins ]] || fail "$dir has no logins that this user can read. Use sudo, or give --dir FOLDER."
+}
+
 enrol() { # What it is called, then its access rules.
     [[ -f $dir/ca.key ]] || fail "Run 'enrol.sh init HOST' first."
-    # The digest keeps names apart that differ only in characters that a login cannot hold.
-    local plain user out
-    plain=$(printf %s "$1" | tr -c 'A-Za-z0-9' - | cut -c1-40)
-    user=$plain-$(printf %s "$1" | sha256sum | cut -c1-8) out=$dir/logins/$user
+    local user out
+    user=$(login_of "$1")
+    out=$dir/logins/$user
     mkdir -p "$out"
     echo "$user" >"$out/username"
     openssl rand -hex 24 >"$out/password"
@@ -88,7 +99,11 @@ enrol() { # What it is called, then its access rules.
     certify "$out/client" "$user" extendedKeyUsage=clientAuth
     cp "$dir/ca.crt" "$out"
     share_with_broker
-    echo "Reload mosquitto, and give a copy of this folder to install.sh --enrolment:" >&2
+    if [[ $1 == reader/* ]]; then
+        echo "Reload mosquitto, and give a copy of this folder to whoever is to read:" >&2
+    else
+        echo "Reload mosquitto, and give a copy of this folder to install.sh --enrolment:" >&2
+    fi
     echo "$out"
 }
 
@@ -99,16 +114,49 @@ box_rules() {
     for kind in status vitals control; do echo "topic read $1/$kind"; done
 }
 
-station_rules() { # For nicu/WARD, or nicu/+ for all.
+reader_rules() { # For nicu/WARD, or nicu/+ for all.
     if [[ $1 == nicu/+ ]]; then echo "topic read nicu/#"; else echo "topic read $1/#"; fi
+}
+
+station_rules() {
+    reader_rules "$1"
     echo "topic write $1/+/control"
 }
 
-upgrade() {
-    [[ -d $dir/logins ]] || fail "$dir has no logins. Give --dir FOLDER."
-    local file user rule rules
+# From the rules themselves, so that it says what the broker allows.
+list() {
+    require_logins
+    local file user rule scope may
+    printf '%-50s %-25s %s\n' Login May For
     for file in "$dir"/logins/*.acl; do
         [[ -f $file ]] || continue
+        { read -r user && read -r rule; } <"$file"
+        may="only read" scope=${rule#topic * nicu/}
+        scope=${scope%/*}
+        if grep -q '^topic write .*/control$' "$file"; then may="read, and write control"; fi
+        case $rule in
+            "topic write "*) may=publish scope="ward ${scope%%/*}, bed ${scope#*/}" ;;
+            "topic read nicu/#") scope="every ward" ;;
+            *) scope="ward $scope" ;;
+        esac
+        printf '%-50s %-25s %s\n' "${user#user }" "$may" "$scope"
+    done
+}
+
+# Its certificate alone admits nobody, so no list of revoked ones is needed.
+revoke() {
+    require_logins
+    [[ $1 =~ ^[A-Za-z0-9-]+$ && -f $dir/logins/$1.acl ]] || fail "There is no login $1. 'enrol.sh list' names them."
+    rm -rf "${dir:?}/logins/$1"{,.acl,.hash}
+    share_with_broker
+    echo "Reload mosquitto, which cuts $1 off."
+}
+
+upgrade() {
+    require_logins
+    local file user rule rules
+    for file in "$dir"/logins/*.acl; do
+        [[ -f $file && ${file##*/} != reader-* ]] || continue
         { read -r user && read -r rule; } <"$file"
         case $rule in
             "topic write nicu/"*"/#") rule=${rule#topic write } && rules=$(box_rules "${rule%/#}") ;;
@@ -133,7 +181,14 @@ case ${1:-}:$# in
         check_name "$2" && check_name "$3"
         enrol "box/$2/$3" "$(box_rules "nicu/$2/$3")"
         ;;
-    station:2) check_name "$2" && enrol "station/$2" "$(station_rules nicu/+)" ;;
+    station:[23] | reader:[23])
+        check_name "$2" && check_name "${3-all}"
+        enrol "$1/$2" "$("$1_rules" "nicu/${3-+}")"
+        ;;
+    list:1) list ;;
+    revoke:2) revoke "$2" ;;
+    revoke:3) revoke "$(login_of "$2/$3")" ;;
+    revoke:4) revoke "$(login_of "${2/#bed/box}/$3/$4")" ;;
     upgrade:1) upgrade ;;
     *) fail "$usage" ;;
 esac

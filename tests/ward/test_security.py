@@ -185,3 +185,38 @@ def test_an_upgrade_lets_a_box_of_an_older_enrolment_publish_its_breathing_wave(
     broker.process.send_signal(signal.SIGHUP)
     wait_for(lambda: box.publish(about, {}) or desk.of("respiration_waveform"))
     assert (rules.read_text().count(about), rules.read_text().count("own/rule")) == (1, 1)
+
+
+def test_logins_are_listed_limited_and_revoked(tmp_path, stack):
+    folder, port = tmp_path / "ward", free_port()
+    enrol(folder, "init", "127.0.0.1", port, "127.0.0.1")
+    asked = ("bed a 7", "bed b 1", "station east a", "reader audit", "reader west b")
+    logins = [login(enrol(folder, *each.split())) for each in asked]
+    enrol(folder, "upgrade")
+    assert [" ".join(line.split()[1:]) for line in str(enrol(folder, "list")).splitlines()[1:]] == [
+        "publish ward a, bed 7", "publish ward b, bed 1", "only read every ward", "only read ward b",
+        "read, and write control ward a",
+    ]  # fmt: skip
+    broker = stack.enter_context(Mosquitto(folder, (folder / "mosquitto.conf").read_text(), port))
+    box, other_box, east, audit, west = (
+        stack.enter_context(Listener(f"mqtts://127.0.0.1:{port}", MqttSettings(**each))) for each in logins
+    )
+    for sender, bed in ((audit, "a/7"), (west, "b/1"), (east, "b/1"), (east, "a/7")):
+        sender.publish(f"nicu/{bed}/control", {"allowed": sender is east and bed == "a/7"})
+    for sender, bed in ((box, "a/7"), (other_box, "b/1"), (box, "a/7")):
+        sender.publish(f"nicu/{bed}/vitals", bed)
+    wait_for(lambda: [len(each.of("vitals")) for each in (audit, east, west)] == [3, 2, 1])
+    assert (audit.of("control"), east.of("vitals"), west.of("vitals")) == (
+        [{"allowed": True}],
+        ["a/7"] * 2,
+        ["b/1"],
+    )
+
+    enrol(folder, "revoke", "bed", "a", "7")
+    enrol(folder, "revoke", logins[4]["username"])
+    broker.process.send_signal(signal.SIGHUP)
+    wait_for(lambda: all("refused the login" in (each.state.problem or "") for each in (box, west)))
+    assert east.connected.is_set() and len(str(enrol(folder, "list")).splitlines()) == 1 + 3
+    for name in ("..", "nobody"):
+        refused = subprocess.run([ENROL, "--dir", folder, "revoke", name], capture_output=True, text=True)
+        assert (refused.returncode, "There is no login" in refused.stderr) == (2, True)
