@@ -1,14 +1,13 @@
 """Whether memory and cost stay flat over a day of stream time, a long video and a long backlog."""
 
 import json
-import os
-import subprocess
 import sys
 import time
 from dataclasses import replace
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
+from benchmarks.cost import cost
 from benchmarks.rig import Listener, Mosquitto, Process, nicu_edge, vitals, wait_for
 from edge.cameras.recorder import Recorder
 from edge.config.settings import MqttSettings, RecordSettings
@@ -93,13 +92,8 @@ def _recording(folder: Path, minutes: int) -> Path:
 
 
 def _cost(command: list[object]) -> list[str]:
-    """A child inherits its parent's peak, so the child's own is read while it runs."""
-    peak_mb = 0.0
-    with subprocess.Popen([str(each) for each in command], stdout=subprocess.DEVNULL) as process:
-        while not (ended := os.wait4(process.pid, os.WNOHANG))[0]:
-            peak_mb = board.memory_mb(process.pid, "VmHWM") or peak_mb
-            time.sleep(0.02)
-    return [f"{ended[2].ru_utime + ended[2].ru_stime:.1f}", f"{peak_mb:.0f}"]
+    spent_s, peak_mb = cost(command)
+    return [f"{spent_s:.1f}", f"{peak_mb:.0f}"]
 
 
 def _backlog(folder: Path, count: int) -> list[str]:

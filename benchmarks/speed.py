@@ -29,6 +29,7 @@ if __name__ == "__main__":
         "network": "decoding",
         "station": "station",
         "stays": "station",
+        "pilot": "pilot",
         "ratios": "ratios",
         "earlier_release": "earlier_release",
     }

@@ -49,7 +49,7 @@ step() { echo "==> $*"; }
 
 uninstall() {
     $is_image || systemctl stop 'nicu-edge*'
-    rm -rf "$opt" "$rules" "$usbfs" "$csi" "$root/usr/local/bin/nicu-edge" "$units"/{,multi-user.target.wants/}nicu-edge*.service
+    rm -rf "$opt" "$rules" "$usbfs" "$csi" "$root"/usr/local/bin/nicu-{edge,engines} "$units"/{,multi-user.target.wants/}nicu-edge*.service
     $is_image || systemctl daemon-reload
     echo "Removed. The settings in $etc and the data in $root/var/lib are kept."
 }
@@ -184,6 +184,7 @@ set_up_system() {
     fi
     link ../nicu-edge-switch.service "$units/multi-user.target.wants/nicu-edge-switch.service"
     link ../../../opt/nicu-edge/current/bin/nicu-edge "$root/usr/local/bin/nicu-edge"
+    link ../../../opt/nicu-edge/current/bin/nicu-engines "$root/usr/local/bin/nicu-engines"
     on_this_machine udevadm control --reload || true
     on_this_machine udevadm trigger --subsystem-match=usb || true
     on_this_machine systemd-tmpfiles --create "$usbfs" || true

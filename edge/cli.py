@@ -37,9 +37,16 @@ _SETTINGS: dict[str, tuple[str, str, str]] = {
     "backend": ("--backend", "NAME", "auto, tensorrt or onnxruntime"),
     "record.folder": ("--record", "DIR", "also save lossless video under this folder"),
     "station.listen": ("--listen", "HOST:PORT", "default: 127.0.0.1:8080"),
+    "aim.listen": (
+        "--listen",
+        "HOST:PORT",
+        "default: 127.0.0.1:8081; beyond loopback it needs aim.password_file",
+    ),
 }
 _CORE = ("roi", "extractor", "filter", "rate", "detector", "respiration", "backend", "state_dir")
 _BOX = ("source", "fps", "broker", "ward", "bed", *_CORE)
+_STATION = ("state_dir", "broker")
+_MAINTENANCE = ("aim", "backup", "export", "fault-bundle", "restore")
 _COMMANDS = {
     "run": ("Monitor a cot and publish its vitals.", (*_BOX, "record.folder")),
     "analyse": (
@@ -53,6 +60,17 @@ _COMMANDS = {
     ),
     "station": ("Serve the nurse station.", ("broker", "station.listen", "state_dir")),
     "login": ("Give a person a login to the station. The password is asked for.", ()),
+    "export": ("Write every stay of a study as files, for `nicu-engines evaluate`.", _STATION),
+    "backup": ("Copy a station's history into one file, while the station runs.", _STATION),
+    "restore": ("Put a backup into an empty folder.", _STATION),
+    "fault-bundle": (
+        "Gather a span's logs, settings, health and signals, with no picture and no secret.",
+        (*_STATION, "ward", "bed"),
+    ),
+    "aim": (
+        "Have the running box serve a live view for aiming, for a few minutes.",
+        ("ward", "bed", "state_dir", "aim.listen"),
+    ),
     "build-engines": ("Compile the networks for this GPU.", _CORE),
     "doctor": ("Check this box, and say how to mend it.", _BOX),
     "bench": ("Time each stage and network, and say whether this box keeps up.", ("source", "fps", *_CORE)),
@@ -99,7 +117,16 @@ def _parser() -> argparse.ArgumentParser:
         "--plot",
         type=Path,
         metavar="FILE.png",
-        help="also draw the rates, flags, respiration status, waves and spectrogram",
+        help="also draw the rates, alarms, flags, chest movement, pulse wave and spectrogram",
+    )
+    add["analyse"](
+        "--from", dest="start", metavar="TIME", help="seconds into the video, or a time on its clock"
+    )
+    add["analyse"]("--to", dest="end", metavar="TIME", help="likewise")
+    add["analyse"](
+        "--video-start",
+        metavar="TIME",
+        help="the date and time of the first frame; a recording knows its own",
     )
     add["locate"]("images", nargs="+", metavar="IMAGE")
     add["build-engines"]("--retry", action="store_true", help="also those that failed before")
@@ -109,7 +136,7 @@ def _parser() -> argparse.ArgumentParser:
     add["demo"]("--seconds", type=seconds, help="stop after this long (default: at Ctrl-C)")
     add["demo"]("--beds", type=int, choices=range(1, 7), default=3, metavar="1-6")
     add["doctor"](
-        "--snapshot", type=Path, metavar="FILE.png", help="save a picture with the box and the skin"
+        "--snapshot", type=Path, metavar="FILE.png", help="save a picture with the infant, skin and chest"
     )
     add["bench"](
         "--seconds", type=at_least(3, float), default=30, help="of live readings (default: %(default)s)"
@@ -117,7 +144,27 @@ def _parser() -> argparse.ArgumentParser:
     add["record"]("folder", type=Path, help="a new folder")
     add["record"]("--seconds", type=seconds, help="stop after this long (default: at Ctrl-C)")
     add["record"]("--reference", type=Path, metavar="FILE", help="the monitor's export, copied in at the end")
-    add["login"]("name")
+    add["export"]("folder", type=Path, help="a new one, or that of an earlier export")
+    add["export"]("--all", action="store_true", help="also the stays that have no study code")
+    add["export"]("--zone", help="of the local times, as Europe/London (default: this machine's)")
+    for name in ("backup", "restore", "fault-bundle"):
+        add[name]("file", type=Path, metavar="FILE")
+    add["backup"](
+        "--purge", action="store_true", help="take no backup, but erase from this one the stays deleted since"
+    )
+    add["fault-bundle"](
+        "--from",
+        dest="start",
+        metavar="TIME",
+        help="as 03:00, 2026-12-31T03:00 or 2h (default: an hour before --to)",
+    )
+    add["fault-bundle"]("--to", dest="end", metavar="TIME", help="default: now")
+    add["fault-bundle"](
+        "--log", type=Path, action="append", metavar="FILE", help="a log that is not in the journal"
+    )
+    add["aim"]("--minutes", type=at_least(0.01, float), default=5, help="up to 30 (default: %(default)s)")
+    add["login"]("name", nargs="?")
+    add["login"]("--list", action="store_true", help="print every login and its role")
     add["login"](
         "--read-only", action="store_true", help="for a wall screen: it may look, and change nothing"
     )
@@ -132,7 +179,8 @@ def _dispatch(args: argparse.Namespace) -> int | None:
     from edge.config.loading import load_settings
 
     settings = load_settings(args.config, {key: getattr(args, key, None) for key in _SETTINGS})
-    return import_module(f"edge.commands.{args.command.replace('-', '_')}").main(settings, args)
+    package = "edge.commands.maintenance" if args.command in _MAINTENANCE else "edge.commands"
+    return import_module(f"{package}.{args.command.replace('-', '_')}").main(settings, args)
 
 
 if __name__ == "__main__":

@@ -9,14 +9,16 @@ os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 import numpy as np
 import pytest
 from hypothesis import settings
+from playwright.sync_api import expect, sync_playwright
 
-from benchmarks.rig import Listener, Mosquitto, Process, nicu_edge, search_path
+from benchmarks.rig import Listener, Mosquitto, Process, nicu_edge, program, search_path
 from edge.signals.kernels import compiled
 from edge.simulator.cot import Cot
 from edge.simulator.film import film
 from tests.making import write_video
 
 compiled()
+expect.set_options(timeout=70_000)
 os.environ["PATH"] = search_path()
 settings.register_profile("seeded", derandomize=True, max_examples=40, deadline=None, database=None)
 settings.load_profile("seeded")
@@ -96,6 +98,14 @@ def start_box(tmp_path, stack):
         )
 
     return start
+
+
+@pytest.fixture(scope="module")
+def browser():
+    with sync_playwright() as playwright:
+        yield playwright.chromium.launch(
+            executable_path=program("chromium"), args=["--autoplay-policy=document-user-activation-required"]
+        )
 
 
 class Gpu:

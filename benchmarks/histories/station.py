@@ -32,6 +32,7 @@ class Station:
             connection=None,
             connected=SimpleNamespace(is_set=lambda: self.is_linked),
             retain=lambda *message: self.published.append(message),
+            send=lambda *message: self.published.append(message),
             reconnect=self.unlink,
         )
 

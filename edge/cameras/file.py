@@ -1,11 +1,15 @@
 """Frames of a video file, of a folder of pictures, or of one that `record` wrote. A time is never assumed."""
 
+import json
 import logging
+import math
 import re
+from bisect import bisect_right
 from collections import Counter
-from collections.abc import Iterator
-from contextlib import suppress
+from collections.abc import Generator, Iterator
+from contextlib import closing, suppress
 from dataclasses import replace
+from datetime import datetime, timedelta
 from itertools import chain, islice
 from pathlib import Path
 from typing import Any
@@ -15,6 +19,7 @@ import numpy as np
 from edge.cameras.decoding import Player
 from edge.cameras.stamps import Dejitter, frame_period_s
 from edge.cameras.stills import pictures_in, play_pictures
+from edge.files.text import read_text
 from edge.pictures.frame import Frame, check_rate, check_size
 from edge.reporting.errors import InputError
 
@@ -22,6 +27,7 @@ log = logging.getLogger(__name__)
 
 RECORDING_VERSION = 1
 SEGMENTS = "segment-*.mkv"
+DESCRIPTION = "recording.json"
 _SHORT_BY_S = 0.75
 _FIRST_STAMPS = 128
 _NO_TIMESTAMPS = 0x80
@@ -46,6 +52,45 @@ def read_video(path: Path | str, fps: float | None = None) -> Iterator[Frame]:
     if fps is None:
         raise InputError(_NO_TIMES.format(path))
     return play_pictures(pictures, fps)
+
+
+def read_from(path: Path, from_s: float, fps: float | None = None) -> Iterator[Frame]:
+    """Frames from so many seconds in, timed from the video's first. A recording's earlier segments are not decoded."""
+    segments, first_s = sorted(path.glob(SEGMENTS)) if path.is_dir() else [], None
+    if from_s > 0 and segments and math.isfinite(start_s := _start_s(segments[0])):
+        first_s, skipped = start_s, bisect_right(segments, start_s + from_s, key=_start_s) - 1
+        frames = _dejittered(_decode_segments(segments[max(0, skipped) :]), [])
+    else:
+        frames = read_video(path, fps)
+    return _since(frames, first_s, from_s)
+
+
+def _since(frames: Iterator[Frame], first_s: float | None, from_s: float) -> Iterator[Frame]:
+    for frame in frames:
+        first_s = frame.time_s if first_s is None else first_s
+        if frame.time_s - first_s >= from_s - 1e-3:
+            yield from (replace(each, time_s=each.time_s - first_s) for each in chain([frame], frames))
+
+
+def _start_s(segment: Path) -> float:
+    with suppress(InputError), closing(_decode(segment)) as frames:
+        return next(frames).time_s
+    return math.inf
+
+
+def started_at(path: Path) -> datetime | None:
+    """When the first frame of a folder from `record` came, or of one of its segments."""
+    is_segment = path.is_file() and path.match(SEGMENTS)
+    if not (notes := (path.parent if is_segment else path) / DESCRIPTION).is_file():
+        return None
+    try:
+        started = datetime.fromisoformat(json.loads(read_text(notes))["started"])
+        if is_segment:
+            started += timedelta(seconds=_start_s(path) - _start_s(min(path.parent.glob(SEGMENTS))))
+    except (ValueError, LookupError, TypeError, OverflowError):
+        log.warning("%s does not say when the recording began. Give --video-start.", notes)
+        return None
+    return started if started.tzinfo else started.astimezone()
 
 
 def duration_s(path: Path) -> float | None:
@@ -142,7 +187,7 @@ def _decode_segments(segments: list[Path]) -> Iterator[Frame]:
         raise failures[0]
 
 
-def _decode(path: Path, forced_s: float | None = None) -> Iterator[Frame]:
+def _decode(path: Path, forced_s: float | None = None) -> Generator[Frame, None, None]:
     """`forced_s` is the time between the pictures of a file that has no times."""
     import av
 

@@ -6,15 +6,16 @@ import os
 import queue
 import shutil
 import threading
+import time
 from collections.abc import Callable, Mapping
-from datetime import datetime, timedelta
+from datetime import datetime
 from fractions import Fraction
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import av
 
-from edge.cameras.file import RECORDING_VERSION, SEGMENTS
+from edge.cameras.file import DESCRIPTION, RECORDING_VERSION, SEGMENTS
 from edge.config.settings import RecordSettings
 from edge.pictures.frame import Frame
 from edge.reporting.errors import InputError
@@ -24,14 +25,28 @@ log = logging.getLogger(__name__)
 
 _MILLISECOND = Fraction(1, 1000)
 _MOST_WAITING = 40
+_MIN_MEASURED_MS = 2000
+
+
+class ClosedSegment(NamedTuple):
+    path: Path
+    started: datetime
+    first_s: float  # When its first and last frames came, on the monotonic clock.
+    last_s: float
 
 
 class Recorder:
     """`add` never waits: a disk that cannot keep up costs recorded frames, which are counted."""
 
     def __init__(
-        self, folder: Path, settings: RecordSettings, camera: Callable[[], Mapping[str, object]]
+        self,
+        folder: Path,
+        settings: RecordSettings,
+        camera: Callable[[], Mapping[str, object]],
+        about: Mapping[str, object] | None = None,
+        on_segment: Callable[[ClosedSegment], None] = lambda _: None,
     ) -> None:
+        """`about` goes into `recording.json`. `on_segment` is called from the recorder's thread."""
         if any(folder.glob(SEGMENTS)):
             raise InputError(f"{folder} already holds a recording. Give a new folder.")
         folder.mkdir(mode=0o700, parents=True, exist_ok=True)
@@ -41,14 +56,17 @@ class Recorder:
                 f"{folder} has less than {settings.keep_free_gb:g} GB free. Free some, or lower record.keep_free_gb."
             )
         self.frames = self.lost_frames = 0
+        self.bytes_per_s: float | None = None
+        self._about, self._on_segment, self._closed_bytes = about or {}, on_segment, 0
+        self._open: tuple[Segment, ClosedSegment] | None = None
         self.problem: str | None = None
-        self._waiting: queue.SimpleQueue[tuple[Frame, datetime] | None] = queue.SimpleQueue()
+        self._waiting: queue.SimpleQueue[tuple[Frame, datetime, float] | None] = queue.SimpleQueue()
         self._thread = threading.Thread(target=self._work, name="recorder", daemon=True)
         self._thread.start()
 
     def add(self, frame: Frame) -> None:
         if self.problem is None and self._waiting.qsize() < _MOST_WAITING:
-            self._waiting.put((frame, datetime.now().astimezone()))
+            self._waiting.put((frame, datetime.now().astimezone(), time.monotonic()))
         else:
             self.lost_frames += 1
 
@@ -60,44 +78,53 @@ class Recorder:
         return shutil.disk_usage(self.folder).free < 1e9 * self._settings.keep_free_gb
 
     def _work(self) -> None:
-        segment, count, origin_s, last_ms = None, 0, 0.0, -1
+        count, origin_s, began_s, last_ms = 0, 0.0, 0.0, -1
         try:
-            for frame, now in iter(self._waiting.get, None):
+            for frame, now, now_s in iter(self._waiting.get, None):
                 if frame.chroma is not None:
                     frame = Frame(frame.picture(), frame.time_s)
                 if not self.frames:
-                    origin_s, started = frame.time_s, now
-                    self._describe(now)
+                    origin_s, began_s = frame.time_s, now_s
+                    describe_recording(self.folder, now, self._camera(), self._about)
                 if round(1000 * (frame.time_s - origin_s)) < last_ms:  # The camera's clock began again.
-                    origin_s = frame.time_s - (now - started) / timedelta(seconds=1)
+                    origin_s = frame.time_s - (now_s - began_s)
                 last_ms = max(last_ms + 1, round(1000 * (frame.time_s - origin_s)))
-                if segment is None or not segment.takes(frame, last_ms - 1000 * self._settings.segment_s):
-                    if segment is not None:
-                        segment.close()
-                    segment, count = (
-                        Segment(self.folder / f"segment-{count:06d}.mkv", frame, last_ms),
-                        count + 1,
-                    )
+                if not (self._open and self._open[0].takes(frame, last_ms - 1000 * self._settings.segment_s)):
+                    self._close_segment()
+                    path, count = self.folder / f"segment-{count:06d}.mkv", count + 1
+                    self._open = Segment(path, frame, last_ms), ClosedSegment(path, now, now_s, now_s)
+                segment, times = self._open
                 segment.write(frame, last_ms)
-                self.frames += 1
+                self._open, self.frames = (segment, times._replace(last_s=now_s)), self.frames + 1
+                if last_ms >= _MIN_MEASURED_MS:
+                    self.bytes_per_s = 1000 * (self._closed_bytes + segment.size_bytes) / last_ms
                 if self._is_full():
                     self.problem = (
                         f"Recording stopped with {self._settings.keep_free_gb:g} GB left on the disk."
                     )
                     break
-            if segment is not None:
-                segment.close()
+            self._close_segment()
         except (OSError, av.FFmpegError) as error:
             self.problem = f"Recording stopped: {error}."
         if self.problem:
             log.error("%s", self.problem)
 
-    def _describe(self, started: datetime) -> None:
-        about = {"version": RECORDING_VERSION, "nicu_edge": __version__, "camera": dict(self._camera())}
-        with open(self.folder / "recording.json", "w", opener=private) as file:
-            json.dump(about | {"started": started.isoformat(timespec="milliseconds")}, file, indent=1)
-            file.flush()
-            os.fsync(file.fileno())
+    def _close_segment(self) -> None:
+        if self._open is not None:
+            (segment, times), self._open = self._open, None
+            self._closed_bytes += segment.size_bytes
+            segment.close()
+            self._on_segment(times)
+
+
+def describe_recording(
+    folder: Path, started: datetime, camera: Mapping[str, object], more: Mapping[str, object]
+) -> None:
+    about = {"version": RECORDING_VERSION, "nicu_edge": __version__, "camera": dict(camera), **more}
+    with open(folder / DESCRIPTION, "w", opener=private) as file:
+        json.dump(about | {"started": started.isoformat(timespec="milliseconds")}, file, indent=1)
+        file.flush()
+        os.fsync(file.fileno())
 
 
 def private(path: str, flags: int) -> int:
@@ -125,6 +152,10 @@ class Segment:
         self._stream.width, self._stream.height = like.size
         self._stream.pix_fmt = ("gbrp16le" if deep else "bgr0") if colour else self._format
         self._stream.time_base = self._stream.codec_context.time_base = _MILLISECOND
+
+    @property
+    def size_bytes(self) -> int:
+        return self._file.tell()
 
     def takes(self, frame: Frame, begun_after_ms: float) -> bool:
         return _kind_of(frame) == self._kind and self._first_ms > begun_after_ms

@@ -6,12 +6,21 @@ from argparse import Namespace
 
 from edge.config.settings import Settings
 from edge.reporting.errors import InputError
-from edge.station.web.logins import write_login
+from edge.reporting.table import aligned
+from edge.station.web.logins import read_logins, write_login
 
 
 def main(settings: Settings, args: Namespace) -> None:
     if (path := settings.station.logins_file) is None:
         raise InputError("Set station.logins_file in the configuration, to say where logins are kept.")
+    if getattr(args, "list", False):
+        rows = [
+            [each.person.name, "nurse" if each.person.may_act else "read-only"]
+            for each in read_logins(path).values()
+        ]
+        return print(aligned([["Login", "Role"], *rows]))
+    if args.name is None:
+        raise InputError("Give the login's name, or --list.")
     if (wants_nurse := getattr(args, "nurse", False)) and args.read_only:
         raise InputError("Give --nurse or --read-only, not both.")
     password = None

@@ -18,6 +18,8 @@ log = logging.getLogger(__name__)
 
 def main(settings: Settings, args: Namespace) -> None:
     settings.require("broker")
+    if settings.station.silent_study:
+        log.warning("station.silent_study is set: this station does not alarm. Alarms are only logged.")
     if args.check:
         Policy(settings.station)
         Access(str(settings.broker), settings.mqtt)

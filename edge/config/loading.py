@@ -22,7 +22,7 @@ else:
 log = logging.getLogger(__name__)
 
 PREFIX = "NICU_EDGE_"
-_NOT_SETTINGS = {"CONFIG", "DATA", "MQTT_PASSWORD", "STATION_PASSWORD"}
+_NOT_SETTINGS = {"CONFIG", "DATA", "MQTT_PASSWORD", "STATION_PASSWORD", "AIM_PASSWORD"}
 _SECTIONS = {
     name: type(field.default)
     for name, field in Settings.model_fields.items()
@@ -31,6 +31,7 @@ _SECTIONS = {
 KEYS = [name for name in Settings.model_fields if name not in _SECTIONS] + [
     f"{name}.{key}" for name, section in _SECTIONS.items() for key in section.model_fields
 ]
+_SWITCHES = ("gige", "check_access", "behind_proxy", "on_request", "silent_study")
 _PATH = re.compile(r"(_file|_dir|folder|^detector|^respiration)$")
 _DEVICE = re.compile(r"(basler|usb|csi|sim)(:|$)|\w+://|\d$", re.IGNORECASE)
 
@@ -117,7 +118,7 @@ def _mistake(key: str, value: Any, repeated: bool) -> str | None:
         return f"{key} has a letter in a legacy code page, which could mean several things. Save the file as UTF-8."
     if value == "":
         return f"{key} is empty. Give it a value, or remove it."
-    if isinstance(value, bool) and not key.endswith(("gige", "check_access", "behind_proxy")):
+    if isinstance(value, bool) and not key.endswith(_SWITCHES):
         return f"{key} cannot be {str(value).lower()}. Give it a value, or remove it."
     return None
 

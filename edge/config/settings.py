@@ -158,6 +158,21 @@ class RecordSettings(Section):
     folder: Path | None = None
     keep_free_gb: float = Field(default=2, ge=0)
     segment_s: float = Field(default=60, ge=1, le=3600)
+    on_request: bool = False
+    clip_before_s: float = Field(default=60, ge=1, le=600)
+    clip_after_s: float = Field(default=60, ge=1, le=600)
+
+    def model_post_init(self, _context: object) -> None:
+        if self.on_request and self.folder is None:
+            raise InputError("on_request needs record.folder, to say where the video goes.")
+
+
+class AimSettings(Section):
+    listen: Annotated[str, _checked_by(parse_listen)] = "127.0.0.1:8081"
+    username: str = "engineer"
+    password_file: Path | None = None
+    cert_file: Path | None = None
+    key_file: Path | None = None
 
 
 class StationSettings(Section):
@@ -169,6 +184,7 @@ class StationSettings(Section):
     webhook_url: Annotated[str, AfterValidator(_check_webhook)] | None = Field(default=None, repr=False)
     webhook_after_s: float = Field(default=60, ge=1, le=3600)
     webhook_unmonitored_s: float = Field(default=180, ge=1, le=86400)
+    silent_study: bool = False
     logins_file: Path | None = None
     name_header: Annotated[str, Field(pattern=r"^[A-Za-z0-9-]+$")] | None = None
     proxies: Annotated[list[IPvAnyNetwork], BeforeValidator(_listed)] = []
@@ -203,6 +219,7 @@ class Settings(Section):
     spool: SpoolSettings = SpoolSettings()
     tensorrt: TensorRtSettings = TensorRtSettings()
     record: RecordSettings = RecordSettings()
+    aim: AimSettings = AimSettings()
     station: StationSettings = StationSettings()
 
     @field_validator("roi", "extractor", "filter", "rate", mode="before")
@@ -227,7 +244,15 @@ class Settings(Section):
         home = Path(os.environ.get("XDG_STATE_HOME") or os.path.expanduser("~/.local/state"), "nicu-edge")
         return self.state_dir or home / "+".join(quote(name, safe="")[:120] for name in names)
 
+    @property
+    def station_folder(self) -> Path:
+        if self.state_dir or self.broker is None:
+            self.require("state_dir")
+            return self.state_folder()
+        address = parse_broker(self.broker)
+        return self.state_folder("station", address.host, str(address.port))
+
     def require(self, *names: str) -> None:
         if missing := [name for name in names if getattr(self, name) is None]:
-            options = ", ".join(f"--{name}" for name in missing)
+            options = ", ".join(f"--{name}".replace("_", "-") for name in missing)
             raise InputError(f"This needs {options}. Give each on the command line or in the configuration.")

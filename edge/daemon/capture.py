@@ -36,6 +36,7 @@ class Capture:
         self.camera, self._also = camera, also
         self.timekeeper = Timekeeper(camera)
         self.frames = self.dropped = 0
+        self.latest: Arrival | None = None
         self.dropped_s = float("-inf")
         self.failed = self.ended = False
         self.refusal: InputError | None = None
@@ -162,7 +163,7 @@ class Capture:
                 self._waiting.popleft()
                 self.dropped, self.dropped_s = self.dropped + 1, arrival.at_s
             self._waiting.append(arrival)
-            self.frames += 1
+            self.frames, self.latest = self.frames + 1, arrival
             self._changed.notify_all()
 
     def _end(self) -> None:

@@ -5,6 +5,7 @@ import secrets
 import threading
 import time
 from collections.abc import Callable
+from typing import TYPE_CHECKING
 
 from pydantic import ValidationError
 
@@ -14,9 +15,12 @@ from edge.vitals.alarms import ALARMS_OF, AlarmLimits, Alarms, Vital
 from edge.vitals.flags import Flag
 from edge.vitals.monitor import Monitor
 from edge.vitals.reading import Reading, Respiration
-from edge.ward.control import UNCONFIGURED, Control, as_fields, limits_with, revision_id
+from edge.ward.control import UNCONFIGURED, Control, Recording, as_fields, limits_with, revision_id
 from edge.ward.messages import Confirmed, parse_time
 from edge.ward.occupancy import Occupancy
+
+if TYPE_CHECKING:
+    from edge.daemon.recording.consent import StayRecording
 
 log = logging.getLogger(__name__)
 
@@ -38,7 +42,9 @@ class ControlHandler:
         configured: AlarmLimits,
         memory: Memory,
         confirm: Callable[[Confirmed], None],
+        recording: "StayRecording | None" = None,
     ) -> None:
+        self._recording, self._recorder_report = recording, recording.report if recording else None
         self._key, self._configured, self._memory, self._confirm = key, configured, memory, confirm
         stored = memory.at_start
         self._control, self._standby = stored.control, stored.pause and stored.pause.model_copy()
@@ -63,6 +69,7 @@ class ControlHandler:
             )
         self._check_restored()
         self._in_force = self._limits, self._alarms_off
+        self._update_recording()
         if self._alarms_off:
             log.warning("The %s alarms are still switched off.", " and ".join(self._alarms_off))
 
@@ -85,6 +92,8 @@ class ControlHandler:
             vacant=self._is_vacant,
             standby_id=timer.id if timer else None,
             standby_remaining_s=float(timer.remaining_s) if timer else None,
+            recording=request.mode if (request := self._recording_request) else None,
+            recorder=self._recorder_report,
         )
 
     def on_control(self, payload: bytes, retained: bool) -> None:
@@ -94,7 +103,9 @@ class ControlHandler:
         with self._lock:
             try:
                 control = self._checked(payload)
-                if self._is_next(control, retained):
+                if control.is_about_recordings:
+                    self._end_recordings(control, retained)
+                elif self._is_next(control, retained):
                     self._limits = limits_with(self._configured, control.known_limits)
                     self._adopt(control, retained)
                 elif self._control and (amended := _amended(self._control, control)) != self._control:
@@ -106,6 +117,7 @@ class ControlHandler:
             except InputError as error:
                 self.refused = f"A control was refused: {error}"[:1000]
                 log.warning("%s", self.refused)
+            self._update_recording()  # At once, as frames are recorded even while measuring is stuck.
             self._is_due = True
 
     def apply(self, monitor: Monitor) -> None:
@@ -123,6 +135,7 @@ class ControlHandler:
                 )
             self._in_force = self._limits, self._alarms_off
             self.configure(monitor.alarms)
+            self._update_recording()
             self._is_due = self._is_new_infant = self._drops_restored_alarms = False
             self._memory.keep(
                 control=self._control,
@@ -147,6 +160,8 @@ class ControlHandler:
                 self._watch_vacant_bed(reading)
             if timer := self._timed_standby:
                 self._count_down(timer, reading)
+            if self._recording and (report := self._recording.report) != self._recorder_report:
+                self._recorder_report, self._is_due = report, True
 
     @property
     def _alarms_off(self) -> list[Vital]:
@@ -168,6 +183,28 @@ class ControlHandler:
         if self._control is None:
             return self._initial_state_id
         return self._control.change_id or revision_id(self._control.revision)
+
+    @property
+    def _recording_request(self) -> Recording | None:
+        control = self._control
+        if not (control and control.recording and self._recording and self._recording.on_request):
+            return None
+        return control.recording if control.recording.stay == control.stay and not self._is_vacant else None
+
+    def _update_recording(self) -> None:
+        if self._recording:
+            stay = self._control.stay if self._control else None
+            in_standby = self._timed_standby is not None
+            self._recording.follow(stay, self._is_vacant, self._recording_request, in_standby)
+
+    def _end_recordings(self, control: Control, retained: bool) -> None:
+        """A retained one could outlast a later consent."""
+        if retained or self._recording is None:
+            return
+        if self._control and self._control.stay in (*control.end_recordings, *control.delete_recordings):
+            self._control = self._control.model_copy(update={"recording": None})
+            self._update_recording()
+        self._recording.delete(control.delete_recordings)
 
     def _check_restored(self) -> None:
         memory = self._memory

@@ -29,7 +29,9 @@ class Measuring:
         reporter: Reporter,
         handler: ControlHandler,
         alive: Callable[[], None],
+        on_reading: Callable[[Reading], None] = lambda _: None,
     ) -> None:
+        self._on_reading = on_reading
         self._monitor, self._capture, self._reporter, self._alive = monitor, capture, reporter, alive
         self._frame_s = self._second_s = time.monotonic()
         self._control, self._measured = handler, False
@@ -96,6 +98,7 @@ class Measuring:
             )
             self._reporter.report(reading, at_s - age_s, *flags, pause_s=pause_s)
             self._control.on_reading(reading)
+            self._on_reading(reading)
             if self._reopening.is_due(reading):
                 self._capture.reopen()
             self._alive()

@@ -5,7 +5,7 @@ import platform
 import secrets
 import threading
 import time
-from datetime import datetime
+from collections.abc import Callable
 from functools import partial
 
 from edge.cameras.camera import Camera
@@ -20,7 +20,6 @@ from edge.daemon.reporter import Reporter, describe, describe_respiration
 from edge.daemon.systemd import notify
 from edge.daemon.timings import Timings
 from edge.inference.network import Backend
-from edge.reporting.errors import InputError
 from edge.reporting.version import __version__
 from edge.vitals.alarms import Alarms, Signs
 from edge.vitals.flags import Flag
@@ -48,11 +47,19 @@ class Service:
         key = str(settings.ward), str(settings.bed)
         folder = settings.state_folder(*key)
         self._memory = Memory(folder, *key)
+        self._recording = None
+        if settings.record.folder is not None:
+            from edge.daemon.recording.consent import StayRecording
+
+            self._recording = StayRecording(
+                settings.record, lambda: camera.settings, lambda: self._publisher.is_online, self._sender.run
+            )
         self._control = ControlHandler(
             key,
             self._options.limits,
             self._memory,
             lambda control: self._publisher.set_status(control=control),
+            self._recording,
         )
         status = Status(
             **dict(self._sender),
@@ -65,18 +72,8 @@ class Service:
             access, status, Spool(folder, max(1, round(3600 * settings.spool.hours)))
         )
         self._publisher.on_control = self._control.on_control
-        self._recorder = None
-        if settings.record.folder is not None:
-            from edge.cameras.recorder import Recorder
-
-            name = f"{datetime.now():%Y%m%d-%H%M%S}-{self._sender.run}"
-            try:
-                self._recorder = Recorder(
-                    settings.record.folder / name, settings.record, lambda: camera.settings
-                )
-            except (InputError, OSError) as error:
-                log.error("Monitoring goes on without recording: %s", error)
-        self.capture = Capture(camera, self._recorder.add if self._recorder else None)
+        self.capture = Capture(camera, self._recording.add if self._recording else None)
+        self.on_reading: Callable[[Monitor, Reading], None] = lambda *_: None
         self._reporter = Reporter(self._sender, self._publisher, self._memory)
         self.timings, self.stopping = Timings(), threading.Event()
         self.measuring: Measuring | None = None
@@ -90,6 +87,8 @@ class Service:
         measuring = threading.Thread(target=self._measure, name="measuring", daemon=True)
         self.capture.start()  # First, so that the camera settles while the networks load.
         measuring.start()
+        if self._recording is not None:
+            self._recording.start()
         try:
             self._loaded.wait(1)  # As a rule, the first status can then name the back end.
             if not self.stopping.is_set():
@@ -101,8 +100,8 @@ class Service:
             measuring.join(0.5)
             self._memory.close(0.3)
             self._publisher.close(1.5)
-            if self._recorder is not None:
-                self._recorder.close(0.5)
+            if self._recording is not None:
+                self._recording.close(0.8)
             if self._backend is not None:
                 self._backend.close()
         if failure := self._failure or self.capture.refusal:
@@ -122,7 +121,12 @@ class Service:
             log.info("Monitoring on %s. A research tool, not a medical device.", self._backend.name)
             notify("READY=1")
             self.measuring = Measuring(
-                monitor, self.capture, self._reporter, self._control, self._feed_watchdog
+                monitor,
+                self.capture,
+                self._reporter,
+                self._control,
+                self._feed_watchdog,
+                partial(self._after_reading, monitor),
             )
             self.measuring.run()
         except BaseException as error:
@@ -130,6 +134,11 @@ class Service:
         finally:
             self.stopping.set()
             self._loaded.set()
+
+    def _after_reading(self, monitor: Monitor, reading: Reading) -> None:
+        if self._recording is not None:
+            self._recording.on_reading(reading)
+        self.on_reading(monitor, reading)
 
     def _feed_watchdog(self) -> None:
         if not self.capture.is_hopeless:
@@ -182,7 +191,7 @@ class Service:
             capture.timekeeper.problem(time.monotonic()),
             spool.problem,
             spool.damage,
-            self._recorder and self._recorder.problem,
+            self._recording and self._recording.problem,
         ]
         problems += [self._memory.state.problem, self._control.refused]
         return Health(

@@ -26,7 +26,7 @@ _BOARD_FILES = {"jetpack": "/etc/nv_tegra_release", "model": "/proc/device-tree/
 _PASSES = 10
 
 
-def report_of(settings: Settings, backend: Backend) -> dict[str, Any]:
+def machine() -> dict[str, Any]:
     about: dict[str, Any] = {
         "machine": platform.machine(),
         "kernel": platform.release(),
@@ -35,19 +35,27 @@ def report_of(settings: Settings, backend: Backend) -> dict[str, Any]:
     for name, path in _BOARD_FILES.items():
         with suppress(OSError):
             about[name] = Path(path).read_text(errors="replace").strip("\0\n")[:200]
-    versions = {"nicu_edge": __version__, "python": platform.python_version(), "libc": platform.libc_ver()[1]}
+    return about
+
+
+def versions() -> dict[str, str]:
+    found = {"nicu_edge": __version__, "python": platform.python_version(), "libc": platform.libc_ver()[1]}
     for name in _PACKAGES:
         with suppress(metadata.PackageNotFoundError):
-            versions[name] = metadata.version(name)
+            found[name] = metadata.version(name)
+    return found
+
+
+def report_of(settings: Settings, backend: Backend) -> dict[str, Any]:
     before_c, folder = board.temperature_c(), engine_folder(settings)
     networks = {model.name: _tried(backend, model) for model in settings.options.models}
     notes = [each for each in sorted(folder.glob("*")) if each.suffix in (".built", ".failed", ".verdict")]
     return {
         "version": 1,
         "time": format_time(time.time()),
-        "board": about
+        "board": machine()
         | {"power_mode": board.power_mode(), "temperatures_c": [before_c, board.temperature_c()]},
-        "versions": versions,
+        "versions": versions(),
         "gpu": backend.about if isinstance(backend, TensorRt) else None,
         "networks": networks,
         "builds": {each.name: each.read_text(errors="replace") for each in notes},

@@ -1,6 +1,9 @@
 """A video's readings as one picture: rates with their bands, alarms, flags, the respiration status and the waves."""
 
+import math
 from dataclasses import replace
+from datetime import datetime, timedelta
+from itertools import groupby
 from pathlib import Path
 
 import numpy as np
@@ -10,12 +13,14 @@ from matplotlib.figure import Figure
 from edge.drawing.snapshot import check_picture_path
 from edge.signals import spectrum
 from edge.signals.window import SAMPLE_HZ, SAMPLES
+from edge.vitals.alarms import RANKS, TECHNICAL
 from edge.vitals.flags import Flag
 from edge.vitals.reading import RESPIRATION_SAMPLE_HZ, Reading, Respiration
 from edge.ward.messages import respiration_reasons
 
 _STATUS_COLOURS = {Respiration.BREATHING: "tab:orange", Respiration.PAUSED: "tab:purple"}
 _PRIORITY_COLOURS = {"high": "red", "medium": "gold", "low": "c"}
+_TICKS_S = (1, 2, 5, 10, 15, 30, 60, 120, 300, 600, 1800, 3600, 3 * 3600, 12 * 3600)
 
 
 class Chart:
@@ -34,7 +39,8 @@ class Chart:
             )
         )
 
-    def save(self, title: str) -> None:
+    def save(self, title: str, started: datetime | None = None) -> None:
+        """With the time of the first frame, the axis is a clock."""
         readings = self._readings or [Reading(1)]
         time_s = np.array([each.stream_time_s for each in readings])
         figure = Figure((11, 10.5), layout="constrained")
@@ -48,6 +54,7 @@ class Chart:
             ).T
             rates.plot(time_s, value, ".-", markersize=3, label=label)
             rates.fill_between(time_s, low, high, alpha=0.25)
+        _shade_alarms(rates, readings)
         rates.set_title(f"{title}: a research tool, not a medical device", loc="left", parse_math=False)
         rates.set_ylabel("Per minute, with 95% band")
         rates.legend(frameon=False, ncols=2)
@@ -58,15 +65,42 @@ class Chart:
             [np.full(SAMPLES, np.nan) if each.pulse is None else each.pulse for each in readings]
         )
         wave.plot(
-            np.arange(len(readings) * SAMPLE_HZ) / SAMPLE_HZ, pulses[:, -SAMPLE_HZ:].ravel(), linewidth=0.6
+            time_s[0] - 1 + np.arange(len(readings) * SAMPLE_HZ) / SAMPLE_HZ,
+            pulses[:, -SAMPLE_HZ:].ravel(),
+            linewidth=0.6,
         )
         wave.set_ylabel("Pulse")
-        extent = (0, time_s[-1], spectrum.RATES_BPM[0], spectrum.RATES_BPM[-1])
+        extent = (time_s[0] - 1, time_s[-1], spectrum.RATES_BPM[0], spectrum.RATES_BPM[-1])
         spectra.imshow(
             np.sqrt(spectrum.power(pulses)).T, origin="lower", aspect="auto", extent=extent, cmap="magma"
         )
         spectra.set(xlabel="Seconds", ylabel="Pulse spectrum, bpm")
+        if started is not None:
+            _label_with_clock(spectra, started, time_s[0] - 1, time_s[-1])
         figure.savefig(self._path, dpi=110)
+
+
+def _label_with_clock(axes: Axes, started: datetime, first_s: float, last_s: float) -> None:
+    step_s = next((each for each in _TICKS_S if last_s - first_s <= 9 * each), _TICKS_S[-1])
+    past_s = (started - started.replace(hour=0, minute=0, second=0, microsecond=0)).total_seconds()
+    ticks_s = np.arange(math.ceil((past_s + first_s) / step_s) * step_s - past_s, last_s, step_s)
+    axes.set_xticks(ticks_s, [f"{started + timedelta(seconds=each + 1e-3):%H:%M:%S}" for each in ticks_s])
+    axes.set_xlabel(f"Time, from {started + timedelta(seconds=float(first_s)):%Y-%m-%d %H:%M:%S %z}")
+
+
+def _shade_alarms(axes: Axes, readings: list[Reading]) -> None:
+    """Those of the infant, behind the rates that raised them."""
+
+    def highest(reading: Reading) -> str | None:
+        own = (each.priority for each in reading.alarms if each.name not in TECHNICAL)
+        return max(own, key=RANKS.__getitem__, default=None)
+
+    for priority, run in groupby(readings, highest):
+        if priority:
+            times_s = [each.stream_time_s for each in run]
+            axes.axvspan(
+                times_s[0] - 1, times_s[-1], color=_PRIORITY_COLOURS[priority], alpha=0.15, linewidth=0
+            )
 
 
 def _draw_respiration_status(axes: Axes, readings: list[Reading]) -> None:
@@ -104,5 +138,6 @@ def _draw_respiration_waveform(axes: Axes, readings: list[Reading]) -> None:
     samples = np.concatenate(
         [gap if each.respiration_waveform is None else each.respiration_waveform for each in readings]
     )
-    axes.plot(np.arange(len(samples)) / RESPIRATION_SAMPLE_HZ, samples, linewidth=0.6, color="tab:orange")
-    axes.set(ylabel="Breathing", ylim=(-3, 3))  # Fixed, so that a pause is not magnified into breaths.
+    time_s = readings[0].stream_time_s - 1 + np.arange(len(samples)) / RESPIRATION_SAMPLE_HZ
+    axes.plot(time_s, samples, linewidth=0.6, color="tab:orange")
+    axes.set(ylabel="Chest movement", ylim=(-3, 3))  # Fixed, so that a pause is not magnified into breaths.

@@ -38,13 +38,13 @@ def serving(settings: Settings, any_port: bool = False) -> Iterator[str]:
         Policy(settings.station),
         Access(str(settings.broker), settings.mqtt),
     )
-    folder = settings.state_folder("station", access.address.host, str(access.address.port))
+    folder = settings.station_folder
     with (
         _listening(policy.address, any_port) as listener,
         closing(History(folder, 3600 * station.retention_hours, 86400 * station.keep_days)) as history,
     ):
         expected = [(ward, bed) for ward, bed in (path.split("/") for path in station.beds)]
-        beds = Beds(expected, station.most_beds, history)
+        beds = Beds(expected, station.most_beds, history, station.silent_study)
         actions, pager = Actions(beds, history), Pager(station, beds)
         feed = Feed(access, beds, history, ControlPublisher(beds))
         events, app = Events(beds, feed, history, pager), FastAPI(openapi_url=None)

@@ -114,6 +114,7 @@ class Observer:
             respiration=breath.status,
             respiration_flags=respiration_flags,
             respiration_waveform=breath.waveform,
+            chest_box=breath.chest and self.grid.to_pixels(breath.chest),
         )
         # A pause is known only up to the last new picture.
         return reading, Signs(

@@ -54,3 +54,4 @@ class Reading:
     respiration_flags: tuple[Flag, ...] = ()  # Why it is unreadable, the most telling first.
     # The last 16 s at 10 Hz; None while unreadable. A usual breath spans about -1.4 to 1.4, and a pause is flat.
     respiration_waveform: Array | None = field(default=None, compare=False, repr=False)
+    chest_box: Box | None = None  # Where the breaths are seen; None while unreadable.

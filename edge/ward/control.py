@@ -12,6 +12,7 @@ from edge.ward.messages import Count, Part, Time, Word
 LONGEST_STANDBY_S = 24 * 3600
 MAX_SETTINGS_AGE_S = 24 * 3600
 """After a longer stop, a box's stored settings may be another infant's."""
+MAX_STAYS_AT_ONCE = 20
 UNCONFIGURED = "unconfigured"
 """In `based_on`: the state of any box that has had no control."""
 BOUNDS = {
@@ -38,6 +39,18 @@ class Standby(Part):
         le=LONGEST_STANDBY_S,
         description="From `time`. Null is release 0.2's discharge, taken as `vacant`.",
     )
+
+
+RecordingMode = Literal["continuous", "clips"]
+STAY_PATTERN = r"^[A-Za-z0-9_-]{1,64}$"
+"""Of a stay that is recorded, as it names a folder."""
+
+
+class Recording(Part):
+    """It holds only while `stay` is the control's own, and only at a box that allows it."""
+
+    stay: Word = Field(pattern=STAY_PATTERN)
+    mode: RecordingMode
 
 
 class Control(Part):
@@ -76,6 +89,21 @@ class Control(Part):
         description="With `change_id`, a box takes it up only in one of these states.",
     )
     expires: Time | None = Field(default=None, description="After this, a retained copy is ignored.")
+    recording: Recording | None = None
+    end_recordings: list[Word] = Field(
+        default=[],
+        max_length=MAX_STAYS_AT_ONCE,
+        description="Stays that must not be recorded. A control with any changes nothing else, and is never retained.",
+    )
+    delete_recordings: list[Word] = Field(
+        default=[],
+        max_length=MAX_STAYS_AT_ONCE,
+        description="As `end_recordings`, and their video is deleted.",
+    )
+
+    @property
+    def is_about_recordings(self) -> bool:
+        return bool(self.end_recordings or self.delete_recordings)
 
     @property
     def known_limits(self) -> dict[str, float]:

@@ -49,6 +49,7 @@ Text = Annotated[str, Field(max_length=1000)]
 Time = Annotated[
     str, Field(max_length=40, json_schema_extra={"format": "date-time"}), AfterValidator(_checked_time)
 ]
+MAX_RECORDED_STAYS = 300
 Count = Annotated[int, Field(ge=0, lt=2**53)]
 
 
@@ -134,6 +135,18 @@ class RespirationWaveform(Waveform):
     """The chest's new samples. A usual breath spans about -1.4 to 1.4; which way is inspiration is not known."""
 
 
+class RecorderReport(Part):
+    """What a box's video recording is doing. The video itself never leaves the box."""
+
+    on_request: bool = Field(description="Whether a station may ask it to record.")
+    state: Word = Field(description="off, recording, paused or failed")
+    reason: Text | None = Field(default=None, description="Why it is paused or has failed, or loses frames.")
+    hours_left: float | None = Field(default=None, ge=0, description="Of video, on its disk.")
+    stays: list[Word] = Field(
+        default=[], max_length=MAX_RECORDED_STAYS, description="Those that it has video of."
+    )
+
+
 class Confirmed(Part):
     """The settings that are in force at the box."""
 
@@ -154,6 +167,8 @@ class Confirmed(Part):
     vacant: bool | None = None
     standby_id: Word | None = None
     standby_remaining_s: float | None = Field(default=None, ge=0, le=1e6, description="Renewed every 30 s.")
+    recording: Word | None = Field(default=None, description="The mode in which this stay is to be recorded.")
+    recorder: RecorderReport | None = Field(default=None, description="Null if it has no folder for video.")
 
 
 class Status(Message):

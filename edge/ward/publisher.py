@@ -63,6 +63,10 @@ class Publisher:
         """Whether another box is publishing as this bed."""
         return time.monotonic() - self._rival_s[0] < 6
 
+    @property
+    def is_online(self) -> bool:
+        return self._online
+
     def start(self) -> None:
         self._connect_s = 0
         self._thread.start()

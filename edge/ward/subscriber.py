@@ -48,8 +48,11 @@ class Subscriber:
 
     def retain(self, topic: str, payload: str) -> None:
         """Publishes if there is a link. Only its echo says that the broker took it."""
+        self.send(topic, payload, retain=True)
+
+    def send(self, topic: str, payload: str, retain: bool = False) -> None:
         if self.connection is not None and self.connected.is_set():
-            self.connection.client.publish(topic, payload, 1, retain=True)
+            self.connection.client.publish(topic, payload, 1, retain)
 
     def reconnect(self) -> None:
         """Gives up the connection, with all that waits in it."""

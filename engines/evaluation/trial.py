@@ -87,9 +87,8 @@ def run_trial(
         return tqdm(watched, recording.name, unit="s", leave=False, disable=None)
 
     delay_s = 0 if delay == "auto" else float(delay)
-    if (
-        delay == "auto" and not reference.is_empty
-    ):  # The waves are not kept, and their SNR depends on the delay.
+    if delay == "auto" and not reference.is_empty:
+        # The waves are not kept, and their SNR depends on the delay.
         delay_s = score(recording, readings(), reference, 0, warns=False).estimated_delay_s or 0
     trial = score(recording, readings(), reference, delay_s, respiration)
     annotations = recording.annotations().delayed(delay_s) if speed == 1 else Annotations()

@@ -3,14 +3,12 @@ import threading
 from pathlib import Path
 
 import pytest
-from playwright.sync_api import expect, sync_playwright
 
 from benchmarks.histories.clock import Clock
 from benchmarks.histories.current import CurrentStation
-from benchmarks.rig import program, vitals
+from benchmarks.rig import vitals
 from benchmarks.station_rig import Station, ThreadedStation
 
-expect.set_options(timeout=70_000)
 BED_7 = ("a", "7")
 
 
@@ -24,7 +22,7 @@ class OfflineStation(CurrentStation):
         self.is_linked, self.link.connection = True, object()
 
     def send(self, kind, message, retained=False):
-        is_live = kind in ("vitals", "status", "control")
+        is_live = kind not in ("alarm", "backfill")
         self.on_message(f"nicu/a/7/{kind}", json.dumps(message).encode(), retained, is_live)
 
     def second(self, rate=150, bed="7", silent=False, **more):
@@ -68,14 +66,6 @@ def start_station(tmp_path, broker, stack, request):
 @pytest.fixture
 def station(start_station):
     return start_station()
-
-
-@pytest.fixture(scope="module")
-def browser():
-    with sync_playwright() as playwright:
-        yield playwright.chromium.launch(
-            executable_path=program("chromium"), args=["--autoplay-policy=document-user-activation-required"]
-        )
 
 
 @pytest.fixture

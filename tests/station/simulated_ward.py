@@ -20,16 +20,16 @@ from edge.station.web.stays import add_stay_routes
 class SimulatedWard(ExitStack):
     """A bed in `cut` spools what it measures, and sends it when it is taken out."""
 
-    def __init__(self, folder, beds, release=None):
+    def __init__(self, folder, beds, release=None, box=CurrentBox):
         super().__init__()
         self.enter_context((clock := Clock()).installed())
         self.clock, self.cut, self.cots = clock, set(), {bed: Cot() for bed in beds}
-        self.boxes = {bed: CurrentBox(bed, folder / f"box{bed}", clock, release) for bed in beds}
+        self.boxes = {bed: box(bed, folder / f"box{bed}", clock, release) for bed in beds}
         self.station = CurrentStation(folder / "station", clock, list(beds))
         self._controls, self._backfill = {}, {bed: [] for bed in beds}
         self.callback(self.station.kill)
-        for bed, box in self.boxes.items():
-            box.start(f"run{bed}")
+        for bed, each in self.boxes.items():
+            each.start(f"run{bed}")
         self.restart_station()
 
     def restart_station(self):

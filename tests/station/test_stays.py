@@ -71,9 +71,11 @@ def test_no_act_from_a_stale_dialog_touches_the_other_infant(ward):
         "discharge": {}, "new-infant": {}, "resume": {}, "forget": {}, "acknowledge": {}, "standby": {"minutes": 5},
         "alarms-off": {"vital": "heart"}, "alarms-on": {"vital": "heart"}, "move": {"to_bed": "9"},
         "limits": {"body": {"apnoea_s": 15}}, "spell": {"id": "e1"}, "undo": {"act": ward.bed("7")["undo"]["id"]},
+        "start-recording": {}, "stop-recording": {},
     }  # fmt: skip
     routes = {each.path.removeprefix("/api/") for each in ward.app.routes if "POST" in each.methods}
-    assert {*acts} == {each for each in routes if "fhir" not in each} - {"study-code", "delete-stay"}
+    of_no_bed = {"study-code", "delete-stay", "delete-video"}
+    assert {*acts} == {each for each in routes if "fhir" not in each} - of_no_bed
     for seen in (stay, ""):
         assert {ward.post(act, "7", stay=seen, **more).status_code for act, more in acts.items()} == {409}
     assert (ward.get("beds"), ward.get("log", "7")) == before

@@ -1,5 +1,6 @@
 """What a nurse does at the station. Every act goes into the log with its author."""
 
+import re
 import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
@@ -12,6 +13,7 @@ from edge.station.state.episodes import Episode
 from edge.station.state.key import Key
 from edge.station.storage.history import History
 from edge.vitals.alarms import Vital
+from edge.ward.control import STAY_PATTERN, RecordingMode
 
 VACANT = ""
 """In place of a stay: the bed was seen vacant."""
@@ -76,6 +78,34 @@ class Actions:
             if vital in (*bed.control.alarms_off, *bed.control.alarms_off_in_force):
                 bed.control.switch_alarms(vital, True, time.time())
                 self.record(key, who, "alarms_on", vital)
+
+    def start_recording(self, key: Key, mode: RecordingMode, who: str, stay: str) -> None:
+        """Its author vouches for that stay's consent."""
+        with self._acting(key, stay) as bed:
+            if bed.control.vacant:
+                raise Conflict(
+                    f"{bed_name(key)} is vacant. Record the new infant first. Nothing was changed."
+                )
+            if not (bed.control.recorder and bed.control.recorder.on_request):
+                raise Conflict(
+                    "This box does not allow recording. Set record.folder and record.on_request on it."
+                )
+            if not re.fullmatch(STAY_PATTERN, bed.stay):
+                raise Conflict("Another program named this stay, in a way that cannot name a folder.")
+            if self._stays.facts(bed.stay).video_deleted:
+                if self._beds.holding_video(bed.stay):
+                    raise Conflict(
+                        "This stay's earlier video is still being deleted. Try again once it has gone."
+                    )
+                self._stays.set_facts(bed.stay, video_deleted=None)
+            bed.control.revise(time.time(), stay=bed.stay, recording=mode)
+            self.record(key, who, "recording", mode)
+
+    def stop_recording(self, key: Key, who: str, stay: str | None = None) -> None:
+        with self._acting(key, stay) as bed:
+            if bed.control.recording:
+                bed.control.revise(time.time(), recording=None)
+                self.record(key, who, "recording_stopped")
 
     def admit(self, key: Key, who: str, stay: str | None = None) -> None:
         with self._acting(key, stay) as bed:

@@ -9,6 +9,7 @@ from copy import copy
 from functools import partial
 from typing import Any
 
+from edge.station.live.excerpts import Excerpts
 from edge.station.live.filing import Filing
 from edge.station.state import reconciliation
 from edge.station.state.bed import Bed
@@ -30,7 +31,8 @@ _FAILURES = {
 class Beds:
     """Any thread may call. `changed` is called, from the caller's thread, when there is news."""
 
-    def __init__(self, expected: Iterable[Key], most: int, history: History) -> None:
+    def __init__(self, expected: Iterable[Key], most: int, history: History, is_silent: bool = False) -> None:
+        self.is_silent, self._excerpts = is_silent, Excerpts(history)
         self._most, self._history, self._lock = most, history, threading.RLock()
         self._beds: dict[Key, Bed] = {}
         self._removed: dict[Key, Bed] = {}
@@ -78,9 +80,25 @@ class Beds:
         with self._lock:
             return [bed.summary(time.monotonic()) for bed in self.in_order()]
 
+    def holding_video(self, stay: str) -> list[Key]:
+        """The beds, removed ones too, whose boxes had video of that stay when they last reported."""
+        with self._lock:
+            recorders = {key: bed.control.recorder for key, bed in (self._beds | self._removed).items()}
+            return sorted(key for key, each in recorders.items() if each and stay in each.stays)
+
+    def recordings_to_end(self, bed: Bed) -> tuple[list[str], list[str]]:
+        """The stays that its box must no longer record, and those whose video it must delete."""
+        if (recorder := bed.control.recorder) is None or (report := bed.control.confirmed) is None:
+            return [], []
+        facts = self._history.stays.facts
+        has_left = report.recording and report.stay != bed.stay
+        unwanted = [each for each in recorder.stays if facts(each).deleted or facts(each).video_deleted]
+        return [str(report.stay)] if has_left else [], unwanted
+
     def shown(self) -> list[tuple[Key, Episode]]:
         with self._lock:
-            return [(key, each) for key, bed in self._beds.items() for each in bed.tracker.shown]
+            beds = {} if self.is_silent else self._beds
+            return [(key, each) for key, bed in beds.items() for each in bed.tracker.shown]
 
     def as_known(self, stored: Episode) -> Episode:
         """A standing episode as it is now. If its box is silent, it is known only to have lasted until then."""
@@ -129,7 +147,10 @@ class Beds:
         if isinstance(message, Waveform):
             with self._lock:
                 waves = self._respiration_waves if isinstance(message, RespirationWaveform) else self._waves
-                if not self._beds[key].in_conflict(now_s) and len(waves) < 4 * self._most:
+                if self._beds[key].in_conflict(now_s):
+                    return
+                self._excerpts.on_waveform(key, message)
+                if len(waves) < 4 * self._most:
                     wave = {
                         "ward": key[0],
                         "bed": key[1],
@@ -140,6 +161,7 @@ class Beds:
             self.changed()
         elif isinstance(message, Health):
             self._beds[key].health = message
+            self._history.box_log.submit_health(key, message)
         elif isinstance(message, Vitals):
             with self.changing(key) as bed:
                 was_occupied, bed.clock_error = bed.control.is_occupied, clock_error
@@ -148,6 +170,7 @@ class Beds:
                 if self.filing.follow_vacancy(bed, had_infant):
                     self._refile()
                 bed.tracker.on_vitals(message, time.time())
+                self._excerpts.on_vitals(key, message)
                 if bed.control.is_occupied != was_occupied:
                     self._news[key] = True
                     self._save(bed, True)
@@ -156,6 +179,7 @@ class Beds:
                 had_stay = bed.control.confirmed is not None and bed.control.confirmed.stay is not None
                 if bed.on_status(message, now_s, time.time(), retained):
                     self._follow_stay(bed, had_stay)
+                self._history.box_log.submit_status(key, message, bed.stay)
 
     def on_removed_status(self, key: Key, status: Status, retained: bool) -> None:
         """It does not bring its bed back, but must be known if that returns."""
@@ -317,6 +341,7 @@ class Beds:
 
     def _new_bed(self, key: Key) -> Bed:
         bed = Bed(key, AlarmTracker(), DesiredState(), time.monotonic(), stay=self._history.stays.at(key))
+        bed.is_silent = self.is_silent
         bed.tracker.file = partial(self.filing.file, key)
         bed.sent_settings = bed.settings(time.monotonic())
         return bed

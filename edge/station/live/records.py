@@ -60,6 +60,8 @@ class Records:
             "vacant": facts.is_vacancy,
             "study_code": facts.study_code,
             "deleted": facts.deleted,
+            "video_on": [{"ward": ward, "bed": bed} for ward, bed in self._beds.holding_video(stay)],
+            "video_deleted": facts.video_deleted or facts.deleted,
             "deleted_by": deletion[0]["who"] if deletion else None,
         }
 
@@ -81,6 +83,17 @@ class Records:
                     )
             self._stays.set_facts(stay, study_code=code or None)
             self._record(stay, who, "study_code", "set" if code else "removed")
+        self._history.writer.wait()
+
+    def delete_video(self, stay: str, who: str) -> None:
+        """It ends any recording. Each box deletes its part as soon as it can be reached."""
+        place = self._stays.last_place(stay)
+        if place and self.is_present(stay):
+            with self._beds.changing(place.key, whole=True) as bed:
+                if bed.stay == stay and bed.control.recording:
+                    bed.control.revise(time.time(), recording=None)
+        self._stays.set_facts(stay, video_deleted=time.time())
+        self._record(stay, who, "video_deleted", "")
         self._history.writer.wait()
 
     def delete(self, stay: str, who: str) -> None:
@@ -105,10 +118,10 @@ class Records:
     def _is_listed(self, stay: str) -> bool:
         facts, few = self._stays.facts(stay), self._history.store.few
         if facts.deleted:
-            return facts.deleted >= self._history.oldest_record_s
+            return facts.deleted >= self._history.oldest_record_s or bool(self._beds.holding_video(stay))
         place = self._stays.last_place(stay)
         bed = self._beds.get(place.key) if place and place.until == math.inf else None
-        if bed and not bed.control.vacant:
+        if (bed and not bed.control.vacant) or self._beds.holding_video(stay):
             return True
         return bool(few(_HAS_MEASUREMENT if facts.is_vacancy else _HAS_RECORD, stay)[0][0])
 

@@ -125,6 +125,8 @@ class Transfers:
             with self._beds.changing(key) as raising:
                 raising.tracker.amend(partial(_reopen_if, name))
         stays.set_facts(right, is_vacancy=change.before.vacant)
+        if bed.control.recorder and not stays.places(wrong):  # Its video shows another infant than consented.
+            stays.set_facts(wrong, video_deleted=time.time())
         bed.control.begin_stay(right, "transfer", time.time(), change.before)
         bed.on_new_stay(time.monotonic())
         return [Reassignment(bed.key, since, wrong, right) for since in places]

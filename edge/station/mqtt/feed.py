@@ -28,7 +28,7 @@ from edge.ward.subscriber import Subscriber
 
 log = logging.getLogger(__name__)
 
-_PRUNE_EVERY_S, _CHECK_EVERY_S = 600, 86400
+_CHECKPOINT_EVERY_S, _PRUNE_EVERY_S, _CHECK_EVERY_S = 30, 600, 86400
 _MAX_STALL_S = 3
 
 
@@ -76,6 +76,7 @@ class Feed:
             (self._beds.pass_time, 1),
             (self.tend_link, 0.25),
             (self._history.hours.flush, 10),
+            (self._history.store.checkpoint, _CHECKPOINT_EVERY_S),
             (self._prune, _PRUNE_EVERY_S),
             (self._history.store.check, _CHECK_EVERY_S),
         ):

@@ -23,6 +23,7 @@ export function showBed(isLive) {
   $("#forget").hidden ||= isLive;
   $("#monitor").hidden ||= bed.mode !== "vacant" || Boolean(bed.wanted_standby);
   $("#study-code").hidden ||= !bed.stay;
+  $("#recording").hidden ||= !bed.stay || !bed.recording?.on_request;
   for (const id of ["#move", "#discharge"]) $(id).hidden ||= !bed.stay && !bed.unknown_infant;
   $("#undo").hidden ||= !bed.undo;
   if (bed.undo) setText($("#undo"), undoWords(bed.undo));

@@ -1,9 +1,10 @@
 // Every box's release, back end and health, for the clinical engineer.
 import { get } from "./api.js";
 import { $, cardRow, tableRow } from "./dom.js";
+import { askSilent } from "./silent.js";
 import { boxFacts } from "./wording.js";
 
-const COLUMNS = ["State", "Software", "Camera", "Temperature", "Memory", "Waiting to send", "Problem"];
+const COLUMNS = ["State", "Software", "Camera", "Temperature", "Memory", "Video", "Waiting to send", "Problem"];
 
 function row(box) {
   const facts = boxFacts(box), under = (column) => facts.filter(([name]) => name === column).map(([, value]) => value).join(" ");
@@ -11,6 +12,7 @@ function row(box) {
 }
 
 async function show() {
+  askSilent();
   $("tbody").replaceChildren(...await get("boxes").then((boxes) => boxes.map(row), (error) => [tableRow([error instanceof TypeError ? "The station is not reachable." : error.message])]));
 }
 

@@ -20,12 +20,14 @@ export const percent = (share) => (share > 0 && share < 0.01 ? "under 1%" : `${M
 
 export const SPELL_WORDS = { apnoea: "Apnoea", bradycardia: "Bradycardia", pulse_lost: "Pulse lost" };
 export const ENDINGS = { by_itself: "Ended by itself", with_stimulation: "Ended with stimulation" };
+export const RECORDING_MODES = { clips: "Clips around alarms", continuous: "All the time" };
 const ACTS = {
   acknowledged: "Acknowledged", limits: "Set limits", standby: "Standby", resumed: "Ended standby", admitted: "New infant",
   discharged: "Discharged", moved: "Moved", removed: "Removed the bed", marked: "Marked a spell", passed_on: "Passed on to the pager",
   not_passed_on: "Pager not reached", not_applied: "Change not applied",
   alarms_off: "Switched alarms off", alarms_on: "Switched alarms on",
   undone: "Undid", study_code: "Study code", deleted: "Deleted the stay",
+  recording: "Started recording, with consent", recording_stopped: "Stopped recording", video_deleted: "Deleted the video",
 };
 
 export const LIMITS = {
@@ -57,6 +59,7 @@ const vitalName = (detail) => detail.replace(/^respiration/, "breathing");
 const pathName = (path) => bedName({ bed: path.slice(path.indexOf("/") + 1) });
 const DETAILS = {
   limits: inWords, acknowledged: alarmName, passed_on: alarmName, not_passed_on: alarmName, alarms_off: vitalName, alarms_on: vitalName,
+  recording: (mode) => RECORDING_MODES[mode]?.toLowerCase(),
   // Earlier releases wrote the spell's time out, in the station's zone.
   marked: (detail) => detail.replace(/^(.*?): /, (_, time) => `${time.endsWith("Z") ? dayAndTime(new Date(time) / 1000) : `${time} by the station's clock`}: `),
   moved: (detail) => detail.replace(/respiration(?= alarms off)/, "breathing")

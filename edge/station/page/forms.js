@@ -3,6 +3,7 @@ import { post, seen } from "./api.js";
 import { ask, choice, field } from "./dialog.js";
 import { $, element, made } from "./dom.js";
 import { LIMITS, VITALS } from "./format.js";
+import { askRecording } from "./recording.js";
 import { complain, link } from "./state.js";
 import { addTransferForms } from "./transfers.js";
 import { bedName, severalWards } from "./wording.js";
@@ -57,5 +58,6 @@ export function addForms(current, done) {
     const question = `Stand ${name} by? No alarm is raised until the time is up, or the infant has left and is measured again.`;
     ask(question, "Start standby", fields, (values) => post("standby", bed, values), done);
   });
+  on("#recording", (bed, name) => askRecording(bed, name, done));
   addTransferForms(on, done);
 }

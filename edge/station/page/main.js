@@ -5,6 +5,7 @@ import { showBanner } from "./banner.js";
 import { openBed, showBed } from "./bed.js";
 import { $, setText } from "./dom.js";
 import { clockTime, timeOf } from "./format.js";
+import { showSilent } from "./silent.js";
 import { sound } from "./sound.js";
 import { beds, connect, keyOf, link, watchLink } from "./state.js";
 import { showStatus } from "./status.js";
@@ -34,7 +35,8 @@ function render() {
   const withWard = severalWards(), views = [...beds.values()].map((bed) => [bed, present(bed)]);
   views.sort(([a], [b]) => natural(a.ward, b.ward) || natural(a.bed, b.bed));
   // First, so that no fault in drawing the rest can keep an alarm unheard or unseen.
-  sound(tones(views));
+  sound(link.isSilent ? new Map() : tones(views));
+  showSilent(link.isSilent, $("#banner"));
   showUrgent(views, withWard);
   showBanner(views, withWard);
   showStatus(withWard);

@@ -3,7 +3,7 @@ import { get, query, zone } from "./api.js";
 import { drawChart } from "./chart.js";
 import { $, element, fill, made, setData, setText, svg, tableRow } from "./dom.js";
 import { actWords, alarmLength, dayAndTime, lengthOf, placeWords } from "./format.js";
-import { showSpells } from "./spells.js";
+import { showSignals, showSpells } from "./spells.js";
 import { link } from "./state.js";
 import { described } from "./wording.js";
 
@@ -16,8 +16,8 @@ let subject = null, seconds = 600, end = null, shown, timer, asked = 0, refreshe
 export function openRecord(chosen, after = () => {}) {
   [subject, end, shown, refreshed] = [chosen, null, { alarms: PAGE, log: PAGE }, after];
   if (chosen?.ended) seconds = Math.min(LONGEST_S, Math.max(SHORTEST_S, Math.ceil(chosen.ended - chosen.started) + 5));
-  for (const part of ["#chart", "#log tbody", "#acts tbody", "#days", "#spell-free"]) $(part).replaceChildren();
-  fill($("#spells tbody"), null, () => []);
+  for (const part of ["#chart", "#days", "#spell-free"]) $(part).replaceChildren();
+  for (const part of ["#spells", "#log", "#acts"]) fill($(`${part} tbody`), null, () => []);
   return refresh();
 }
 
@@ -39,6 +39,10 @@ export async function refresh() {
       refreshed(),
     ]);
     if (mine !== asked) return;
+    // In a silent study, alarms are shown only for review, on the page of stays.
+    const isBlind = link.isSilent && !subject.isForReview;
+    for (const part of ["#spells", "#log", "#export-spells"]) $(part).hidden = isBlind;
+    if (isBlind) for (const each of [spells.spells, spells.days, alarms, ...history.points.map((point) => point.alarms)]) each.length = 0;
     drawChart(history, (from, to) => look(to - from, to));
     showSpells(subject, spells, refresh);
     showLog("#log", alarms, alarmCells, "No alarms.");
@@ -72,11 +76,12 @@ function alarmCells(entry) {
   setData(name, "priority", alarm.priority);
   const known = alarm.end_seen ? lengthOf(alarmLength(alarm)) : "End not seen";
   const seen = alarm.acknowledged ? [dayAndTime(alarm.acknowledged), alarm.acknowledged_by].filter(Boolean).join(", ") : "No";
-  return [dayAndTime(alarm.started) + placeWords(alarm, subject), name, alarm.standing ? "Still on" : known, seen];
+  const signals = alarm.name === "not_monitored" ? "" : button("Signals", () => showSignals(subject, entry));
+  return [dayAndTime(alarm.started) + placeWords(alarm, subject), name, alarm.standing ? "Still on" : known, seen, signals];
 }
 
 function showLog(panel, entries, cells, none) {
-  $(`${panel} tbody`).replaceChildren(...(entries.length ? entries.map(cells) : [[none]]).map((each) => tableRow(each)));
+  fill($(`${panel} tbody`), entries, () => (entries.length ? entries.map(cells) : [[none]]).map((each) => tableRow(each)));
   $(`${panel} .older`).hidden = !entries.hasMore;
   setText($(`${panel} .older`), `These are the newest ${entries.length}. Show older`);
 }
@@ -101,7 +106,7 @@ $("#record").replaceWith(
     made("p", { id: "readout" }, "The band is the 95% interval, or for hours their range. Gaps had no reading. Drag to zoom."),
     bar(download("export", "Export CSV"), download("export-hours", "Export hours"), download("export-spells", "Export spells"), made("p", { id: "kept" }))),
   panel("spells", element("h3", "Spells"), made("p", { id: "spell-free" }), made("ol", { id: "days" }), table("Started", "Alarms", "Lasted", "Lowest", "Note", "")),
-  panel("log", bar(element("h3", "Alarm log"), button("", null, { id: "acknowledge-log", className: "act", hidden: true })), table("Started", "Alarm", "Lasted", "Acknowledged"), older("alarms")),
+  panel("log", bar(element("h3", "Alarm log"), button("", null, { id: "acknowledge-log", className: "act", hidden: true })), table("Started", "Alarm", "Lasted", "Acknowledged", ""), older("alarms")),
   panel("acts", element("h3", "Who did what"), table(), older("log")),
 );
 addEventListener("resize", refresh);

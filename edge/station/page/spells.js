@@ -1,9 +1,11 @@
 // A stay's spells: how many, how long since the last, and each one's strip.
 import { get, post, seen } from "./api.js";
 import { ask } from "./dialog.js";
-import { $, drawn, element, fill, made, setText, tableRow } from "./dom.js";
+import { $, element, fill, made, setText, tableRow } from "./dom.js";
 import { ENDINGS, dayAndTime, dayOf, percent, placeWords, spellFreeWords, spellLength, spellWords } from "./format.js";
 import { complain, link } from "./state.js";
+import { strip } from "./strip.js";
+import { described } from "./wording.js";
 
 const spellCells = (spell, subject) => [
   dayAndTime(spell.started) + placeWords(spell, subject),
@@ -28,6 +30,12 @@ export function showSpells(subject, found, changed) {
   }));
 }
 
+// Any alarm of the log, whether or not it is part of a spell.
+export async function showSignals(subject, { id }) {
+  const found = await get("strip", subject, { id }).catch((error) => complain(`The alarm cannot be shown. ${error.message}`));
+  if (found) ask(`${[...new Set(found.episodes.map((each) => described(each).words))].join(", ")}, ${dayAndTime(found.started)}`, "", [strip(found)]);
+}
+
 async function review(subject, { id }, changed) {
   const spell = await get("strip", subject, { id }).catch((error) => complain(`The spell cannot be shown. ${error.message}`));
   if (!spell) return;
@@ -37,22 +45,4 @@ async function review(subject, { id }, changed) {
   const [when, what, length] = spellCells(spell, subject);
   const save = ({ mark }) => mark !== now && post("spell", subject, { id, ...(mark === "false" ? { false: true } : mark && { ending: mark }) });
   ask(`${what}, ${when}, ${length}`, "Save", [strip(spell), ...options], mayMark && save, changed);
-}
-
-function strip({ strip: points, duration_s }) {
-  const holder = made("div", { className: "strip" }), x = (second) => 34 + (second + 60) * 3.5, y = (rate) => 172 - 0.72 * Math.min(rate, 225);
-  const svg = drawn(holder, "svg", { viewBox: "0 0 470 192", role: "img", "aria-label": "Heart rate and breathing around the spell" });
-  drawn(svg, "rect", { x: x(0), y: 8, width: 3.5 * Math.min(60, duration_s), height: 164 });
-  for (const rate of [0, 50, 100, 150, 200]) {
-    drawn(svg, "line", { class: "rule", x1: x(-60), x2: x(60), y1: y(rate), y2: y(rate) });
-    drawn(svg, "text", { x: 28, y: y(rate) + 4, "text-anchor": "end" }, rate);
-  }
-  for (const second of [-60, -30, 0, 30, 60]) drawn(svg, "text", { x: x(second), y: 188, "text-anchor": "middle" }, `${second} s`);
-  for (const [second, heart, breathing] of points) {
-    if (heart) drawn(svg, "circle", { class: "heart", cx: x(second), cy: y(heart), r: 1.9 });
-    if (breathing) drawn(svg, "circle", { class: "breathing", cx: x(second), cy: y(breathing), r: 1.9 });
-  }
-  const legend = [["heart", "● Heart rate /min"], ["breathing", "● Breaths /min"], ["spell", "■ The spell"]];
-  holder.append(made("p", { className: "legend" }, ...legend.map(([className, words]) => made("span", { className }, words))));
-  return holder;
 }

@@ -9,7 +9,7 @@ const CHECK_LOGIN_EVERY_MS = 3000;
 export const beds = new Map();
 export const link = {
   words: null, broker: true, storing: true, damaged: false, hasPager: false, pagerFailures: [], trouble: "starting", person: {}, now: 0, complaint: null,
-  retentionS: Infinity, loginEnded: false,
+  retentionS: Infinity, loginEnded: false, isSilent: false,
 };
 export const keyOf = (ward, bed) => `${ward}/${bed}`;
 
@@ -24,8 +24,8 @@ let lastTick = { steady: performance.now(), wall: Date.now() };
 // The station's clock, also while the station cannot be reached.
 export const stationTime = () => link.now + (performance.now() - receivedAt) / 1000;
 
-export function startSession({ words, person, retention_s: retentionS, now }) {
-  Object.assign(link, { words, person, retentionS, now });
+export function startSession({ words, person, retention_s: retentionS, now, silent: isSilent = false }) {
+  Object.assign(link, { words, person, retentionS, now, isSilent });
 }
 
 export function connect(changed) {

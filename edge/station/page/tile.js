@@ -2,6 +2,7 @@
 import { query } from "./api.js";
 import { $, setData, setText } from "./dom.js";
 import { limitWords } from "./format.js";
+import { recordingWords } from "./recording.js";
 import { link } from "./state.js";
 import { trace } from "./trace.js";
 import { bedName, controlNote, modeWords, switchedWords } from "./wording.js";
@@ -17,7 +18,7 @@ export class Tile {
     const names = [".name", ".chip", ".heart", ".breathing", ".why b", ".why span", ".wave", ".spark", ".limits", ".fault"];
     [this.name, this.chip, this.heart, this.breathing, this.why, this.action, this.wave, this.spark, this.limits, this.fault] =
       names.map((name) => $(name, this.node));
-    [this.mode, this.off, this.status, this.reason] = [".mode", ".off", ".status", ".reason"].map((name) => $(name, this.node));
+    [this.mode, this.off, this.status, this.reason, this.recording] = [".mode", ".off", ".status", ".reason", ".recording"].map((name) => $(name, this.node));
   }
 
   show(bed, { vitals, why, alarms, respiration }, withWard) {
@@ -27,8 +28,8 @@ export class Tile {
     setText(this.name, bedName(bed, withWard));
     this.name.style.setProperty("--letters", this.name.textContent.length);
     const standing = alarm?.active ? alarm : undefined;
-    const mode = modeWords(bed), asks = bed.unknown_infant && !bed.standby;
-    const quietly = (!asks && mode) || (alarm ? `${alarm.earlier_stay ? "Earlier infant" : "Ended"}: ${alarm.words}` : (this.beating && why[0]) || (vitals && !mode ? "Monitored" : ""));
+    const mode = modeWords(bed), asks = bed.unknown_infant && !bed.standby, watched = link.isSilent ? "Study only" : "Monitored";
+    const quietly = (!asks && mode) || (alarm ? `${alarm.earlier_stay ? "Earlier infant" : "Ended"}: ${alarm.words}` : (this.beating && why[0]) || (vitals && !mode ? watched : ""));
     setText(this.mode, standing || asks ? mode : "");  // An alarm takes the chip, and must not hide it.
     setData(this.node, "mode", bed.mode);
     setData(this.node, "empty", bed.mode === "vacant" && !bed.unknown_infant && !this.beating && "yes");
@@ -47,6 +48,8 @@ export class Tile {
     setText(this.fault, bed.notices.length ? `⚙ ${bed.notices[0]}` : "");
     setText(this.off, switchedWords(bed));
     setData(this.node, "alarmsOff", bed.alarms_off.join(" "));
+    setText(this.recording, recordingWords(bed.recording, Boolean(vitals)));
+    setData(this.recording, "state", bed.recording?.state);
     setText(this.status, respiration.words);
     setText(this.reason, respiration.state === "unreadable" ? `: ${respiration.why[0]}` : "");
     setData(this.node, "respiration", respiration.state);

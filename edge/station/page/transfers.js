@@ -34,7 +34,8 @@ export function addTransferForms(on, done) {
     const { id, cause, time } = bed.undo, [act, condition] = UNDONE[cause];
     const names = bed.undo.beds.map(([ward, name]) => nameOf({ ward, bed: name })).join(" and ");
     const question = `Undo the ${act} that was recorded at ${timeOf(time)} for ${names}? Do so only if ${condition}. ` +
-      "What has been measured since goes to the infant who was in the bed before, whose limits and unacknowledged alarms come back.";
+      "What has been measured since goes to the infant who was in the bed before, whose limits and unacknowledged alarms come back." +
+      (bed.recording?.on_request ? ` Any recording ends${cause === "admitted" ? ", and video of the new stay is deleted" : ""}.` : "");
     ask(question, "Undo it", [], () => post("undo", bed, { act: id }), done);
   });
   on("#study-code", async (bed, name) => {

@@ -1,6 +1,8 @@
 // The fixed line at the top of the screen. It names the most urgent alarm, wherever the banner's rows may be.
 import { reveal } from "./banner.js";
 import { $, setData, setText } from "./dom.js";
+import { SILENT_WORDS } from "./silent.js";
+import { link } from "./state.js";
 import { bedName, redWords, silentBeds, trouble, urgency } from "./wording.js";
 
 const line = $("#urgent"), show = $("button", line), TITLE = document.title;
@@ -14,7 +16,8 @@ export function showUrgent(views, withWard) {
   const rest = [...counted(ended, "ended, not acknowledged"), ...counted(quiet, "acknowledged, still on")];
   const silent = silentBeds(views), others = sounding.slice(1);
   let words = rest.length ? "Nothing sounding" : "No alarms";
-  if (first) words = `${first.mark} ${bedName(first.bed, withWard)}: ${first.words}`;
+  if (link.isSilent) words = SILENT_WORDS;
+  else if (first) words = `${first.mark} ${bedName(first.bed, withWard)}: ${first.words}`;
   else if (trouble()) words = `⚙ Alarms not known: ${trouble()[0]}`;
   else if (silent.length && !rest.length) words = `⚙ Alarms not known: No data from ${silent.length > 1 ? `${silent.length} beds` : bedName(silent[0], withWard)}`;
   setText($("b", line), words);
@@ -23,6 +26,6 @@ export function showUrgent(views, withWard) {
   setData(line, "priority", first?.priority ?? (trouble() && "low"));
   show.hidden = !first;
   show.onclick = () => reveal(first);
-  const title = first || trouble() ? `${words} – ${TITLE}` : TITLE;
+  const title = first || trouble() || link.isSilent ? `${words} – ${TITLE}` : TITLE;
   if (document.title !== title) document.title = title;
 }

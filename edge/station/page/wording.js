@@ -81,7 +81,7 @@ export function present(bed) {
   } else {
     for (const alarm of alarms) if (alarm.active && alarm.name !== "not_monitored") alarm.words += " (last known)";
   }
-  if (bed.mode === "vacant" && !bed.unknown_infant && !trouble() && !vitals?.heart_rate) why = ["Bed is vacant", "An infant who is measured here still alarms."];
+  if (bed.mode === "vacant" && !bed.unknown_infant && !trouble() && !vitals?.heart_rate) why = ["Bed is vacant", link.isSilent ? "" : "An infant who is measured here still alarms."];
   alarms.sort((a, b) => b.active - a.active || RANKS[b.priority] - RANKS[a.priority]);
   return { vitals, why, alarms, respiration: respirationOf(vitals, why) };
 }
@@ -129,15 +129,16 @@ export const controlNote = (bed) => (bed.control ? CONTROL_NOTES[bed.control] ??
 export function controlWords(bed) {
   const wanted = bed.control !== "unsupported" && bed.failure?.limits.apnoea_s && limitWords(bed.failure.limits);
   return [
-    bed.unknown_infant && "An infant is measured in this vacant bed, and alarms as any other. Say who it is: New infant, or Move from the bed that it came from.",
+    bed.unknown_infant && `An infant is measured in this vacant bed${link.isSilent ? "" : ", and alarms as any other"}. Say who it is: New infant, or Move from the bed that it came from.`,
     CONTROLS[bed.control],
+    bed.recording?.reason && `Video: ${bed.recording.reason}`,
     wanted && bed.limits && wanted !== limitWords(bed.limits) && `The limits wanted were ${wanted}.`,
     bed.control === "refused" && inWords(bed.refused ?? ""),
     ...bed.ignored.map((name) => own(IGNORED, name)),
   ].filter(Boolean).join(" ");
 }
 
-export function boxFacts({ status, health, notices }) {
+export function boxFacts({ status, health, notices, recorder }) {
   const facts = [
     ...notices.map((notice) => ["Problem", notice]),
     ["State", status?.state ?? "not known"],
@@ -145,6 +146,7 @@ export function boxFacts({ status, health, notices }) {
     ["Camera", health && `${health.fps} frames a second, ${health.lost_frames} lost`],
     ["Temperature", health?.temperature_c && `${health.temperature_c.toFixed(0)} °C`],
     ["Memory", health?.memory_mb && `${health.memory_mb.toFixed(0)} MB`],
+    ["Video", recorder && `${recorder.state}${recorder.hours_left === null ? "" : `, ${recorder.hours_left} h of disk left`}; stays held: ${recorder.stays.length}`],
     ["Waiting to send", health && `${health.spool_depth} readings, ${health.spool_dropped} dropped`],
   ];
   return facts.filter(([, value]) => value);

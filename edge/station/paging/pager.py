@@ -39,6 +39,8 @@ class Pager:
     def __init__(self, settings: StationSettings, beds: Beds, webhook: Webhook | None = None) -> None:
         self._settings, self._beds, self.state = settings, beds, Changes(log)
         self._webhook = Webhook(settings.webhook_url) if webhook is None and settings.webhook_url else webhook
+        if settings.silent_study:
+            self._webhook = None
         self._deliveries: dict[tuple[Key, str], Delivery] = {}
         self._check_failure: dict[str, Any] | None = None
         self._successes = 0

@@ -59,10 +59,13 @@ class Bed:
     undo: StayChangeRecord | None = None  # The act that can be undone.
     moved_out: dict[str, Key] = field(default_factory=dict)  # Its episodes whose infants are in those beds.
     moved_in: dict[Key, list[Episode]] = field(default_factory=dict)  # Its infant's, raised in those beds.
+    is_silent: bool = False  # In a silent study: its alarms are tracked and stored, and given to nobody.
 
     @property
     def alarms(self) -> list[tuple[Key, Episode]]:
         """Each with the bed that raised it. One that stands is also shown there, for as long as it does."""
+        if self.is_silent:
+            return []
         own = [
             (self.key, each) for each in self.tracker.shown if each.active or each.id not in self.moved_out
         ]
@@ -144,6 +147,8 @@ class Bed:
             self.control.on_cot_empty(now)
         cause, for_s = self.unmonitored(now_s)
         self.tracker.watch(cause, now - for_s, now)
+        if self.is_silent:
+            self.tracker.close_ended()
 
     @property
     def is_empty(self) -> bool:
@@ -252,6 +257,13 @@ class Bed:
             return None
         return {"id": undo.id, "cause": undo.cause, "time": undo.time, "beds": undo.beds}
 
+    def _recording_view(self) -> dict[str, Any] | None:
+        """None for a box that has no folder for video."""
+        if (recorder := self.control.recorder) is None or (confirmed := self.control.confirmed) is None:
+            return None
+        modes = {"mode": confirmed.recording, "wanted": self.control.recording}
+        return recorder.model_dump(exclude={"stays"}) | modes
+
     def summary(self, now_s: float) -> dict[str, Any]:
         """What other programs get."""
         vitals, confirmed = self.current(now_s), self.control.confirmed
@@ -261,7 +273,7 @@ class Bed:
             "stay": None if self.control.vacant else self.stay,
             "undo": self._undo_view(),
             "stale": vitals is None,
-            "vitals": vitals and vitals.model_dump(),
+            "vitals": vitals and vitals.model_dump() | ({"alarms": []} if self.is_silent else {}),
             "alarms": self._described(Episode.summary),
             "limits": confirmed and confirmed.limits,
             "standby": self.in_standby(now_s),
@@ -270,6 +282,8 @@ class Bed:
             "alarms_off": self.control.alarms_off_in_force,
             "control": self.control_state(now_s),
             "ignored": self.ignored(),
+            "recording": self._recording_view(),
+            "silent": self.is_silent,
         }
 
     def settings(self, now_s: float) -> dict[str, Any]:
@@ -291,6 +305,7 @@ class Bed:
             "alarms_off": control.alarms_off_in_force,
             "wanted_alarms_off": control.alarms_off,
             "ignored": self.ignored(),
+            "recording": self._recording_view(),
         }
 
     def view(self, now_s: float, whole: bool) -> dict[str, Any]:

@@ -35,6 +35,7 @@ class Change(BaseModel):
     expires: float
     stay_change: StayChange | None = None
     stay_changed: float = 0
+    stops_recording: bool = False  # Withdrawn consent waits as long as a change of stay.
     sent_as: Outline | None = None
     earlier: list[Outline] = []  # Of the changes that it includes.
 

@@ -30,10 +30,12 @@ from edge.ward.control import (
     LONGEST_STANDBY_S,
     MAX_SETTINGS_AGE_S,
     Control,
+    Recording,
+    RecordingMode,
     Standby,
     limits_with,
 )
-from edge.ward.messages import Confirmed, format_time
+from edge.ward.messages import Confirmed, RecorderReport, format_time
 
 _MAX_ADMISSION_DELAY_S = 60
 """A later one must not reset the box, whose alarms are by then the new infant's."""
@@ -45,6 +47,7 @@ class DesiredState(BaseModel):
     limits: dict[str, float] = {}
     standby: StandbyRequest | None = None
     alarms_off: list[Vital] = []
+    recording: RecordingMode | None = None
     vacant: bool = False
     is_occupied: bool = False  # An infant has been measured in the vacant bed.
     keeps_last_limits: bool = False  # The vacant bed's limits are those of the stay that has ended.
@@ -69,6 +72,10 @@ class DesiredState(BaseModel):
         return (self.confirmed.alarms_off if self.confirmed else None) or []
 
     @property
+    def recorder(self) -> RecorderReport | None:
+        return self.confirmed.recorder if self.confirmed else None
+
+    @property
     def reports_standby(self) -> bool:
         """A box reports release 0.2's discharge as a standby, for that station's sake, but mutes nobody."""
         report = self.confirmed
@@ -90,7 +97,9 @@ class DesiredState(BaseModel):
         if stay_change:
             pending.stay_change, pending.stay_changed = stay_change, now
         pending.id, pending.made, pending.sent_as = secrets.token_hex(8), now, None
-        pending.expires = now + (MAX_SETTINGS_AGE_S if pending.stay_change else CHANGE_EXPIRES_S)
+        pending.stops_recording |= bool(self.recording) and changes.get("recording", self.recording) is None
+        is_lasting = pending.stay_change or pending.stops_recording
+        pending.expires = now + (MAX_SETTINGS_AGE_S if is_lasting else CHANGE_EXPIRES_S)
         self.change, self.failure = pending, None
         if not self.expects_standby(now):
             self.standby = None
@@ -132,7 +141,9 @@ class DesiredState(BaseModel):
         if (asked := settings.standby) and asked.until and asked.until > now and not vacant:
             standby = asked.model_copy(update={"id": secrets.token_hex(4), "began": now})
         limits, alarms_off = (self.limits, []) if vacant else (settings.limits, [*settings.alarms_off])
-        self.revise(now, kind, stay=stay, limits=limits, standby=standby, alarms_off=alarms_off)
+        self.revise(
+            now, kind, stay=stay, limits=limits, standby=standby, alarms_off=alarms_off, recording=None
+        )
         self.vacant, self.is_occupied, self.keeps_last_limits = vacant, False, vacant and bool(limits)
 
     def on_cot_empty(self, now: float) -> None:
@@ -178,6 +189,9 @@ class DesiredState(BaseModel):
             added_limits={name: value for name, value in self.limits.items() if name in ADDED_LIMITS},
             alarms_off=self.alarms_off,
             standby=standby,
+            recording=Recording(stay=self.stay, mode=self.recording)
+            if self.recording and self.stay
+            else None,
             vacant=self.vacant,
             keep_alarms=not resets,
             change_id=change.id,

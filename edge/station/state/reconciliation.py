@@ -1,12 +1,12 @@
 """Bringing a bed's desired state into line with what its box reports, and with the time."""
 
 import secrets
-from typing import Literal
+from typing import Literal, get_args
 
 from edge.station.state.change import Change, Failure, StandbyRequest, state_id
 from edge.station.state.control import DesiredState
 from edge.vitals.alarms import ALARMS_OF
-from edge.ward.control import BOUNDS, UNCONFIGURED, Control
+from edge.ward.control import BOUNDS, UNCONFIGURED, Control, RecordingMode
 from edge.ward.messages import Confirmed, parse_time
 
 _STANDBY_TOLERANCE_S = 5
@@ -100,6 +100,7 @@ def _matches(state: DesiredState, report: Confirmed) -> bool:
         and report.standby_id in (None, state.standby and state.standby.id)
         and (report.alarms_off is None or {*report.alarms_off} == {*state.alarms_off})
         and report.vacant in (None, state.vacant)
+        and report.recording == state.recording
         and not (report.state_id and state.change and state.change.stay_change and report.stay != state.stay)
     )
 
@@ -122,7 +123,7 @@ def _fail(state: DesiredState, cause: Literal["conflict", "expired", "lost"], no
 
 def _follow_settings(state: DesiredState, report: Confirmed | None) -> None:
     if report is None:
-        state.limits, state.alarms_off = {}, []
+        state.limits, state.alarms_off, state.recording = {}, [], None
         return
     # A limit that this box's release lacks stays wanted, so that the page can say that it is ignored.
     state.limits = {name: value for name, value in state.limits.items() if name not in report.limits} | {
@@ -132,6 +133,7 @@ def _follow_settings(state: DesiredState, report: Confirmed | None) -> None:
     }
     state.revision = report.revision
     state.alarms_off = [each for each in ALARMS_OF if each in (report.alarms_off or ())]
+    state.recording = next((each for each in get_args(RecordingMode) if each == report.recording), None)
     state.stay = report.stay if report.state_id else state.stay
 
 

@@ -57,3 +57,4 @@ class StayFacts:
     is_vacancy: bool = False  # It only holds what is measured while a bed is vacant.
     study_code: str | None = None
     deleted: float | None = None
+    video_deleted: float | None = None  # When that was asked of its boxes.

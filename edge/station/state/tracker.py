@@ -193,6 +193,12 @@ class AlarmTracker:
             with self._changing(episode):
                 change(episode)
 
+    def close_ended(self) -> None:
+        """Where nobody is shown them, nobody can acknowledge them."""
+        for episode in [each for each in self.shown if not each.active]:
+            with self._changing(episode):
+                episode.quiet = True
+
     def drop(self, stay: str) -> None:
         """Of a stay that is deleted. What its box still raises goes on, and leaves nothing when it ends."""
         for episode in self.dismiss(lambda each: each.stay == stay and each.name not in TECHNICAL):

@@ -17,6 +17,8 @@ from edge.station.state.key import Key
 from edge.station.state.stays import Placement
 from edge.station.storage.hours import Hours
 from edge.station.storage.logbook import Logbook, log_entry
+from edge.station.storage.review.box_log import BoxLog
+from edge.station.storage.review.waveforms import Waveforms
 from edge.station.storage.seconds import Second, Seconds
 from edge.station.storage.stays import Stays
 from edge.station.storage.store import Store
@@ -46,12 +48,16 @@ class History:
     The `submit_` methods return at once and never fail. The others use the disk, and may raise `sqlite3.Error`.
     """
 
-    def __init__(self, folder: Path, retention_s: float, keep_s: float = 180 * 86400) -> None:
+    def __init__(
+        self, folder: Path, retention_s: float, keep_s: float = 180 * 86400, read_only: bool = False
+    ) -> None:
         self.retention_s, self._keep_s = retention_s, max(keep_s, retention_s)
-        self.store = store = Store(folder)
+        self.store = store = Store(folder, read_only)
         self.stays, self.hours = Stays(store), Hours(store)
         self.seconds, self.suspensions = Seconds(store, self.stays), Suspensions(store)
         self.logbook, self.writer = Logbook(store, self.stays), Writer(store, self._reload)
+        self.waveforms = Waveforms(store, self.stays, self.writer)
+        self.box_log = BoxLog(store, self.writer)
         self.storing, self.stored_readings = self.writer.state, 0
         self.on_reloaded: Callable[[dict[Key, StoredBed]], None] = lambda _: None
         self._run_numbers: dict[tuple[Key, str], int] = {}
@@ -229,6 +235,9 @@ class History:
         oldest_s = self.oldest_record_s
         self.suspensions.prune(self.oldest_second_s - _MAX_BACKFILL_AGE_S)
         self.store.drop_old_copies(oldest_s)
+        for key in self.store.few("SELECT DISTINCT ward, bed FROM places"):
+            self.waveforms.prune(key, oldest_s)
+            self.box_log.prune(key, oldest_s)
         for (stay,) in self.store.few("SELECT DISTINCT stay FROM places"):
             expired = "FROM episodes WHERE stay = ?1 AND started < ?2 AND NOT open"
             with self.store.writing() as database:

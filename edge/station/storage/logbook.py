@@ -12,6 +12,7 @@ from pydantic import TypeAdapter
 
 from edge.station.state.episodes import Episode
 from edge.station.state.key import Key
+from edge.station.state.tracker import OWN
 from edge.station.storage.schema import IS_SPELL
 from edge.station.storage.stays import Stays
 from edge.station.storage.store import Store
@@ -80,14 +81,19 @@ class Logbook:
         query = f"SELECT {_STORED} FROM episodes WHERE {_NEWEST.format('started')}"
         return _episodes(self._store.many(query, stay, start_s, end_s, most))
 
+    def episode(self, stay: str, name: str) -> Episode | None:
+        query = f"SELECT {_STORED} FROM episodes WHERE stay = ? AND id = ?"
+        return next(_episodes(self._store.few(query, stay, name)), None)
+
     def spell_episodes(self, stay: str, end_s: float) -> Iterator[Episode]:
         """As `episodes`, but only those that make a spell."""
         query = f"SELECT {_STORED} FROM episodes WHERE {IS_SPELL} AND {_NEWEST.format('started')}"
         return _episodes(self._store.many(query, stay, 0, end_s, -1))
 
     def without_strip(self, before_s: float) -> list[Episode]:
+        """Of any alarm that a box raised."""
         query = (
-            f"SELECT {_STORED} FROM episodes WHERE {IS_SPELL} AND started < ? AND NOT EXISTS "
+            f"SELECT {_STORED} FROM episodes WHERE name != '{OWN}' AND started < ? AND NOT EXISTS "
             "(SELECT 1 FROM spells WHERE (spells.stay, episode) = (episodes.stay, id) AND strip IS NOT NULL)"
         )
         return list(_episodes(self._store.many(query, before_s)))

@@ -31,7 +31,8 @@ CREATE TABLE IF NOT EXISTS readings (run INTEGER, seq INTEGER, time REAL NOT NUL
     PRIMARY KEY (run, seq)) WITHOUT ROWID;
 CREATE TABLE IF NOT EXISTS places (ward TEXT, bed TEXT, since REAL, stay TEXT NOT NULL, PRIMARY KEY (ward, bed, since));
 CREATE TABLE IF NOT EXISTS stay_changes (ward TEXT, bed TEXT, since REAL, change TEXT, PRIMARY KEY (ward, bed, since));
-CREATE TABLE IF NOT EXISTS stays (id TEXT PRIMARY KEY, is_vacancy INTEGER, study_code TEXT, deleted REAL);
+CREATE TABLE IF NOT EXISTS stays (id TEXT PRIMARY KEY, is_vacancy INTEGER, study_code TEXT, deleted REAL,
+    video_deleted REAL);
 CREATE TABLE IF NOT EXISTS suspensions (ward TEXT, bed TEXT, kind INTEGER, since REAL, until REAL,
     PRIMARY KEY (ward, bed, kind, since));
 CREATE TABLE IF NOT EXISTS hours {_HOURS};
@@ -45,10 +46,15 @@ CREATE TABLE IF NOT EXISTS spells (stay TEXT, episode TEXT, is_false INTEGER NOT
     strip TEXT, PRIMARY KEY (stay, episode));
 CREATE TABLE IF NOT EXISTS acts (stay TEXT, time REAL, ward TEXT, bed TEXT, who TEXT, act TEXT, detail TEXT);
 CREATE INDEX IF NOT EXISTS acts_in_time ON acts (stay, time);
+CREATE TABLE IF NOT EXISTS waveforms (ward TEXT, bed TEXT, time REAL, place REAL, samples BLOB,
+    PRIMARY KEY (ward, bed, time));
+CREATE TABLE IF NOT EXISTS box_reports (ward TEXT, bed TEXT, time REAL, report TEXT, PRIMARY KEY (ward, bed, time));
+CREATE TABLE IF NOT EXISTS health (ward TEXT, bed TEXT, time REAL, message TEXT, PRIMARY KEY (ward, bed, time));
 CREATE TABLE IF NOT EXISTS wishes (ward TEXT, bed TEXT, state TEXT, PRIMARY KEY (ward, bed))"""
 """A stay is one infant's time on the ward, and `places` says from when it was in which bed.
 
-A reading's `place` is the `since` of its row in `places`. `stays` has a row only for a stay with something to say.
+The `place` of a reading or a waveform is the `since` of its row in `places`.
+`stays` has a row only for a stay with something to say.
 """
 
 _STAY_OF = (
@@ -114,7 +120,7 @@ DROP TABLE standbys;
 DROP TABLE hours;
 ALTER TABLE new_hours RENAME TO hours;
 CREATE TEMP TABLE departures AS SELECT * FROM acts WHERE act IN ('discharged', 'removed', 'moved');
-INSERT OR IGNORE INTO stays SELECT stay, 1, NULL, NULL FROM places WHERE since > 0
+INSERT OR IGNORE INTO stays SELECT stay, 1, NULL, NULL, NULL FROM places WHERE since > 0
     AND NOT EXISTS (SELECT * FROM acts WHERE stay = places.stay AND act IN ('admitted', 'moved', 'resumed'))
     AND EXISTS (SELECT * FROM departures WHERE abs(time - since) < 2 AND CASE act
         WHEN 'moved' THEN instr(detail, 'from ' || places.ward || '/' || places.bed || ' to ') = 1

@@ -36,15 +36,19 @@ def selection(places: Iterable[Place], start_s: float, end_s: float) -> tuple[st
 
     A reading names its place. One of an earlier release does not, and is in the place that holds its time.
     """
-    spans: list[tuple[object, ...]] = [("", "", None, 0, 0)]
-    for key, since, until in places:
-        spans += [(*key, since, start_s, end_s), (*key, None, max(since, start_s), min(until, end_s))]
+    spans = [("", "", None, 0, 0), *_spans(places, start_s, end_s)]
     clause = (
         f"FROM (VALUES {', '.join(['(?, ?, ?, ?, ?)'] * len(spans))}) AS spans CROSS JOIN runs CROSS JOIN readings "
         "WHERE (runs.ward, runs.bed) = (column1, column2) AND readings.run = runs.id AND place IS column3 "
         "AND time >= column4 AND time < column5"
     )
     return clause, [value for span in spans for value in span]
+
+
+def _spans(places: Iterable[Place], start_s: float, end_s: float) -> Iterator[tuple[object, ...]]:
+    for key, since, until in places:
+        yield *key, since, start_s, end_s
+        yield *key, None, max(since, start_s), min(until, end_s)
 
 
 class Seconds:
@@ -60,6 +64,18 @@ class Seconds:
     ) -> Iterator[Second]:
         order = ", ".join(f"{name}{' DESC' * newest_first}" for name in ("time", "runs.id", "seq"))
         return map(_second, self.select(_COLUMNS, stay, start_s, end_s, f"ORDER BY {order} LIMIT {most:d}"))
+
+    def first_s(self, stay: str, start_s: float, end_s: float) -> float | None:
+        """It reads one row of each run, however long the span."""
+        query = (
+            "SELECT min((SELECT min(time) FROM readings WHERE run = runs.id AND place IS ? "
+            "AND time >= ? AND time < ?)) FROM runs WHERE ward = ? AND bed = ?"
+        )
+        firsts = (
+            self._store.few(query, *span[2:], *span[:2])[0][0]
+            for span in _spans(self._stays.places(stay), start_s, end_s)
+        )
+        return min((each for each in firsts if each is not None), default=None)
 
     def count(self, stay: str, start_s: float, end_s: float) -> int:
         ((count,),) = self.select("count(*)", stay, start_s, end_s)

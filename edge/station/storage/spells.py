@@ -6,6 +6,7 @@ import time
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from datetime import datetime, timedelta, tzinfo
+from itertools import zip_longest
 from typing import Any
 
 from edge.station.state.episodes import SPELL_ALARMS, Episode
@@ -16,6 +17,10 @@ NAMES = SPELL_ALARMS
 ENDINGS = ("by_itself", "with_stimulation")
 STRIP_S = 60
 """Either side of a spell's start."""
+_STRIP_FIELDS = (
+    "second", "heart", "breathing", "heart_low", "heart_high", "breathing_low", "breathing_high", "flags",
+    "respiration", "respiration_flags",
+)  # fmt: skip
 _TOUCHING_S = 1.5
 _LOOK_BACK_S = 6 * 3600
 """No episode that began this long before another is joined to it."""
@@ -69,6 +74,11 @@ class Spells:
     def find(self, stay: str, name: str) -> Spell | None:
         groups = (each for each in self._groups(stay, math.inf) if any(one.id == name for one in each))
         return next((self._marked(stay, each) for each in groups), None)
+
+    def alone(self, stay: str, name: str) -> Spell | None:
+        """Any episode, as if it were a spell."""
+        stored = self._history.logbook.episode(stay, name)
+        return Spell([self._as_known(stored) if stored.active else stored]) if stored else None
 
     def mark(self, stay: str, spell: Spell, is_false: bool, ending: str | None) -> None:
         with self._store.writing() as database:
@@ -132,20 +142,33 @@ class Spells:
         }
 
     def strip(self, stay: str, spell: Spell) -> list[list[float | None]]:
-        """Seconds from its start, heart rate and breathing: from the readings, or as kept when they expired."""
-        query = "SELECT strip FROM spells WHERE stay = ? AND episode = ?"
-        for (kept,) in self._store.few(query, stay, spell.first.id):
-            if kept:
-                return json.loads(kept)
-        seconds = self._history.seconds.of(stay, spell.started - STRIP_S, spell.started + STRIP_S)
-        return [[round(each.time - spell.started), each.heart, each.breathing] for each in seconds]
+        """Seconds from its start, heart rate and breathing."""
+        return [each[:3] for each in self._seconds(stay, spell)]
+
+    def review(self, stay: str, spell: Spell) -> dict[str, Any]:
+        """All that is known of the time around its start. Times are seconds from then."""
+        rows, started = self._seconds(stay, spell), spell.started
+        return {
+            "strip": [each[:3] for each in rows],
+            "seconds": [dict(zip_longest(_STRIP_FIELDS, each)) for each in rows],
+            "waveforms": self._history.waveforms.around(stay, started, STRIP_S),
+            "episodes": [
+                {
+                    "name": each.name,
+                    "priority": each.highest_priority,
+                    "start_s": round(each.started - started, 1),
+                    "end_s": round(_end_of(each) - started, 1),
+                }
+                for each in spell.episodes
+            ],
+        }
 
     def keep_strips(self, before_s: float) -> None:
-        """Of the spells whose seconds are about to expire."""
+        """Of the alarms whose seconds are about to expire."""
         for episode in self._history.logbook.without_strip(
             min(before_s + 2 * STRIP_S, time.time() - STRIP_S)
         ):
-            strip = self.strip(episode.stay, Spell([episode]))
+            strip = self._seconds(episode.stay, Spell([episode]))
             with self._store.writing() as database:
                 if not self._history.stays.facts(episode.stay).deleted:
                     database.execute(
@@ -153,6 +176,18 @@ class Spells:
                         "ON CONFLICT (stay, episode) DO UPDATE SET strip = excluded.strip",
                         (episode.stay, episode.id, json.dumps(strip, separators=(",", ":"))),
                     )
+
+    def _seconds(self, stay: str, spell: Spell) -> list[list[Any]]:
+        """From the readings, or as kept when they expired. Release 0.2 kept only the first three fields."""
+        query = "SELECT strip FROM spells WHERE stay = ? AND episode = ?"
+        for (kept,) in self._store.few(query, stay, spell.first.id):
+            if kept:
+                return json.loads(kept)
+        seconds = self._history.seconds.of(stay, spell.started - STRIP_S, spell.started + STRIP_S)
+        return [
+            [round(each.time - spell.started), *(getattr(each, name) for name in _STRIP_FIELDS[1:])]
+            for each in seconds
+        ]
 
     def _groups(self, stay: str, end_s: float) -> Iterator[list[Episode]]:
         later: list[list[Episode]] = []  # Newest first. An earlier, long episode may still join them.

@@ -72,7 +72,7 @@ class Stays:
                     places,
                 )
                 database.executemany("INSERT OR REPLACE INTO stay_changes VALUES (?, ?, ?, ?)", changes)
-                database.executemany("INSERT OR REPLACE INTO stays VALUES (?, ?, ?, ?)", facts)
+                database.executemany("INSERT OR REPLACE INTO stays VALUES (?, ?, ?, ?, ?)", facts)
             with self._lock:
                 del self._unsaved[: len(places)], self._unsaved_facts[: len(facts)]
 
@@ -173,7 +173,7 @@ class Stays:
                 placement = stored[ward, bed][since]
                 placement.change = StayChangeRecord.model_validate_json(change)
                 placement.boundary = min(placement.boundary, placement.change.time or since)
-        rows = few("SELECT id, is_vacancy, study_code, deleted FROM stays")
+        rows = few("SELECT id, is_vacancy, study_code, deleted, video_deleted FROM stays")
         return stored, {stay: StayFacts(bool(is_vacancy), *rest) for stay, is_vacancy, *rest in rows}
 
     def _add(self, key: Key, placement: Placement) -> None:

@@ -13,22 +13,30 @@ from edge.station.storage.repair.rollback import rejoin
 from edge.station.storage.repair.salvage import Salvage
 from edge.station.storage.schema import PAGE_BYTES, READINGS_INDEX, SCHEMA, UPGRADES, VERSION
 
+FILE_NAME = "history.sqlite3"
 _COPIES = ("version", "until", "damaged")
 _CHECKPOINT_TRIES = 10
 
 
 class Store:
-    def __init__(self, folder: Path) -> None:
-        """Raises InputError only for a file of a newer release."""
-        self._path, self.lock = folder / "history.sqlite3", threading.RLock()
+    def __init__(self, folder: Path, read_only: bool = False) -> None:
+        """Raises InputError only for a file of a newer release. `read_only` is safe beside a running station."""
+        self._path, self.lock = folder / FILE_NAME, threading.RLock()
         self._database: sqlite3.Connection | None = None
         self._uri, self._salvage = self._path.absolute().as_uri(), Salvage(self._path)
         self._mode = "mode=rw"
         self._error: Exception | None = sqlite3.OperationalError("it is not open")
         self.damage: Exception | None = None  # Found by any query, and mended by `reopen`.
         self.repairs = 0
+        if read_only:
+            self._error = sqlite3.OperationalError("it is open only for reading")
+            return self._open_for_reading()
         with suppress(OSError):
             rejoin(self._path)
+        if self._is_bare_copy():
+            self.damage = sqlite3.DatabaseError(
+                "it is empty, as a copy is that was made without its -wal file. Use `nicu-edge backup`"
+            )
         with suppress(sqlite3.Error):
             self.reopen()
 
@@ -60,6 +68,11 @@ class Store:
             and repairs == self.repairs
         ):
             self.damage = sqlite3.DatabaseError("it fails SQLite's check")
+
+    def checkpoint(self) -> None:
+        """Brings the file itself up to date with its journal, so that even a plain copy of it is recent."""
+        if self.is_writable:
+            self.few("PRAGMA wal_checkpoint(PASSIVE)")
 
     def salvage_some(self) -> None:
         """Copies a little more of a damaged file's past."""
@@ -121,6 +134,12 @@ class Store:
             sqlite3.connect(f"{self._uri}?{mode}", uri=True, timeout=0.5, check_same_thread=False)
         )
 
+    def _is_bare_copy(self) -> bool:
+        """Earlier releases left even the tables in the journal until that had grown."""
+        with suppress(OSError):
+            return self._path.stat().st_size == PAGE_BYTES and not Path(f"{self._path}-wal").exists()
+        return False
+
     def _open_or_replace(self) -> sqlite3.Connection:
         if self.damage is None:
             try:
@@ -138,6 +157,7 @@ class Store:
         try:
             database.executescript(f"PRAGMA secure_delete = ON; {READINGS_INDEX}")
             self._salvage.copy_first(database)
+            database.execute("PRAGMA wal_checkpoint(PASSIVE)")
         except BaseException:
             database.close()
             raise

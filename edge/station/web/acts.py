@@ -20,7 +20,7 @@ from edge.station.storage.history import History
 from edge.station.storage.spells import Spells
 from edge.station.web.parameters import Named, Who
 from edge.vitals.alarms import Vital
-from edge.ward.control import LONGEST_STANDBY_S
+from edge.ward.control import LONGEST_STANDBY_S, RecordingMode
 from edge.ward.messages import format_time
 
 _LARGEST_BODY = 4096
@@ -105,6 +105,19 @@ def add_act_routes(app: FastAPI, beds: Beds, actions: Actions, history: History)
     def alarms_on(chosen: Named, who: Who, vital: Vital, stay: Seen = None) -> None:
         actions.switch_alarms_on(chosen.key, vital, who, stay)
 
+    @app.post("/api/start-recording", status_code=204)
+    def start_recording(
+        chosen: Named,
+        who: Who,
+        stay: Annotated[str, Query(max_length=200)],
+        mode: RecordingMode = "continuous",
+    ) -> None:
+        actions.start_recording(chosen.key, mode, who, stay)
+
+    @app.post("/api/stop-recording", status_code=204)
+    def stop_recording(chosen: Named, who: Who, stay: Seen = None) -> None:
+        actions.stop_recording(chosen.key, who, stay)
+
     @app.post("/api/new-infant", status_code=204)
     def new_infant(chosen: Named, who: Who, stay: Seen = None) -> None:
         actions.admit(chosen.key, who, stay)
@@ -164,7 +177,13 @@ def add_pager_routes(app: FastAPI, pager: Pager) -> None:
     @app.post("/api/test-page", status_code=204)
     def send_test_page(who: Who) -> None:
         if not pager.is_configured:
-            raise HTTPException(409, "No pager is set up. Set station.webhook_url.")
+            is_silent = app.state.beds.is_silent
+            why = (
+                "A silent study pages nobody."
+                if is_silent
+                else "No pager is set up. Set station.webhook_url."
+            )
+            raise HTTPException(409, why)
         if cause := pager.send_test(who):
             raise HTTPException(502, f"The pager did not take the test page: {cause}.")
 

@@ -42,7 +42,8 @@ _WORDS = {
 def session_of(scope: Scope, history: History) -> dict[str, Any]:
     """What a page needs to know once."""
     rights = {"may_read_ended": scope["may_read_ended"], "by_proxy": scope["by_proxy"]}
-    return {"words": _WORDS, "person": scope["person"]._asdict() | rights, "retention_s": history.retention_s}
+    person, is_silent = scope["person"]._asdict() | rights, scope["app"].state.beds.is_silent
+    return {"words": _WORDS, "person": person, "retention_s": history.retention_s, "silent": is_silent}
 
 
 class Events:

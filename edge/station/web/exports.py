@@ -221,6 +221,7 @@ def as_metrics(
         def collect(self) -> Iterator[Metric]:
             yield from (*gauges.values(), messages)
             yield GaugeMetricFamily("nicu_broker_connected", "1 while the broker is connected", connected)
+            yield GaugeMetricFamily("nicu_silent_study", "1 if this station does not alarm", beds.is_silent)
             yield GaugeMetricFamily("nicu_viewers", "Open pages", viewers)
             yield GaugeMetricFamily("nicu_pager_failing", "1 since the webhook last failed", not pager_works)
 

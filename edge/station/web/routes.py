@@ -25,6 +25,7 @@ from edge.station.web.report import shift_of_stay
 from edge.ward.messages import format_time
 
 __all__ = ["Moment", "Most", "Named", "Span", "Zone", "add_bed_routes", "add_page", "add_ward_routes"]
+_OF_SPELLS = ("spell_free_s", "any_spell", "in_spell", "days")
 
 
 def add_ward_routes(app: FastAPI, beds: Beds, feed: Feed, events: Events, history: History) -> None:
@@ -79,7 +80,9 @@ def add_ward_routes(app: FastAPI, beds: Beds, feed: Feed, events: Events, histor
             )
         start_s, spells = end_s - 3600 * hours, Spells(history, beds.as_known)
         shifts = [shift_of_stay(*each, history, spells, start_s, end_s, zone) for each in chosen]
-        return JSONResponse({"start": start_s, "end": end_s, "beds": shifts})
+        if beds.is_silent:  # It is for the hand-over, where alarms must play no part.
+            shifts = [each | {"spells": [], "alarms": {}} | dict.fromkeys(_OF_SPELLS) for each in shifts]
+        return JSONResponse({"start": start_s, "end": end_s, "beds": shifts, "silent": beds.is_silent})
 
     @app.get("/metrics")
     def metrics() -> Response:
@@ -186,9 +189,11 @@ def add_bed_routes(app: FastAPI, history: History) -> None:
 
     @app.get("/api/strip")
     def strip(chosen: Chosen, id: str) -> Response:
-        if (spell := spells.find(chosen.stay, id)) is None:
-            raise HTTPException(404, "This stay has no such spell.")
-        return JSONResponse(spell.summary() | {"strip": spells.strip(chosen.stay, spell)})
+        """Of the spell that has that episode, or of any other alarm by itself."""
+        history.writer.wait()
+        if (spell := spells.find(chosen.stay, id) or spells.alone(chosen.stay, id)) is None:
+            raise HTTPException(404, "This stay has no such spell or alarm.")
+        return JSONResponse(spell.summary() | spells.review(chosen.stay, spell))
 
     @app.get("/api/box")
     def box(chosen: Named) -> dict[str, Any]:
@@ -205,6 +210,7 @@ def _box(bed: Bed) -> dict[str, Any]:
         "status": bed.status,
         "health": bed.health if bed.current(now_s) else None,
         "notices": bed.notices(now_s),
+        "recorder": bed.control.recorder,
     }
 
 

@@ -25,6 +25,12 @@ def add_stay_routes(app: FastAPI, records: Records) -> None:
         except InputError as error:
             raise HTTPException(409 if isinstance(error, Conflict) else 422, str(error)) from None
 
+    @app.post("/api/delete-video", status_code=204)
+    def delete_video(request: Request, who: Who, stay: str) -> None:
+        if not request.scope["may_read_ended"]:
+            raise HTTPException(403, "Only a login in station.record_keepers may delete video.")
+        records.delete_video(subject_of(request, stay, even_deleted=True).stay, who)
+
     @app.post("/api/delete-stay", status_code=204)
     def delete(request: Request, who: Who, stay: str) -> None:
         if not request.scope["may_read_ended"]:

@@ -6,6 +6,7 @@ from pathlib import Path
 import numpy as np
 
 from edge.inference.network import Backend, InferenceError, Network
+from edge.pictures.box import Box
 from edge.reporting.errors import InputError
 from edge.signals.arrays import Array
 from edge.vitals.reading import RESPIRATION_SAMPLE_HZ, Rate, Respiration
@@ -44,6 +45,7 @@ class RespirationResult:
     breathless_s: float | None = None
     waveform: Array | None = None
     has_failed: bool = False  # A network gave no answer.
+    chest: Box | None = None  # In cells.
 
 
 class RespirationPipeline:
@@ -70,7 +72,10 @@ class RespirationPipeline:
         if self._filter.has_valid_rate:
             value, half = estimate.rate_per_min, quality.half_interval_per_min
             rate = Rate(round(value, 1), round(max(0, value - half), 1), round(value + half, 1))
-        return RespirationResult(self._filter.status, rate, self._filter.breathless_s, self._waveform)
+        chest = self._tracker.reference.box if self._tracker.reference else None
+        return RespirationResult(
+            self._filter.status, rate, self._filter.breathless_s, self._waveform, chest=chest
+        )
 
 
 def _continued(waveform: Array, previous: Array | None) -> Array:

@@ -5,6 +5,8 @@ from dataclasses import dataclass, replace
 import cv2
 import numpy as np
 
+from edge.pictures.box import Box
+from edge.scene.blocks import BLOCK
 from edge.signals.arrays import Array
 from edge.vitals.respiration.bins import Bins
 from edge.vitals.respiration.parameters import PARAMETERS
@@ -29,6 +31,14 @@ class ChestReference:
     peak_log_cardiac_amplitude: float
     windows: int = 1  # That it was learned from.
     age_s: int = 0
+
+    @property
+    def box(self) -> Box:
+        """In cells: around the bins that show at least half as much of a breath as the clearest."""
+        strength = self.bins.spread(np.linalg.norm(self.pattern, axis=0) * np.sqrt(self.texture))
+        return Box(
+            *(BLOCK * each for each in cv2.boundingRect((strength >= strength.max() / 2).view(np.uint8)))
+        )
 
     def blended_with(self, new: "ChestReference") -> "ChestReference":
         """A running mean at first, and then an exponential one."""

@@ -60,9 +60,7 @@ def match_alarms(timeline: Timeline, rules: ScoringRules) -> dict[str, list[Outc
     """For each alarm that the reference can judge."""
     events = reference_events(timeline, rules)
     raised = {name: alarms_raised(timeline, name) for name in events}
-    answered: dict[str, dict[Event, int]] = {
-        name: {} for name in events
-    }  # With the start of the first alarm.
+    answered: dict[str, dict[Event, int]] = {name: {} for name in events}  # With its first alarm's start.
     outcomes: dict[str, list[Outcome]] = {name: [] for name in events}
     for name, alarms in raised.items():
         is_known = has_reference(timeline, rules, name != "apnoea")

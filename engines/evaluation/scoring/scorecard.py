@@ -32,9 +32,7 @@ class Trace(NamedTuple):
     first_s: float
     time_s: Array
     step_s: int
-    camera: (
-        Rates  # For single seconds, with the interval; for longer steps, with the lowest and highest rate.
-    )
+    camera: Rates  # With the interval for single seconds, and with the extremes for longer steps.
     reference: Rates
 
 
@@ -42,9 +40,7 @@ class Trace(NamedTuple):
 class VitalScores:
     has_reference: bool
     tallies: dict[Group, Tally]
-    pairs: (
-        Array  # `[3, points]`: the reference's rate and the camera's, to `PAIR_STEP`, and the seconds there.
-    )
+    pairs: Array  # `[3, points]`: the reference's rate, the camera's, and the seconds there.
     trace: Trace
 
 

@@ -96,9 +96,7 @@ def read_alarm_log(path: Path, timebase: Timebase, date_order: str | None = None
                 found.append(
                     Interval(name, start_s, float(np.nan_to_num(ends_s[at], nan=start_s + UNSTATED_ALARM_S)))
                 )
-            elif (begun := latest.pop(name, None)) is not None and start_s - found[
-                begun
-            ].start_s < _MAX_LOGGED_ALARM_S:
+            elif name in latest and start_s - found[begun := latest.pop(name)].start_s < _MAX_LOGGED_ALARM_S:
                 found[begun] = found[begun]._replace(end_s=start_s)
         listed = ", ".join(sorted(others)[:8])
         if others and not found:

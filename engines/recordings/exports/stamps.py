@@ -59,9 +59,7 @@ class StampReader:
     def __init__(self, timebase: Timebase, date_order: str | None, is_dense: bool = True) -> None:
         self._timebase, self._is_dense = timebase, is_dense
         self._orders = [date_order] if date_order else ["dmy", "mdy"]
-        self._repeated: dict[
-            int, tuple[float, bool]
-        ] = {}  # By day: the last time in it, and whether it had gone back.
+        self._repeated: dict[int, tuple[float, bool]] = {}  # By day: its last time, and if that went back.
         self.assumed_zone = False
 
     def unix_s(self, block: Block, time: int, date: int | None = None) -> Array:

@@ -65,16 +65,21 @@ def erase(history: History, stay: str) -> None:
         _erase_from_copy(path, stay, places)
 
 
+def erase_in(database: sqlite3.Connection, stay: str, places: list[Place]) -> None:
+    """In a copy of the history, of any version."""
+    database.execute("PRAGMA secure_delete = ON")
+    with database:
+        for place in places:
+            _erase_place(database, place)
+        _erase_records(database, stay)
+
+
 def _erase_from_copy(path: Path, stay: str, places: list[Place]) -> None:
     """A damaged file cannot be searched, so all of it goes."""
     if ".damaged-" not in path.name:
         try:
             with closing(sqlite3.connect(path)) as database:
-                database.execute("PRAGMA secure_delete = ON")
-                with database:
-                    for place in places:
-                        _erase_place(database, place)
-                    _erase_records(database, stay)
+                erase_in(database, stay, places)
             return
         except sqlite3.Error as error:
             if not is_damage(error):
@@ -92,6 +97,11 @@ def _erase_place(database: sqlite3.Connection, place: Place) -> None:
     database.execute(f"{readings} AND time >= ? AND time < ?", span)
     if _columns(database, "alarms"):
         database.execute(f"DELETE FROM alarms WHERE {_OF_RUNS} AND started >= ? AND started < ?", span)
+    if _columns(database, "waveforms"):
+        database.execute("DELETE FROM waveforms WHERE ward = ? AND bed = ? AND place = ?", span[:3])
+        database.execute(
+            "DELETE FROM box_reports WHERE ward = ? AND bed = ? AND time >= ? AND time < ?", span
+        )
     if _columns(database, "stay_changes"):  # That of the next placement holds this stay's last settings.
         database.execute(
             "UPDATE stay_changes SET change = json_remove(change, '$.before', '$.closed') "

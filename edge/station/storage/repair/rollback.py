@@ -48,6 +48,9 @@ INSERT INTO main.episodes SELECT ward, bed, id, alias, owner, name, started, ope
     state = json_patch(state, excluded.state) WHERE open AND json_valid(state);
 INSERT INTO main.spells SELECT * FROM later.spells WHERE true ON CONFLICT (stay, episode)
     DO UPDATE SET is_false = excluded.is_false, ending = excluded.ending, strip = coalesce(strip, excluded.strip);
+INSERT OR IGNORE INTO main.waveforms SELECT * FROM later.waveforms;
+INSERT OR IGNORE INTO main.box_reports SELECT * FROM later.box_reports;
+INSERT OR IGNORE INTO main.health SELECT * FROM later.health;
 INSERT INTO main.acts SELECT * FROM later.acts EXCEPT SELECT * FROM main.acts;
 COMMIT"""
 """Into the file that was set aside, which has all that only this release stores. It can be repeated.

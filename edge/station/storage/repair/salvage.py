@@ -14,7 +14,7 @@ log = logging.getLogger(__name__)
 
 _FIRST = ("beds", "places", "stay_changes", "stays", "suspensions", "wishes", "runs", "hours")
 """New rows refer to these or add to them."""
-_LATER = ("episodes", "spells", "acts", "readings")
+_LATER = ("episodes", "spells", "acts", "box_reports", "readings", "waveforms", "health")
 _KEYS = {"readings": "run", "hours": "stay"}
 _ROWS_AT_ONCE = 2000
 

@@ -1,0 +1,1 @@
+"""The commands that look after a box or a station while it runs."""

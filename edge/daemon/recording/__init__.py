@@ -1,0 +1,1 @@
+"""Video of a stay, for as long as its consent holds."""
