@@ -2,6 +2,8 @@
 
 from argparse import Namespace
 
+from edge.aiming.link import answering
+from edge.aiming.view import LiveView
 from edge.cameras.sources import camera_for
 from edge.config.settings import Settings
 from edge.daemon.heap import share_one_heap
@@ -22,4 +24,7 @@ def main(settings: Settings, args: Namespace) -> None:
         return
     service = Service(settings, camera)
     stop_on_signals(service.stopping, bounded=True)
-    service.run()
+    view = LiveView(service.capture, settings.options.roi is None)
+    service.on_reading = view.on_reading
+    with answering(settings.state_folder(str(settings.ward), str(settings.bed)), view.encoded):
+        service.run()

@@ -8,24 +8,18 @@ from edge.cameras.camera import SMALLER_STREAM
 from edge.cameras.sources import camera_for
 from edge.config.settings import Settings
 from edge.daemon.capture import Capture
+from edge.diagnosis.aim import check_aim
 from edge.diagnosis.checks import Finding, judged
 from edge.diagnosis.lighting import light_verdict
 from edge.drawing.snapshot import save_snapshot
 from edge.inference.network import Backend
 from edge.pictures.frame import LOWEST_FPS
-from edge.vitals.flags import MEANINGS, Flag
 from edge.vitals.monitor import Monitor
-from edge.vitals.reading import Reading
+from edge.vitals.reading import Reading, Respiration
 
 _WATCH_S = 10
 _GIVE_UP_S = 25
 _WHOLE_BAND_FPS = 9.9
-_GROUPS = {
-    "picture": (Flag.CAMERA_FROZEN, Flag.FRAME_GAP),
-    "light": (Flag.TOO_DARK, Flag.OVEREXPOSED, Flag.FLICKER),
-    "focus": (Flag.BLURRED,),
-    "aim": (Flag.NO_INFANT, Flag.COVERED, Flag.TWO_INFANTS),
-}
 
 
 def check_camera(settings: Settings, backend: Backend, snapshot: Path | None) -> Iterator[Finding]:
@@ -43,7 +37,8 @@ def check_camera(settings: Settings, backend: Backend, snapshot: Path | None) ->
         while time.monotonic() < give_up_s and not capture.failed:
             # A clock that had to be corrected costs the first seconds.
             is_mistimed = time.monotonic() - capture.timekeeper.fault_s < _WATCH_S
-            if reading.heart_rate or (monitor.time_s >= _WATCH_S and not is_mistimed):
+            has_both = reading.heart_rate and reading.respiration is not Respiration.UNREADABLE
+            if has_both or (monitor.time_s >= _WATCH_S and not is_mistimed):
                 break
             if (arrival := capture.take(0.3)) is not None:
                 frame = arrival.frame
@@ -59,25 +54,16 @@ def check_camera(settings: Settings, backend: Backend, snapshot: Path | None) ->
             or capture.state.problem
             or " ".join(["It sent too few frames.", *camera.warnings])
         )
-        yield Finding("camera", "failed", cause, "If the service has the camera, stop that first.")
+        remedy = "If the service has the camera, stop that first, or use `nicu-edge aim`."
+        yield Finding("camera", "failed", cause, remedy)
         return
     about = ", ".join(
         [f"{frame.size[0]}×{frame.size[1]} {frame.layout}", *(f"{k} {v}" for k, v in camera.settings.items())]
     )
     yield judged("camera", not camera.warnings, about, " ".join(camera.warnings))
     yield from _check_timing(capture, times_s, settings.camera.fps)
-    for check, flags in _GROUPS.items():
-        seen = [MEANINGS[flag] for flag in flags if flag in reading.flags]
-        yield judged(
-            check,
-            not seen,
-            "; ".join(each.words for each in seen) or "No fault seen.",
-            " ".join(each.action for each in seen),
-        )
     verdict = light_verdict(monitor)
-    yield judged("pulse light", verdict.is_enough, verdict.words, verdict.remedy)
-    rate, why = reading.heart_rate, MEANINGS[(*reading.flags, Flag.WARMING_UP)[0]]
-    yield judged("pulse", rate is not None, f"{rate.value:.0f} bpm" if rate else why.words, why.action)
+    yield from check_aim(frame.picture(), reading, verdict, settings.options.roi is None)
     if snapshot is not None:
         save_snapshot(snapshot, frame, reading, verdict.caption)
         yield Finding("snapshot", "ok", str(snapshot))

@@ -1,4 +1,4 @@
-"""A frame with the infant's box and the measured skin, for aiming the camera."""
+"""A frame with the infant's box, and the skin and the chest in use, for aiming the camera."""
 
 from pathlib import Path
 
@@ -24,9 +24,10 @@ def save_snapshot(path: Path, frame: Frame, reading: Reading, caption: str) -> N
     for words, box, colour in (
         ("infant", reading.infant_box, (0, 220, 255)),
         ("skin", reading.skin_box, (80, 255, 80)),
+        ("chest", reading.chest_box, (255, 194, 201)),
     ):
         if box is not None:
-            corner = box.x + 4, box.y + round(20 * size) if words == "infant" else box.bottom - 5
+            corner = box.x + 4, box.y + round(20 * size) if words != "skin" else box.bottom - 5
             for ink, weight in (((0, 0, 0), round(2 * size) + 2), (colour, max(1, round(2 * size)))):
                 cv2.rectangle(picture, box[:2], (box.right - 1, box.bottom - 1), ink, weight)
                 cv2.putText(

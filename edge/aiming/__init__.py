@@ -1,0 +1,1 @@
+"""A live view for aiming the camera, while the box goes on monitoring."""
