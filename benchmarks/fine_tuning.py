@@ -69,4 +69,4 @@ def fine_tuning() -> str:
 
 
 if __name__ == "__main__":
-    run_sections("study.md", {"fine_tuning": fine_tuning})
+    run_sections("recordings.md", {"fine_tuning": fine_tuning})

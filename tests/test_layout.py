@@ -11,11 +11,15 @@ from types import SimpleNamespace
 
 import pytest
 
-from benchmarks.rig import vitals, wait_for
+from benchmarks.rig import Listener, Mosquitto, vitals, wait_for
+from edge.config.settings import MqttSettings
 from edge.reporting.former_names import MOVED, RENAMED
 from edge.vitals.flags import MEANINGS, RESPIRATION_MEANINGS
 from edge.ward.control import Control
+from edge.ward.embedded import free_port
 from edge.ward.messages import schemas
+from tests.docs.pages import documented
+from tests.ward.test_security import enrol, login
 
 PROJECT = Path(__file__).parent.parent
 # Each may import only from those before it. The root of `edge` gathers the public names, and comes after them.
@@ -105,7 +109,7 @@ def test_links_lead_somewhere(page):
     assert [each for each in targets if not (page.parent / each).exists()] == []
 
 
-def test_the_examples_in_the_docs_run(cot_video, broker, ward, tmp_path):
+def test_the_examples_in_the_docs_run(cot_video, tmp_path, stack):
     subscriber, measurer = re.findall(
         r"```python\n(.*?)```", (PROJECT / "docs/interfaces.md").read_text(), re.DOTALL
     )
@@ -113,10 +117,14 @@ def test_the_examples_in_the_docs_run(cot_video, broker, ward, tmp_path):
         [sys.executable, "-c", measurer.replace("cot.mp4", str(cot_video))], text=True
     )
     assert "bpm" in printed.splitlines()[-1]
+    enrol(folder := tmp_path / "broker", "init", "127.0.0.1", port := free_port(), "127.0.0.1")
+    (tmp_path / "dashboard").symlink_to(enrol(folder, *documented("reader dashboard")))
+    box = MqttSettings(**login(enrol(folder, "bed", "a", "7")))
+    stack.enter_context(Mosquitto(folder, (folder / "mosquitto.conf").read_text(), port))
+    ward = stack.enter_context(Listener(f"mqtts://127.0.0.1:{port}", box))
+    subscriber = subscriber.replace("broker.ward.example", "127.0.0.1").replace("8883", str(port))
     with (tmp_path / "heard").open("w") as heard:
-        listening = subprocess.Popen(
-            [sys.executable, "-uc", subscriber.replace("1883", str(broker.port))], stdout=heard
-        )
+        listening = subprocess.Popen([sys.executable, "-uc", subscriber], stdout=heard, cwd=tmp_path)
     try:
         wait_for(
             lambda: (

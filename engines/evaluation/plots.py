@@ -45,7 +45,7 @@ def agreement_plot(pairs: Sequence[Array], limits: Sequence[float | None], unit:
     if None not in limits:
         for limit, line, label in zip(limits, ("--", "-", "--"), ("95% limits", "bias", None), strict=True):
             altman.axhline(limit, color="grey", linestyle=line, linewidth=1, label=label)
-        altman.legend(loc="upper right", ncols=2)
+        altman.legend(loc="lower right", bbox_to_anchor=(1, 1), ncols=2, frameon=False, borderaxespad=0)
     return figure
 
 

@@ -85,7 +85,7 @@ def _with_references(recordings: list[Recording]) -> list[Recording]:
             log.warning("%s is left out: %s", recording.name, error)
     if not found:
         raise InputError(
-            "No recording has a respiration reference. See docs/study.md for the files that give one."
+            "No recording has a respiration reference. See docs/evaluation.md for the files that give one."
         )
     return found
 

@@ -22,8 +22,12 @@ RUN_BY = {
     r"^install\.sh --rollback": "tests/deploy/test_upgrade.py",
     r"nicu-edge build-engines": "tests/inference/test_tensorrt.py",
     r"from paho\.mqtt import|read_video\(\"cot\.mp4\"\)": "tests/test_layout.py",
+    r"find_study\(": "tests/docs/test_protocol.py",
 }
 """These need a ward of boxes, a GPU's double or a publisher. The tests named take them from the docs."""
+
+PROTOCOL = "study.md"
+"""It needs a ward and a browser, so `test_protocol.py` follows it."""
 
 STAND_INS = {
     "--source basler": "--source basler-emulator:{cot}",
@@ -55,6 +59,7 @@ RUNS_UNTIL = {
     r"make demo": r"nicu/demo/1/vitals .* heart +\d",
     r"nicu-edge demo": r"heart +1[345]\d\.\d",
     r"nicu-edge run": r"Measuring\.",
+    r"nicu-edge aim": r"The live view is at",
     r"nicu-edge station": r"The station is at",
 }
 """These go on until they are stopped. The page's later commands run meanwhile."""
@@ -62,6 +67,7 @@ RUNS_UNTIL = {
 MUST_PRINT = {
     r"install\.sh --ward": r"(?s)Running doctor.*ok +camera.*ok +broker.*In service",
     r"install\.sh --station": r"In service",
+    r"enrol\.sh list": r"reader-dashboard-\w+ +only read +every ward",
     r"nicu-edge doctor": r"(?s)ok +camera .*ok +aim.*ok +broker",
     r"nicu-edge bench": r"This box (keeps up, with a margin of [\d.]+ times|does NOT keep up)",
     r"nicu-engines evaluate": r"Heart rate against the reference",

@@ -19,8 +19,12 @@ class Python(str):
 
 @cache
 def commands_of(page):
+    return commands_in(PAGES[page].read_text())
+
+
+def commands_in(text):
     found = []
-    for language, block, inline in _PIECE.findall(PAGES[page].read_text()):
+    for language, block, inline in _PIECE.findall(text):
         if language == "python":
             found.append(Python(block))
         elif language in ("sh", "bash", "shell", "console"):

@@ -36,7 +36,8 @@ class Reader:
         for name in ("Makefile", "pyproject.toml"):
             (folder / name).symlink_to(PROJECT / name)
         (folder / ".venv/installed").touch()
-        self.env = {"NICU_EDGE_STATION_LISTEN": "127.0.0.1:0", "NICU_EDGE_RECORD_KEEP_FREE_GB": "0"}
+        self.env = dict.fromkeys(("NICU_EDGE_STATION_LISTEN", "NICU_EDGE_AIM_LISTEN"), "127.0.0.1:0")
+        self.env["NICU_EDGE_RECORD_KEEP_FREE_GB"] = "0"
 
     def machine_for(self, command):
         """A box and its broker share one, and a station has its own."""

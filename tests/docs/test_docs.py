@@ -98,7 +98,7 @@ def add_the_monitors_export(recording):
     )
 
 
-@pytest.mark.parametrize("page", [page for page in PAGES if runnable(page)])
+@pytest.mark.parametrize("page", [page for page in PAGES if runnable(page) and page != commands.PROTOCOL])
 def test_a_reader_follows(page, request, tmp_path, stack, monkeypatch):
     def have(name):
         return request.getfixturevalue("broker").url if name == "broker" else request.getfixturevalue(name)
@@ -165,4 +165,4 @@ def test_what_is_not_run_here_exists():
         each for each in re.findall(r"deploy/[\w/]+\.(?:sh|yml)", text) if not (PROJECT / each).exists()
     ] == []
     for path in commands.RUN_BY.values():
-        assert re.search(r"documented\(|docs/interfaces\.md", (PROJECT / path).read_text())
+        assert re.search(r"documented\(|commands_of\(|docs/interfaces\.md", (PROJECT / path).read_text())

@@ -107,3 +107,9 @@ def test_only_those_who_may_see_or_delete_a_stay_that_has_ended(
     others = ["wall"] + ["ann"] * bool(keepers)
     statuses = [ask(name, f"/api/delete-stay?stay={stay}", "POST")[0] for name in (*others, deleter)]
     assert statuses == [403] * len(others) + [204]
+
+
+def test_logins_are_listed_with_their_roles(logins, monkeypatch, capsys):
+    monkeypatch.setenv("NICU_EDGE_STATION_LOGINS_FILE", str(logins))
+    assert [cli.main(["login", *words]) for words in (["bo", "--remove"], [], ["--list"])] == [0, 2, 0]
+    assert capsys.readouterr().out.split()[-4:] == ["ann", "nurse", "wall", "read-only"]

@@ -15,10 +15,12 @@ async function drawPicture({ jpeg, size: [width, height], boxes }) {
   const pen = Object.assign(canvas.getContext("2d"), { font: "bold 30px system-ui", lineJoin: "round" });
   pen.drawImage(picture, 0, 0, canvas.width, canvas.height);
   picture.close();
-  for (const [name, box] of Object.entries(boxes)) {
-    const [x, y, across, down] = box.map((each) => scale * each), [colour, isBelow] = OUTLINES[name];
+  const outlines = Object.entries(boxes).map(([name, box]) => [name, box.map((each) => scale * each), ...OUTLINES[name]]);
+  for (const [, box, colour] of outlines) {
+    for (const [strokeStyle, lineWidth] of [["#000", 7], [colour, 3]]) Object.assign(pen, { strokeStyle, lineWidth }).strokeRect(...box);
+  }
+  for (const [name, [x, y, , down], colour, isBelow] of outlines) {
     const label = [name, x + 8, isBelow ? y + down - 10 : y + 30];
-    for (const [strokeStyle, lineWidth] of [["#000", 7], [colour, 3]]) Object.assign(pen, { strokeStyle, lineWidth }).strokeRect(x, y, across, down);
     Object.assign(pen, { strokeStyle: "#000", lineWidth: 5, fillStyle: colour }).strokeText(...label);
     pen.fillText(...label);
   }
