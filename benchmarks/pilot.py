@@ -22,10 +22,11 @@ _FIRST_S = datetime(*_FIRST_DAY.timetuple()[:3], tzinfo=timezone.utc).timestamp(
 _SPELLS, _MISSED, _FALSE = 12, 2, 3  # A day.
 _LAG_S = 5
 _KEY = ("a", "7")
+_HEADINGS = ("Files, GB", "Processor time, s", "For each cot and day, s", "Peak memory, MB")
 
 
 def pilot() -> str:
-    rows = [["Job", "Files, GB", "Processor time, s", "For each cot and day, s", "Peak memory, MB"]]
+    rows = [["Job", *_HEADINGS]]
     with TemporaryDirectory() as scratch:
         for days in (9, 90):
             size = write_study(study := Path(scratch, f"study-{days}"), days)
@@ -43,34 +44,24 @@ def pilot() -> str:
             expected = [_COTS * days * each for each in (_SPELLS, _MISSED, _FALSE)]
             assert [found[key] for key in ("events", "missed", "false")] == expected
             job = f"`evaluate --report`, {_COTS} cots for {days} days"
-            rows.append(
-                [
-                    job,
-                    f"{size / 1e9:.1f}",
-                    f"{spent_s:.0f}",
-                    f"{spent_s / days / _COTS:.2f}",
-                    f"{peak_mb:.0f}",
-                ]
-            )
+            rows.append(_row(job, size, days * _COTS, spent_s, peak_mb))
+    return markdown(rows)
+
+
+def export() -> str:
+    rows = [["Job", *_HEADINGS]]
+    with TemporaryDirectory() as scratch:
         for days in (3, 12):
             _write_history(state := Path(scratch, f"station-{days}"), days)
-            spent_s, peak_mb = cost(
-                [
-                    sys.executable,
-                    "-m",
-                    "edge.cli",
-                    "export",
-                    f"{state}-study",
-                    "--all",
-                    f"--state-dir={state}",
-                ]
-            )
+            words = ["edge.cli", "export", f"{state}-study", "--all", f"--state-dir={state}"]
             size = (state / "history.sqlite3").stat().st_size
-            job = f"`export`, 1 cot for {days} days"
-            rows.append(
-                [job, f"{size / 1e9:.2f}", f"{spent_s:.1f}", f"{spent_s / days:.2f}", f"{peak_mb:.0f}"]
-            )
+            for job in (f"`export`, 1 cot for {days} days", "The same again"):
+                rows.append(_row(job, size, days, *cost([sys.executable, "-m", *words])))
     return markdown(rows)
+
+
+def _row(job: str, size_bytes: int, cot_days: int, spent_s: float, peak_mb: float) -> list[str]:
+    return [job, f"{size_bytes / 1e9:.2g}", f"{spent_s:.0f}", f"{spent_s / cot_days:.2f}", f"{peak_mb:.0f}"]
 
 
 def write_study(folder: Path, days: int) -> int:

@@ -30,6 +30,7 @@ if __name__ == "__main__":
         "station": "station",
         "stays": "station",
         "pilot": "pilot",
+        "export": "pilot",
         "ratios": "ratios",
         "earlier_release": "earlier_release",
     }

@@ -132,6 +132,30 @@ def test_an_export_follows_a_move_and_keeps_what_has_expired_and_the_monitors_fi
     assert "has been edited" in lines["N-70"]["failed"] and lines["N-8"]["seconds"] == 60
 
 
+def test_a_repeated_export_equals_a_fresh_one_after_new_seconds_backfill_and_an_undo(unit, run, tmp_path):
+    def files(name):
+        run(f"export {name}")
+        return {each.parent.name: each.read_bytes() for each in tmp_path.glob(f"{name}/*/*/readings.csv")}
+
+    def undo():
+        unit.post("undo", "8", act=unit.bed("8")["undo"]["id"]).raise_for_status()
+
+    steps = (
+        unit.cut.clear,
+        lambda: unit.cut.add("7"),
+        unit.cut.clear,
+        lambda: unit.post("new-infant", "8"),
+        undo,
+    )
+    for number, step in enumerate(steps):
+        step()
+        unit.run(3)
+        if number == 1:  # A later second arrives before those that were spooled.
+            unit.station.receive("nicu/a/7/vitals", unit.boxes["7"].latest.model_dump_json(), is_live=False)
+        assert files("study") == files(f"fresh-{number}")
+    assert [each.count(b"\n") for each in files("study").values()] == [1 + 65] * 2
+
+
 def test_a_fault_bundle_has_its_span_and_no_secret_name_or_study_code(unit, run, tmp_path):
     unit.post("standby", "7", minutes=5, reason="Ann's bath")
     health = {

@@ -1,14 +1,12 @@
 """A whole study as folders that `nicu-engines evaluate` reads: one for each study code, and in it one for each stay."""
 
 import logging
-import math
-import re
 import time
 from collections.abc import Iterable, Iterator
 from contextlib import suppress
-from itertools import chain, groupby
+from itertools import groupby
 from pathlib import Path
-from typing import Any, TextIO
+from typing import Any
 from urllib.parse import quote
 
 from edge.config.times import local_zone_name, zone_named
@@ -19,7 +17,7 @@ from edge.station.storage.history import History
 from edge.station.storage.logbook import log_entry
 from edge.station.storage.spells import Spells
 from edge.station.study import stay_file
-from edge.station.study.reading import seconds_of
+from edge.station.study.readings_file import write_readings
 from edge.station.study.stay_file import BoxPeriod, StayFile
 from edge.station.web import exports
 from edge.ward.messages import format_time
@@ -28,7 +26,6 @@ log = logging.getLogger(__name__)
 
 READINGS = "readings.csv"
 _OWN_FILES = (READINGS, "episodes.csv", "spells.csv", stay_file.NAME)
-_TIME = re.compile(r',"(\d{4}-\d\d-\d\dT[\d:.]{12}Z)",')
 
 
 def export_study(
@@ -86,27 +83,14 @@ def _withdraw(folder: Path) -> None:
 
 
 def _export_stay(history: History, stay: str, folder: Path, zone_name: str | None) -> int:
-    code, zone, places = (
+    code, zone, before = (
         history.stays.facts(stay).study_code,
         zone_named(zone_name),
-        history.stays.places(stay),
+        stay_file.read_stay_file(folder),
     )
-    before = stay_file.read_stay_file(folder)
-    seconds = seconds_of(history, stay, 0, math.inf)
-    first = next(seconds, None)
-    kept_from_s = first.time if first else math.inf
-    lines = exports.as_csv(places[-1].key, chain([first] if first else [], seconds), zone, stay, code)
-    with replacing(folder / READINGS) as partial, _opened(partial, "w") as file:
-        file.write(heading := next(lines))
-        count = _copy_expired(folder / READINGS, heading, kept_from_s, file)
-        started_s = places[0].since or history.hours.first_s(stay)
-        if not count and (hours_s := history.hours.first_s(stay)) and hours_s < kept_from_s - 3600:
-            log.warning(
-                "%s lacks its first seconds, which had expired. Raise station.retention_hours.", folder
-            )
-        for some in lines:
-            file.write(some)
-            count += some.count("\n")
+    is_alike = before is not None and (before.study_code, before.zone) == (code, zone_name)
+    count = write_readings(history, stay, folder / READINGS, zone, may_extend=is_alike)
+    started_s = history.stays.places(stay)[0].since or history.hours.first_s(stay)
     episodes = [log_entry(each) for each in history.logbook.episodes(stay)][::-1]
     spells = [each.summary() for each in Spells(history).newest_first(stay)][::-1]
     _write(folder / "episodes.csv", exports.episodes_as_csv(episodes, zone, stay, code))
@@ -129,24 +113,6 @@ def _export_stay(history: History, stay: str, folder: Path, zone_name: str | Non
     return count
 
 
-def _copy_expired(path: Path, heading: str, before_s: float, file: TextIO) -> int:
-    """The rows of an earlier export that the station no longer has."""
-    if not path.exists():
-        return 0
-    before, count = format_time(min(before_s, 1e11)), 0
-    with _opened(path, "r") as earlier:
-        for line in earlier if earlier.readline() == heading else [""]:
-            if (match := _TIME.search(line)) is None:
-                raise InputError(
-                    f"{path} has been edited, and would be overwritten. Move it away, and export again."
-                )
-            if match[1] >= before:
-                break
-            file.write(line)
-            count += 1
-    return count
-
-
 def _box_periods(history: History, stay: str) -> Iterator[BoxPeriod]:
     for (ward, bed), since, until in history.stays.places(stay):
         for time_s, report in history.box_log.reports((ward, bed), since, until):
@@ -163,9 +129,8 @@ def _box_periods(history: History, stay: str) -> Iterator[BoxPeriod]:
 
 
 def _write(path: Path, parts: Iterable[str]) -> None:
-    with replacing(path) as partial, _opened(partial, "w") as file:
+    with (
+        replacing(path) as partial,
+        partial.open("w", encoding="utf-8", errors="replace", newline="") as file,
+    ):
         file.writelines(parts)
-
-
-def _opened(path: Path, mode: str) -> Any:
-    return path.open(mode, encoding="utf-8", errors="replace", newline="")
