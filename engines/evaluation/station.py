@@ -126,7 +126,15 @@ def _doubts(data: StationData, is_known: Array, spans: dict[str, str]) -> Iterat
                 f"its reference and the camera are {np.median(errors):.0f} bpm apart most of the time, so one of them "
                 "is not this heart. Check that it is this stay's export, and --column and --zone."
             )
-    if (logged := annotations.logged_alarms) and len(readings) > 2 * DAY_S:
+    logged, end_s = annotations.logged_alarms, readings.first_s + len(readings)
+    if annotations.tags and not any(each.end_s > 0 and each.start_s < end_s for each in annotations.tags):
+        yield "none of its tags lies within its readings. Check their dates."
+    if logged is not None and not any(each.end_s > 0 and each.start_s < end_s for each in logged):
+        yield (
+            "its alarm log has no apnoea, bradycardia or tachycardia within its readings, so every alarm counts as "
+            "false. Check its dates, or give --events rates."
+        )
+    elif logged and len(readings) > 2 * DAY_S:
         first_s, last_s = min(each.start_s for each in logged), max(each.end_s for each in logged)
         if min(last_s, len(readings)) - max(first_s, 0) < plausibility.MIN_COVERED_SHARE * is_known.sum():
             yield (

@@ -21,6 +21,7 @@ from engines.evaluation.study import run_study, summarise
 from engines.evaluation.trial import score
 from engines.recordings.exports import blocks
 from engines.recordings.exports.readings import Rates
+from engines.recordings.exports.subjects import read_subjects
 from engines.recordings.layouts import Recording, find_study
 from engines.recordings.reference import Reference, ReferenceOptions, Series
 
@@ -347,6 +348,31 @@ def test_a_bad_log_or_tag_is_warned_of_and_the_rest_is_scored(study, stay):
     assert counts(summary, "bradycardia") == (3, 2, 1) and "Rename" in log and "line 2 ends before" in tags
     with pytest.raises(InputError, match="Did you mean bradycardia_bpm"):
         ScoringRules({"bradycardia": 90})
+
+
+@pytest.mark.parametrize(
+    ("name", "text", "warning"),
+    [
+        ("alarms.csv", "time,alarm\n46098.785324,Brady\n", "serial date"),
+        ("alarms.csv", "time,alarm\n2025-03-17 18:51:42,Brady\n", "every alarm counts as false"),
+        ("alarms.csv", "time,alarm\n", "every alarm counts as false"),
+        ("tags.csv", "start,end,tag\n2025-03-17 18:51,2025-03-17 18:55,prone\n", "none of its tags"),
+        ("readings.csv", None, "every event counts as missed"),
+    ],
+)
+def test_a_file_that_would_silently_bias_the_figures_is_warned_of(study, stay, name, text, warning):
+    path = stay.write().folder / name
+    path.write_text(text or path.read_text().replace(",alarms,", ",other,"))
+    assert [warning in each for each in scored(study)["warnings"]["N-1/stay"]] == [True]
+
+
+def test_a_subjects_numbers_are_read_as_a_spreadsheet_writes_them(study, stay):
+    rows = "subject,gestation,weight,remarks\nA,2.75E+01,1.25,seen\nB,#DIV/0!,NaN,\n"
+    (study / "subjects.csv").write_text(rows)
+    assert read_subjects(study, "AB") == {
+        "A": {"gestation": "under 28 weeks", "weight": "1000 to 1499 g"},
+        "B": {"gestation": "not known", "weight": "not known"},
+    }
 
 
 def test_alarms_are_scored_beside_video_too():

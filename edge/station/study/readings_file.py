@@ -25,7 +25,7 @@ _RESOLUTION_S = 0.001
 def write_readings(history: History, stay: str, path: Path, zone: tzinfo | None, may_extend: bool) -> int:
     """Returns its rows. Without `may_extend`, every second that the station still has is written anew."""
     from_s = history.seconds.first_s(stay, 0, math.inf) or _NEVER_S
-    heading, expired, recent, last = next(as_csv(("", ""), (), zone)), 0, 0, ""
+    heading, expired, recent, last = next(as_csv(("", ""), iter(()), zone)), 0, 0, ""
     first = format_time(from_s)
     for last, _ in _rows(path, heading):
         expired, recent = expired + (last < first), recent + (last >= first)

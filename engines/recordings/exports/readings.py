@@ -117,6 +117,11 @@ def first_local_time(path: Path) -> str | None:
     return cells[at["local_time"]] if cells else None
 
 
+def has_alarms(path: Path) -> bool:
+    with naming(path):
+        return "alarms" in _columns(open_table(path, LARGEST_MB))[2]
+
+
 def _columns(table: Table) -> tuple[int, list[str], dict[str, int]]:
     for line, cells in top_rows(table)[1]:
         at = {plain(heading).replace(" ", "_"): number for number, heading in enumerate(cells)}

@@ -1,6 +1,7 @@
 """Short tables that people keep by hand, or that list events: a heading row, and spans of time."""
 
 import re
+import unicodedata
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -21,6 +22,7 @@ _START = r"\b(start\w*|begin\w*|from|onset|von|debut)\b"
 _END = r"\b(end\w*|stop\w*|to|until|bis|fin)\b"
 _TIME = r"\b(time\w*|datetime|zeit\w*|uhrzeit|heure|hora)\b"
 _DATE = r"^(date|datum|fecha)$"
+_SERIAL_DATES = (43831, 54789)  # The years 2020 to 2049.
 _DURATION = r"\b(duration|dauer|duree|length)\b"
 
 
@@ -42,7 +44,7 @@ class Sheet:
         for line, row in zip(self.lines, self.rows, strict=True):
             if UNREADABLE in row[at]:
                 raise InputError(f"line {line} has a letter in a legacy code page. Save the file as UTF-8.")
-        return [" ".join(row[at].split()) for row in self.rows]
+        return [unicodedata.normalize("NFC", " ".join(row[at].split())) for row in self.rows]
 
     @property
     def time_columns(self) -> set[int | None]:
@@ -74,7 +76,7 @@ class Sheet:
         if all(
             is_word(each) or re.fullmatch(r"\d{1,8}([.,]\d+)?", each) for each in cells
         ) and ":" not in "".join(cells):
-            return np.array([np.nan if is_word(each) else number(each) for each in cells], float)
+            return self._seconds(cells)
         if timebase.origin_s is None:
             raise InputError(
                 "it has clock times, and the video's date is not known. Give --video-start with its date."
@@ -87,6 +89,20 @@ class Sheet:
         text = "\n".join(numbered.get(line, "") for line in range(1, self.lines[-1] + 1))
         block = Block(text, 1, {0: np.array([each.encode() for each in cells], f"S{STAMP_BYTES}")})
         return StampReader(timebase, date_order, is_dense=False).unix_s(block, 0) - timebase.origin_s
+
+    def _seconds(self, cells: list[str]) -> Array:
+        seconds = np.array([np.nan if is_word(each) else number(each) for each in cells], float)
+        known = seconds[np.isfinite(seconds)]
+        if (
+            len(known)
+            and (known % 1).any()
+            and _SERIAL_DATES[0] <= known.min() <= known.max() < _SERIAL_DATES[1]
+        ):
+            raise InputError(
+                f"a time such as {known[0]:.4f} may be a spreadsheet's serial date. Format that column as a date and "
+                "time, or give whole seconds."
+            )
+        return seconds
 
 
 def read_sheet(path: Path, heading: str, example: str) -> Sheet:

@@ -12,7 +12,7 @@ from edge.station.study.stay_file import StayFile, read_stay_file
 from engines.recordings.exports.annotations import Annotations, read_annotations
 from engines.recordings.exports.files import ALARM_LOGS, BREATHS, READINGS, REFERENCES, named
 from engines.recordings.exports.monitor import MonitorReader, MonitorSeconds
-from engines.recordings.exports.readings import Readings, first_local_time, read_readings
+from engines.recordings.exports.readings import Readings, first_local_time, has_alarms, read_readings
 from engines.recordings.exports.stamps import Timebase
 from engines.recordings.reference import ReferenceOptions
 
@@ -50,6 +50,10 @@ class StationRecording:
             reader.read(each)
         for each in breaths:
             reader.read_breaths(each)
+        if not has_alarms(path):
+            reader.seconds.notes.append(
+                "its readings lack the column alarms, so every event counts as missed."
+            )
         return StationData(readings, reader.seconds, read_annotations(folder, timebase, options), stay)
 
 

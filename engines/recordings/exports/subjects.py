@@ -50,7 +50,7 @@ def read_subjects(root: Path, subjects: Iterable[str]) -> dict[str, Traits]:
             if (
                 at == key
                 or not (trait := plain(heading).replace(" ", "_"))
-                or re.search("note|comment", trait)
+                or re.search("note|comment|remark", trait)
             ):
                 continue
             groups = [_group(heading, *each) for each in zip(sheet.column(at), sheet.lines, strict=True)]
@@ -71,10 +71,11 @@ def read_subjects(root: Path, subjects: Iterable[str]) -> dict[str, Traits]:
 
 
 def _group(heading: str, cell: str, line: int) -> str:
-    if plain(cell) in ("", "n a", "na", "unknown", "null", "none") and cell.isascii():
+    is_error = re.fullmatch(r"#[A-Z/0]+[!?]?", cell)  # A spreadsheet's.
+    if is_error or (plain(cell) in ("", "n a", "na", "nan", "unknown", "null", "none") and cell.isascii()):
         return UNKNOWN
     for says, (edges, names) in _BANDS.items():
-        if re.search(says, plain(heading)) and (written := re.match(r"\d[\d.,]*", cell)):
+        if re.search(says, plain(heading)) and (written := re.match(r"\d[\d.,]*([eE][-+]?\d+)?", cell)):
             try:
                 value = number(written[0], grouped=True)
             except ValueError:
