@@ -3,7 +3,7 @@
 import numpy as np
 from matplotlib.figure import Figure
 
-from benchmarks import calm_cots, events, night, real_video, respiration, spells
+from benchmarks import calm_cots, events, heart, night, real_faces, real_video, respiration, spells
 from benchmarks.page import DOCS, run_sections
 from edge.vitals.options import Options
 from engines.evaluation.study import pooled
@@ -50,9 +50,9 @@ def reliability() -> str:
 
 if __name__ == "__main__":
     measures = (
-        real_video.adults, real_video.left_out, real_video.infant, calm_cots.heart, reliability,
-        calm_cots.breathing, events.scenarios, events.alarms, events.lifeless,
-        spells.spells, spells.restless, spells.scenes, spells.moved, night.night,
-        respiration.sleeping, respiration.mimics, respiration.well,
+        real_faces.faces, real_video.adults, real_video.infant, respiration.sleeping,
+        spells.spells, night.night_spells, heart.heart_spells, respiration.mimics,
+        spells.restless, respiration.well, heart.heart_mimics, events.lifeless,
+        calm_cots.heart, reliability, calm_cots.breathing, spells.scenes, night.night, events.scenarios,
     )  # fmt: skip
     run_sections("accuracy.md", {each.__name__: each for each in measures})

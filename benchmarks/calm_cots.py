@@ -10,6 +10,7 @@ from scipy import signal
 
 from benchmarks.cots import across_the_band, scores, trials, watch
 from benchmarks.page import data_folder
+from benchmarks.runs import fresh_seed, with_seed
 from edge.reporting.table import markdown
 from edge.signals.window import BREATHING_WINDOW_S as WINDOW_S
 from edge.simulator.cot import Cot
@@ -24,21 +25,23 @@ _TONES = {"Lightest skin": 0, "Light": 0.25, "Medium": 0.5, "Dark": 0.75, "Darke
 
 @cache
 def groups() -> dict[str, list[Trial]]:
-    band = trials(across_the_band(24, 1000))
-    found = {"45–245 bpm": band, "of which 45–106": band[:8], "115–175": band[8:16], "184–245": band[16:]}
+    band = trials(across_the_band(24, fresh_seed() + 1000))
+    found = {"35–310 bpm": band, "of which 35–119": band[:8], "131–214": band[8:16], "226–310": band[16:]}
     for name, tone in _TONES.items():
-        found[name] = trials(replace(cot, tone=tone) for cot in across_the_band(10, 1100))
+        found[name] = trials(replace(cot, tone=tone) for cot in across_the_band(10, fresh_seed() + 1100))
     found["A pulse of 0.05%, lightest skin"] = trials(
-        replace(cot, depth=0.0005, tone=0) for cot in across_the_band(10, 1200)
+        replace(cot, depth=0.0005, tone=0) for cot in across_the_band(10, fresh_seed() + 1200)
     )
     found["A pulse of 0.05%, any skin"] = trials(
-        replace(cot, depth=0.0005) for cot in across_the_band(10, 1200)
+        replace(cot, depth=0.0005) for cot in across_the_band(10, fresh_seed() + 1200)
     )
-    lamps = zip(across_the_band(10, 1300), (2.6, 3.4, 0.9, 3.9, 1.2, 1.7, 2.2, 1, 3, 1.4), strict=True)
+    lamps = zip(
+        across_the_band(10, fresh_seed() + 1300), (2.6, 3.4, 0.9, 3.9, 1.2, 1.7, 2.2, 1, 3, 1.4), strict=True
+    )
     found["Under a 1% flicker in the band"] = trials(replace(cot, flicker_hz=hertz) for cot, hertz in lamps)
     found["In a screen's restless light, 0.1–2%"] = trials(
         replace(cot, screen_depth=0.001 * 1.4 ** (3 * at % 10))
-        for at, cot in enumerate(across_the_band(10, 1350))
+        for at, cot in enumerate(across_the_band(10, fresh_seed() + 1350))
     )
     return found
 
@@ -52,12 +55,14 @@ def heart() -> str:
     ]
     painted = trials(
         replace(cot, photo=photo, tone=0.2)
-        for cot, photo in zip(across_the_band(16, 1400), photos[::3], strict=False)
+        for cot, photo in zip(across_the_band(16, fresh_seed() + 1400), photos[::3], strict=False)
     )
     found = groups() | {"Held-out photos with a painted pulse": painted}
     for name in ("rtrppg", "physnet"):
-        found[f"45–245 bpm, `{name}`"] = trials(across_the_band(24, 1000), options=Options(extractor=name))
-    return markdown(rows_of("Simulated", {name: scores(each) for name, each in found.items()}))
+        found[f"35–310 bpm, `{name}`"] = trials(
+            across_the_band(24, fresh_seed() + 1000), options=Options(extractor=name)
+        )
+    return with_seed(markdown(rows_of("Simulated", {name: scores(each) for name, each in found.items()})))
 
 
 def _recorded_breathing(path: Path) -> tuple[Callable[[float], float], Callable[[float], float], int]:
@@ -89,9 +94,9 @@ def breathing() -> str:
     for number, path in enumerate(sorted((data_folder() / "preterm").glob("breathing-*.csv"))):
         chest, counted, seconds = _recorded_breathing(path)
         for seed in range(2):
-            cot = Cot(1500 + 2 * number + seed, breath_px=0.4, chest=chest)
+            cot = Cot(fresh_seed() + 1500 + 2 * number + seed, breath_px=0.4, chest=chest)
             add("A real preterm infant's trace, 0.4 px deep", cot, seconds, counted)
-    for seed, rate in enumerate((16, 25, 40, 60, 80, 98), 1510):
+    for seed, rate in enumerate((16, 25, 40, 60, 80, 98), fresh_seed() + 1510):
         cot = Cot(seed, breaths_per_minute=rate)
         add("16–98 a minute", cot, 40, cot.true_breaths_per_minute)
     for name, each in errors.items():
@@ -106,4 +111,4 @@ def breathing() -> str:
                 f"{held[known].mean():.1%}",
             ]
         )
-    return markdown(rows)
+    return with_seed(markdown(rows))

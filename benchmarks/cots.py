@@ -41,4 +41,4 @@ def scores(found: list[Trial]) -> Scores:
 
 def across_the_band(count: int, seed: int) -> list[Cot]:
     """Each with its own skin tone, dress, bedding, size and angle."""
-    return [Cot(seed + at, heart_bpm=float(rate)) for at, rate in enumerate(np.linspace(45, 245, count))]
+    return [Cot(seed + at, heart_bpm=float(rate)) for at, rate in enumerate(np.linspace(35, 310, count))]

@@ -8,9 +8,10 @@ from matplotlib.figure import Figure
 
 from benchmarks.cots import scores, trial_of, watch
 from benchmarks.page import DOCS, data_folder
+from benchmarks.runs import fresh_seed, with_seed
 from edge.reporting.table import markdown
 from edge.simulator.cot import Cot, Spell
-from edge.simulator.scenarios import SCENARIOS, SPELL_START_S
+from edge.simulator.scenarios import SCENARIOS
 from edge.vitals.flags import Flag
 from edge.vitals.reading import Reading
 from engines.data.pictures import read_pictures
@@ -21,7 +22,6 @@ _FLAGS = {
     "blanket": Flag.COVERED, "blur": Flag.BLURRED, "phototherapy": Flag.PHOTOTHERAPY, "saturation": Flag.OVEREXPOSED,
     "frozen": Flag.CAMERA_FROZEN, "gap": Flag.FRAME_GAP,
 }  # fmt: skip
-_SEEDS = range(2000, 2003)
 _LONG_SIDE = 144
 
 
@@ -30,10 +30,6 @@ def _delay_s(readings: Sequence[Reading], from_s: float, shows: Callable[[Readin
         next((each.stream_time_s for each in readings if each.stream_time_s > from_s and shows(each)), np.inf)
         - from_s
     )
-
-
-def _alarmed(name: str) -> Callable[[Reading], bool]:
-    return lambda reading: any(alarm.name == name for alarm in reading.alarms)
 
 
 def _span(delays_s: Sequence[float]) -> str:
@@ -57,7 +53,7 @@ def scenarios() -> str:
     names = [name for name in SCENARIOS if name != "restless"]
     figure = Figure((12, 14), layout="constrained")
     for name, axes in zip(names, figure.subplots(10, 3, sharex=True, sharey=True).flat, strict=False):
-        cots = [replace(SCENARIOS[name], seed=seed) for seed in _SEEDS]
+        cots = [replace(SCENARIOS[name], seed=fresh_seed() + at) for at in range(3)]
         runs = [watch(cot, 80 if cot.spells else 40, side=_LONG_SIDE) for cot in cots]
         trials = [trial_of(cot, readings) for cot, readings in zip(cots, runs, strict=True)]
         found, timing = scores(trials), ["", "", ""]
@@ -87,26 +83,7 @@ def scenarios() -> str:
     figure.supxlabel("Seconds. Simulated: the truth in black, reported rates in green, the spell in grey")
     figure.supylabel("bpm")
     figure.savefig(DOCS / "pictures" / "scenarios.png", dpi=80)
-    return markdown(rows)
-
-
-def alarms() -> str:
-    delays: dict[str, list[float]] = {}
-    for seed, low_bpm in enumerate((55, 60, 65, 70, 75, 80, 85, 55, 70, 85), 2100):
-        cot = Cot(seed, heart_bpm=155, spells=(Spell("heart", 20, 60, low_bpm, 2 + seed % 4 * 2),))
-        passed_s = next(at for at in np.arange(20, 40, 0.1) if cot.heart_at(at) < 100)
-        delay_s = _delay_s(watch(cot, 45), passed_s, _alarmed("bradycardia"))
-        delays.setdefault("Bradycardia, from passing 100 in a fall from 155 to 55–85", []).append(delay_s)
-    for name, what, start_s in (
-        ("tachycardia", "Tachycardia, from passing 200", 36),
-        ("apnoea", "Apnoea, from the last breath", SPELL_START_S),
-    ):
-        delays[what] = [
-            _delay_s(watch(replace(SCENARIOS[name], seed=seed), 62), start_s, _alarmed(name))
-            for seed in range(2110, 2116)
-        ]
-    rows = [[what, str(len(each)), _span(each)] for what, each in delays.items()]
-    return markdown([["Simulated event", "Cots", "Alarm after, s"], *rows])
+    return with_seed(markdown(rows))
 
 
 def lifeless() -> str:
@@ -138,7 +115,7 @@ def lifeless() -> str:
         readings = [
             each
             for at in range(10)
-            for each in watch(replace(make(at), seed=2200 + 10 * number + at), 60, side=_LONG_SIDE)
+            for each in watch(replace(make(at), seed=fresh_seed() + 10 * number + at), 60, side=_LONG_SIDE)
         ]
         rows.append([name, str(len(readings)), str(sum(each.heart_rate is not None for each in readings))])
-    return markdown(rows)
+    return with_seed(markdown(rows))

@@ -10,6 +10,7 @@ from benchmarks.cots import across_the_band, backend, scores, trials
 from benchmarks.page import run_sections
 from benchmarks.peer import peer
 from benchmarks.real_video import adult_trials, rates_on_walls
+from benchmarks.runs import fresh_seed, with_seed
 from edge.diagnosis.speed import time_calls
 from edge.reporting.table import markdown
 from edge.vitals import extractor, filters
@@ -63,7 +64,7 @@ def extractors() -> str:
             "Its paper's figure",
         ]
     ]
-    cots = [replace(cot, tone=0.1 * at) for at, cot in enumerate(across_the_band(6, 3000))]
+    cots = [replace(cot, tone=0.1 * at) for at, cot in enumerate(across_the_band(6, fresh_seed()))]
     for name in extractor.NAMES:
         method, simulated = (
             extractor.load_extractor(name, backend()),
@@ -88,7 +89,7 @@ def extractors() -> str:
                 _PAPERS.get(name, ""),
             ]
         )
-    return markdown(rows)
+    return with_seed(markdown(rows))
 
 
 def filters_and_rates() -> str:

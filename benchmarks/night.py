@@ -7,12 +7,13 @@ import numpy as np
 
 from benchmarks.cots import backend, scores, trials, watch
 from benchmarks.page import data_folder
-from benchmarks.spells import delays_s
+from benchmarks.runs import fresh_seed, with_seed
+from benchmarks.spells import spells
 from edge.cameras.file import read_video
 from edge.pictures.frame import Frame
 from edge.reporting.table import markdown
 from edge.simulator.cot import Cot, Spell
-from edge.simulator.trials import PX, SPELLS
+from edge.simulator.trials import PX
 from edge.vitals.monitor import Monitor
 from edge.vitals.options import Options
 from engines.evaluation.tables import rows_of
@@ -28,41 +29,17 @@ LIFELESS = {
 
 
 def night() -> str:
-    cots = [Cot(33_000 + at, heart_bpm=float(rate)) for at, rate in enumerate(np.linspace(60, 220, 20))]
+    cots = [Cot(fresh_seed() + at, heart_bpm=float(rate)) for at, rate in enumerate(np.linspace(60, 220, 20))]
     found = {
         "Infrared, a pulse of 0.1%, 60–220 bpm": trials(replace(cot, monochrome=True) for cot in cots),
         "Blue light alone": trials(replace(cot, spells=(Spell("blue", -9, 999),)) for cot in cots[::2]),
     }
-    falls = [
-        Cot(
-            33_100 + at,
-            heart_bpm=155,
-            monochrome=True,
-            spells=(Spell("heart", 22, 99, 60 + 2 * at, 3 + at % 5),),
-        )
-        for at in range(12)
-    ]
-    taken_s = []
-    for cot in falls:
-        passed_s = next(at for at in np.arange(22, 40, 0.1) if cot.heart_at(at) < 100)
-        alarmed = (
-            each.stream_time_s for each in watch(cot, 44) if any(a.name == "bradycardia" for a in each.alarms)
-        )
-        taken_s.append(next(alarmed, np.inf) - passed_s)
-    in_time = [
-        all(
-            0 < taken <= limit + 2
-            for taken, limit in delays_s(kind, 33_200 + 10 * number + at, monochrome=True)
-        )
-        for number, kind in enumerate(SPELLS)
-        for at in range(3)
-    ]
     rows = [["In grey, with no pulse", "Seconds", "With a heart rate"]]
     for number, (name, make) in enumerate(LIFELESS.items()):
         readings = [
             each
             for at in range(8)
-            for each in watch(replace(make(at), seed=33_300 + 10 * number + at), 40, side=128)
+            for each in watch(replace(make(at), seed=fresh_seed() + 10 * number + at), 40, side=128)
         ]
         rows.append(
             [
@@ -80,15 +57,9 @@ def night() -> str:
         )
     ]
     rows.append(["The real walls", str(len(readings)), str(sum(bool(each.heart_rate) for each in readings))])
-    alarms = (
-        f"In simulated infrared, {sum(0 < each <= 12 for each in taken_s)} of {len(falls)} bradycardias are "
-        f"alarmed within 12 s (median {np.median(taken_s):.0f} s). Of the restless spells above, "
-        f"{sum(in_time)} of {len(in_time)} are caught within 2 s of their limits."
-    )
-    return "\n\n".join(
-        [
-            markdown(rows_of("Simulated", {name: scores(each) for name, each in found.items()})),
-            alarms,
-            markdown(rows),
-        ]
-    )
+    read = markdown(rows_of("Simulated", {name: scores(each) for name, each in found.items()}))
+    return with_seed(f"{read}\n\n{markdown(rows)}")
+
+
+def night_spells() -> str:
+    return spells(monochrome=True)

@@ -26,12 +26,11 @@ from engines.evaluation.tables import respiration_rows
 from engines.scenes.backdrop import find_photographs
 from engines.scenes.camera import Camera, draw_camera
 from engines.scenes.scene import Scene
-from engines.scenes.script import Script
+from engines.scenes.script import ILLNESS, Script
 
 SLEEPING_PER_MIN, RIGHT_WITHIN_PER_MIN = 32, 4
 ONSET_S, IN_TIME_S, _SLEEPING_S = 28, 24, 60
 _EACH_KIND, _VARIED, _WELL_SCENES, _WELL_S = 20, 100, 192, 300
-_ILLNESS = {"apnoea", "no-breaths", "bradycardia", "tachycardia", "arrest", "empty"}
 DAY_CAMERA = Camera((192, 192), 20, False, 1.5, encoders=(h264(14, 40),))
 NIGHT_CAMERA = Camera((384, 384), 10, True, 2.5, 0.5, True, (h264(25, 20, "qp"), RECORDER))
 
@@ -187,7 +186,7 @@ def well() -> str:
 
 def _well(job: tuple[int, bool]) -> tuple[int, RespirationTrial]:
     script = Script.random(job[0], _WELL_S)
-    script = replace(script, kinds=script.kinds - _ILLNESS)
+    script = replace(script, kinds=script.kinds - ILLNESS)
     camera = draw_camera(script.rng("camera"), job[1], least_fps=20 * ("oscillator" in script))
     scene = Scene(script, _photographs(), camera)
     readings = watch(scene.frames())

@@ -3,6 +3,7 @@
 import os
 import secrets
 from collections.abc import Callable, Iterable, Iterator
+from functools import cache
 from multiprocessing import get_context
 from typing import TypeVar
 
@@ -14,9 +15,14 @@ _FIRST_FRESH_SEED = 10**9
 """Far beyond the scenes of training and of the tests."""
 
 
+@cache
 def fresh_seed() -> int:
-    """NICU_EDGE_SEED repeats a run."""
+    """One for the whole run. NICU_EDGE_SEED repeats a run."""
     return int(os.environ.get("NICU_EDGE_SEED") or _FIRST_FRESH_SEED + secrets.randbelow(_FIRST_FRESH_SEED))
+
+
+def with_seed(figures: str) -> str:
+    return f"{figures}\n\nSeeds from {fresh_seed()}."
 
 
 def in_parallel(work: Callable[[_Job], _Result], jobs: Iterable[_Job]) -> Iterator[_Result]:

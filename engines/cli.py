@@ -23,7 +23,7 @@ if TYPE_CHECKING:
 
 NETWORKS = (
     "cellnet", "cellnet-grey", "rtrppg", "physnet", "rateprobest", "detector", "deepphys", "mtts-can", "pulsemap",
-    "lstm-mtm", "lstm-mto", "respiration", "respiration-quality",
+    "lstm-mtm", "lstm-mto", "heart-quality", "respiration", "respiration-quality",
 )  # fmt: skip
 
 
@@ -84,6 +84,13 @@ def _scenes_arguments(parser: argparse.ArgumentParser) -> None:
         action="store_true",
         help="write recordings, with both references, for `evaluate` or tuning",
     )
+    add(
+        "--heart",
+        nargs="?",
+        const="mixed",
+        choices=("mixed", "hard"),
+        help="for the pulse networks and their quality model; 12 MB each",
+    )
 
 
 def _scenes(args: argparse.Namespace) -> None:
@@ -94,9 +101,11 @@ def _scenes(args: argparse.Namespace) -> None:
 
     if args.held_out and not args.photographs:
         raise InputError("--held-out chooses among photographs. Give --photographs FOLDER too.")
+    if args.heart and (args.videos or args.kinds):
+        raise InputError("--heart draws its own mixture of scenes. Give it without --kinds and --videos.")
     kinds = None if args.kinds is None else parse_kinds(args.kinds)
     photographs = find_photographs(args.photographs, args.held_out) if args.photographs else []
-    write_scenes(args.folder, args.count, photographs, args.seed, args.jobs, kinds, args.videos)
+    write_scenes(args.folder, args.count, photographs, args.seed, args.jobs, kinds, args.videos, args.heart)
 
 
 def _label_arguments(parser: argparse.ArgumentParser) -> None:
@@ -122,7 +131,7 @@ def _train_arguments(parser: argparse.ArgumentParser) -> None:
         help="the checkpoint; training goes on from it if it exists (default: runs/NETWORK.pt)",
     )
     add("--clips", type=Path, help="simulated clips, from `simulate`")
-    add("--scenes", type=Path, help="for respiration and its quality model: whole scenes, from `scenes`")
+    add("--scenes", type=Path, help="whole scenes, from `scenes`; with --heart for the pulse networks")
     add("--pictures", type=Path, help="for the detector: a folder with images/ and labels/")
     add("--recordings", type=Path, help="fine-tune the shipped network on these recordings, then export it")
     add(
@@ -155,7 +164,7 @@ def _train(args: argparse.Namespace) -> None:
     args.checkpoint = args.out or Path("runs", f"{args.network}{'-tuned' * bool(args.recordings)}.pt")
     if args.start or args.recordings:
         args.start = (
-            shipped(args.network.replace("-quality", ".quality"))
+            shipped(args.network.replace("respiration-quality", "respiration.quality"))
             if args.start in (None, "shipped")
             else Path(args.start)
         )
@@ -182,7 +191,7 @@ def _export_arguments(parser: argparse.ArgumentParser) -> None:
     add(
         "--scenes",
         type=Path,
-        help="for respiration: score it on these scenes, of another seed than training's",
+        help="for respiration or heart-quality: score it on these scenes, of another seed than training's",
     )
     add("--check", type=Path, metavar="FOLDER", help="score it on these real recordings too")
     add("--roi", help="the region of those recordings: X,Y,W,H, full or face")

@@ -4,8 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from edge.scene.skin import SIDE, fitted
 from edge.signals.arrays import middle
+from edge.vitals.heart.patch import SIDE, fitted
 from edge.vitals.monitor import Monitor
 
 _NOISIEST_PERCENT = {False: 0.9, True: 0.5}

@@ -16,6 +16,7 @@ MOVED = {
     "edge.errors": "edge.reporting.errors",
     "edge.frame": "edge.pictures.frame",
     "edge.inference.backends": "edge.config.backends",
+    "edge.scene.skin": "edge.vitals.heart.patch",
     "edge.station.acts": "edge.station.web.acts",
     "edge.station.bed": "edge.station.state.bed",
     "edge.station.beds": "edge.station.live.beds",
@@ -44,7 +45,14 @@ MOVED = {
     "edge.station.wishes": "edge.station.state.control",
     "edge.table": "edge.reporting.table",
     "edge.text": "edge.files.text",
+    "edge.vitals.calibration": "edge.vitals.heart.calibration",
+    "edge.vitals.estimate": "edge.vitals.heart.estimate",
+    "edge.vitals.evidence": "edge.vitals.heart.evidence",
+    "edge.vitals.life": "edge.vitals.occupancy",
+    "edge.vitals.listener": "edge.vitals.heart.networks",
+    "edge.vitals.pulse": "edge.vitals.heart.pipeline",
     "edge.vitals.spectrum": "edge.signals.spectrum",
+    "edge.vitals.tracker": "edge.vitals.heart.tracker",
     "edge.vitals.window": "edge.signals.window",
 }
 RENAMED = {
@@ -76,6 +84,8 @@ RENAMED = {
     "edge.station.history": {"History.wish": "control", "History.keep_wish": "keep_control"},
     "edge.station.inbox": {"Letter": "Envelope", "opened": "decode"},
     "edge.station.wishes": {"Wish": "DesiredState", "Rest": "StandbyRequest"},
+    "edge.scene.skin": {"Patch.loudness": "amplitude"},
+    "edge.vitals.life": {"Life": "Occupancy"},
 }
 """By the module's former name. They are added when it is imported by that name."""
 ADAPTED = dict.fromkeys(

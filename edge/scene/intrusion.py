@@ -42,23 +42,9 @@ class Intrusion:
         self.arm = np.zeros((whole.height, whole.width), bool)
         self._without_arm: Array | None = None
         self._age_s = 0
-        self._pulsing: tuple[Array, Array] | None = None  # Cells with a carer's pulse, and how they looked.
-
-    @property
-    def cells(self) -> Array:
-        """All that is not the infant's."""
-        return self.arm if self._pulsing is None else self.arm | self._pulsing[0]
-
-    @property
-    def holds_a_pulse(self) -> bool:
-        return self._pulsing is not None
 
     def update(self, picture: Array, infant: Box | None) -> None:
         """Once a second, while there is light."""
-        if self._pulsing is not None:
-            cells, looked = self._pulsing
-            if share(changed_cells(looked, picture)[cells]) > 0.25:
-                self._pulsing = None
         changed = None if self._without_arm is None else changed_cells(self._without_arm, picture)
         if self._without_arm is None or changed is None or share(changed) > _WHOLE_PICTURE:
             self._without_arm, self.arm = picture.copy(), np.zeros_like(self.arm)
@@ -72,18 +58,6 @@ class Intrusion:
                 gain = np.median((picture / (self._without_arm + 1e-3))[:, ::3, ::3], (1, 2), keepdims=True)
                 self._without_arm = np.where(self.arm, gain * self._without_arm, picture)
             self._age_s = 0
-
-    def mark(self, cells: Array, picture: Array) -> None:
-        """These cells have a carer's pulse."""
-        known = cells if self._pulsing is None else cells | self._pulsing[0]
-        self._pulsing = (
-            cv2.dilate(known.astype(np.uint8), _NEAR) > 0 if self._pulsing is None else known,
-            picture,
-        )
-
-    def acquit(self) -> None:
-        """What seemed to have come in has the infant's own pulse."""
-        self._without_arm, self._pulsing, self.arm = None, None, np.zeros_like(self.arm)
 
     def _joined_to_edge(self, changed: Array, infant: Box | None) -> Array:
         solid = cv2.morphologyEx(changed.astype(np.uint8), cv2.MORPH_CLOSE, _NEAR)

@@ -34,9 +34,8 @@ class Lighting:
     flickers: bool  # Enough to tell a nurse of.
     patches: Array  # `[128, patches]`: the brightness of each part of the picture, in per cent.
 
-    def removed_from(self, traces: Array, faint_too: bool) -> Array:
-        changes = self.changes if faint_too else self._beyond_doubt
-        return changes.removed_from(traces, _UNEVENNESS / 100 * traces[-1])
+    def removed_from(self, traces: Array) -> Array:
+        return self._beyond_doubt.removed_from(traces, _UNEVENNESS / 100 * traces[-1])
 
     @property
     def is_in_doubt(self) -> bool:
@@ -121,5 +120,5 @@ def _steady_beat(course: Array) -> tuple[Nuisance, bool]:
     least = 4 * _NOTICEABLE_BEAT_PERCENT if colourless else _FAINTEST_BEAT_PERCENT
     if not steady or like_blood or amplitudes.max() < least:
         return Nuisance.of(np.zeros((SAMPLES, 1)), detrender()), False
-    beat = spectrum.follow(colours[:, amplitudes.argmax()], float(spectrum.RATES_BPM[peak]))[1].real
+    beat = spectrum.periodic_part(course[:, amplitudes.argmax()], float(spectrum.RATES_BPM[peak]))
     return Nuisance.of(beat[:, None], detrender()), bool(amplitudes.max() > _NOTICEABLE_BEAT_PERCENT)

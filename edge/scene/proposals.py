@@ -12,32 +12,38 @@ import numpy as np
 from edge.pictures.box import Box
 from edge.scene.view import View
 from edge.signals.arrays import Array
-from edge.signals.window import SAMPLE_HZ, SAMPLES, detrender
+from edge.signals.window import HIGHEST_BPM, LOWEST_BPM, SAMPLE_HZ, SAMPLES, detrender
 
 _COARSE_CELLS = 400
 _SIDES = (3, 5)
 _PROPOSALS = 3
-_BINS = 34
-_HERTZ = np.linspace(0.7, 4.15, _BINS)
+_BINS = 47
+_HERTZ = np.linspace(LOWEST_BPM, HIGHEST_BPM, _BINS) / 60
 _BLOOD = np.array([[0.4], [1], [0.6]], np.float32)
 
 
-def proposals(view: View, barred: Array) -> list[Box]:
-    """In the view's place and away from the barred cells, the likeliest first."""
+def proposals(view: View, avoided: Array) -> list[Box]:
+    """In the view's place and away from the avoided cells, the likeliest first; then the likeliest of all.
+
+    That one is there because what seems a carer's arm may be the infant itself.
+    """
     infant = view.place
     step = max(1.0, (infant.area / _COARSE_CELLS) ** 0.5)
     rows, columns = round(infant.height / step), round(infant.width / step)
     if min(rows, columns) < _SIDES[-1]:
         return []
     tones = _blood_tones(view.cells(infant, rows, columns))
-    near = cv2.dilate(barred.astype(np.uint8), np.ones((7, 7)))[infant.slices]
+    near = cv2.dilate(avoided.astype(np.uint8), np.ones((7, 7)))[infant.slices]
     free = cv2.resize(near.astype(np.float32), (columns, rows), interpolation=cv2.INTER_AREA) == 0
-    tones *= free.reshape(-1, 1)
-    found = []
+    found = _peaks(tones, free, infant)[:_PROPOSALS]
+    return found if free.all() else [*found, _peaks(tones, np.ones_like(free), infant)[0]]
+
+
+def _peaks(tones: Array, free: Array, infant: Box) -> list[Box]:
+    (rows, columns), found = free.shape, []
+    tones = (tones * free.reshape(-1, 1)).reshape(rows, columns, -1)
     for side in _SIDES:
-        together = cv2.boxFilter(
-            tones.reshape(rows, columns, -1), -1, (side, side), borderType=cv2.BORDER_CONSTANT
-        )
+        together = cv2.boxFilter(tones, -1, (side, side), borderType=cv2.BORDER_CONSTANT)
         power = (together[..., :_BINS] ** 2 + together[..., _BINS:] ** 2).reshape(-1, _BINS)
         # A pulse is a narrow peak, both above its neighbouring rates and above one cell's noise.
         around = power @ _surroundings() + 1.5 / side**2
@@ -51,7 +57,7 @@ def proposals(view: View, barred: Array) -> list[Box]:
             inside = Box.between(*map(float, edges))
             found.append((scores[y, x], inside._replace(x=inside.x + infant.x, y=inside.y + infant.y)))
             scores[max(0, y - side) : y + side, max(0, x - side) : x + side] = 0
-    return [region for _, region in sorted(found, reverse=True)[:_PROPOSALS]]
+    return [region for _, region in sorted(found, reverse=True)]
 
 
 def prominence(cells: Array, rate_bpm: float) -> tuple[float, float]:

@@ -26,8 +26,12 @@ class Repeats:
         self.frames_per_picture = 1.0
 
     def is_one(self, last: Array, cells: Array) -> bool:
-        planes = (each.transpose(2, 0, 1).reshape(3, -1) for each in (cells, last))  # As they lie in memory.
-        self._changes.append(change := cv2.norm(*planes, cv2.NORM_L1))
+        now, before = (
+            each.transpose(2, 0, 1).reshape(3, -1) for each in (cells, last)
+        )  # As they lie in memory.
+        # A step of exposure or white balance would make the frames between two steps look like repeats.
+        gains = now.sum(1, keepdims=True) / (before.sum(1, keepdims=True) + np.float32(1e-9))
+        self._changes.append(change := cv2.norm(now, before * gains, cv2.NORM_L1))
         self._count += 1
         if self._count % _JUDGED_EVERY == 0:
             self._least_change, self.frames_per_picture = _cadence(np.array(self._changes))
@@ -50,4 +54,7 @@ def _cadence(changes: Array) -> tuple[float, float]:
     usual = np.abs(apart - middle(apart)) <= 1  # A key frame looks new, and splits one interval.
     pace = mean(apart[usual])
     steady = apart[usual].sum() > 0.7 * (len(changes) - pace)
-    return (least, pace) if steady and pace > 1.1 else (0, 1)
+    # A codec's mending of a repeat dies away. After a key frame of a live scene, its changes build up instead.
+    after, before = changes[1:][new[:-1]], changes[:-1][new[1:]]
+    builds_up = pace > 2 and middle(before) > 2 * middle(after)
+    return (least, pace) if steady and pace > 1.1 and not builds_up else (0, 1)

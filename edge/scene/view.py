@@ -49,23 +49,24 @@ class View:
     settled: bool  # The window holds one kind of light: colour, or grey.
     fps: float  # Of the source's new pictures.
     unchanged_for_s: float  # Since enough of the place changed for the infant to have left it.
-    _cells: dict[tuple[Box, int, int, bool], Array] = field(default_factory=dict, init=False)
+    in_cot: bool  # The picture is of a whole cot, into which a carer may reach.
+    _cells: dict[tuple[Box, int, int], Array] = field(default_factory=dict, init=False)
     _swings: dict[Box, Nuisance] = field(default_factory=dict, init=False)
 
     @property
     def is_grey(self) -> bool:
         return self.light.grey_mix is not None
 
-    def cells(self, region: Box, rows: int, columns: int, faint_too: bool = False) -> Array:
+    def cells(self, region: Box, rows: int, columns: int) -> Array:
         """RGB `[128, rows, columns, 3]`: the region's own light, without the lamp's changes and without movement."""
-        if (key := (region, rows, columns, faint_too)) not in self._cells:
+        if (key := (region, rows, columns)) not in self._cells:
             self._cells[key] = self._cleaned(*key)
         return self._cells[key]
 
-    def _cleaned(self, region: Box, rows: int, columns: int, faint_too: bool) -> Array:
+    def _cleaned(self, region: Box, rows: int, columns: int) -> Array:
         cut = self.history.cut(region, rows, columns)
         traces = cut if (mix := self.light.grey_mix) is None else cut.reshape(-1, 3) @ mix
-        traces = self.lighting.removed_from(traces.reshape(SAMPLES, -1), faint_too)
+        traces = self.lighting.removed_from(traces.reshape(SAMPLES, -1))
         if len((swing := self.swing(region)).sizes):
             slopes = averaged(self._slopes[(slice(None), *region.slices)], rows, columns).reshape(-1, 3)
             slopes = slopes.ravel() if mix is None else slopes @ mix

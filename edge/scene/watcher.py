@@ -23,7 +23,7 @@ _REACHING_SHARE = 0.03
 _BUSY_CELLS = 0.5
 """How far the hands' cells must move in a second to be at work."""
 _THING_AFTER_S = 40
-"""What lies this long without a pulse of its own, and is no hand to the detector, is a tube or a cloth."""
+"""What lies still this long, and is no hand to the detector, is no longer called care."""
 
 
 class Watcher:
@@ -89,6 +89,7 @@ class Watcher:
             settled=time_s - self._switched_s >= WINDOW_S,
             fps=fps,
             unchanged_for_s=time_s - self._changed_s,
+            in_cot=self._in_cot,
         )
 
     def _split(self) -> Array:
@@ -122,9 +123,9 @@ class Watcher:
         return bool(inside.any()) and share(speed[inside] > _BUSY_CELLS) > 0.2
 
     def _hands(self, time_s: float, infant: Box | None) -> Hands:
-        cells = self.intrusion.cells.copy()
+        cells = self.intrusion.arm.copy()
         reaching = infant is not None and share(cells[infant.slices]) > _REACHING_SHARE
-        present = reaching and (self.intrusion.holds_a_pulse or time_s - self._entered_s < _THING_AFTER_S)
+        present = reaching and time_s - self._entered_s < _THING_AFTER_S
         for hand in self.presence.hands if self._in_cot else ():
             cells[self.grid.to_cells(hand.box).slices] = True
             present |= hand.believed

@@ -39,6 +39,16 @@ def over_time(values: Array) -> Array:
     return weights.dot(values.reshape(len(values), -1)).reshape(values.shape[1:])
 
 
+def log(size: float) -> float:
+    """Of a size that may be 0."""
+    return math.log(max(size, 0) + 1e-5)
+
+
+def softmax(logits: Array) -> Array:
+    odds = np.exp(logits - logits.max())
+    return odds / odds.sum()
+
+
 def sigmoid(logits: Array) -> Array:
     """Not SciPy's, whose import would cost the daemon memory."""
     return (1 + np.tanh(logits / 2)) / 2

@@ -6,7 +6,7 @@ from itertools import pairwise
 import numpy as np
 
 from edge.signals.arrays import Array, middle, spread
-from edge.signals.window import HIGHEST_BPM, LOWEST_BPM, SAMPLE_HZ, SAMPLES
+from edge.signals.window import HIGHEST_BPM, LOWEST_BPM, SAMPLE_HZ, SAMPLES, detrender
 
 RATES_BPM = np.arange(LOWEST_BPM - 4, HIGHEST_BPM + 5)
 """The rates that are searched: a little past the band, so that its edges are not favoured."""
@@ -39,6 +39,17 @@ def holds(wave: Array, rate_bpm: float) -> bool:
     """Whether the wave has a tenth of its peak's power, or more, within 12 bpm of this rate."""
     spectrum = power(wave)
     return bool(spectrum[np.abs(RATES_BPM - rate_bpm) <= 12].max(initial=0) >= 0.1 * spectrum.max())
+
+
+def periodic_part(trace: Array, near_bpm: float) -> Array:
+    """The best fit of one fixed rate and its harmonics. A freer fit would take a pulse at a nearby rate with it."""
+    detrended, fits = detrender() @ trace, []
+    for rate_bpm in near_bpm + np.linspace(-1.5, 1.5, 13):
+        angles = 2 * np.pi * rate_bpm / 60 * np.outer(TIME_S, [1, 2, 3, 5])
+        waves = np.hstack([np.cos(angles), np.sin(angles)])
+        sizes = np.linalg.lstsq(basis := detrender() @ waves, detrended, rcond=1e-3)[0]
+        fits.append((np.linalg.norm(detrended - basis @ sizes), waves @ sizes))
+    return min(fits, key=lambda fit: fit[0])[1]
 
 
 def follow(wave: Array, rate_bpm: float) -> tuple[float, Array]:

@@ -10,7 +10,7 @@ SAMPLE_HZ = 20
 SAMPLES = 128
 WINDOW_S = SAMPLES / SAMPLE_HZ
 BREATHING_WINDOW_S = 12
-LOWEST_BPM, HIGHEST_BPM = 40.0, 250.0
+LOWEST_BPM, HIGHEST_BPM = 30.0, 320.0
 
 COLOUR_AXES = np.array([[1 / 3, 1 / 3, 1 / 3], [-0.5, 1, -0.5], [1, 0, -1]], np.float32)
 """Brightness, green against magenta, red against blue. White light moves only the first."""
@@ -56,7 +56,7 @@ def with_appearance(cells: Array) -> Array:
 
 @cache
 def band_pass() -> Array:
-    """The matrix of a zero-phase filter with a third-order Butterworth response over 40–250 a minute."""
+    """The matrix of a zero-phase filter with a third-order Butterworth response over the band."""
     bpm = 60 * np.fft.rfftfreq(2 * SAMPLES, 1 / SAMPLE_HZ)
     gain = (bpm / (0.9 * LOWEST_BPM)) ** 6
     gain /= (1 + gain) * (1 + (bpm / (1.1 * HIGHEST_BPM)) ** 6)

@@ -8,7 +8,7 @@ import numpy as np
 from edge.signals.arrays import Array
 from edge.signals.window import SAMPLE_HZ
 from edge.simulator.materials import PULSE_COLOUR, cloth_colour, skin_colour, smooth_field
-from edge.simulator.rhythm import PretermHeart, Wander, breath_wave, pulse_wave
+from edge.simulator.rhythm import PretermHeart, Wander, breath_wave, lamp_wave, pulse_wave
 
 SIDE = 8
 CLIP_SAMPLES = 272
@@ -28,7 +28,7 @@ def log_uniform(rng: np.random.Generator, low: float, high: float) -> float:
 
 def random_beats(rng: np.random.Generator, time_s: Array) -> Array:
     """A heart at any rate in the band: preterm, swinging with each breath, or falling or climbing fast."""
-    rate = rng.uniform(38, 252) if rng.random() < 0.65 else rng.uniform(55, 175)
+    rate = rng.uniform(28, 324) if rng.random() < 0.6 else rng.uniform(55, 175)
     kind = rng.random()
     if kind < 0.45:
         rates = rate * PretermHeart(rng)(time_s)
@@ -37,10 +37,10 @@ def random_beats(rng: np.random.Generator, time_s: Array) -> Array:
         rates = rate * (1 + swing + rng.uniform(0.005, 0.025) * Wander(rng, 0.3, 1)(time_s))
     elif kind > 0.96:  # It collapses, to below the band.
         ramp = np.clip((time_s - rng.uniform(3, time_s[-1])) / rng.uniform(0.3, 5), 0, 1)
-        rates = rate + ramp * (rng.uniform(5, 38) - rate)
+        rates = rate + ramp * (rng.uniform(5, 28) - rate)
     else:
         ramp = np.clip((time_s - rng.uniform(-2, time_s[-1])) / rng.uniform(1, 10), 0, 1)
-        rates = rate + ramp * (np.clip(rate * log_uniform(rng, 0.35, 2), 42, 248) - rate)
+        rates = rate + ramp * (np.clip(rate * log_uniform(rng, 0.2, 2.2), 30, 320) - rate)
     if rng.random() < 0.12:  # A few quick or slow beats, which gain or lose up to a whole one.
         surge = np.exp(-0.5 * ((time_s - rng.uniform(0, time_s[-1])) / rng.uniform(0.4, 1)) ** 2)
         rates = rates * (1 + rng.uniform(-0.3, 0.35) * surge)
@@ -71,7 +71,7 @@ def drift(rng: np.random.Generator, time_s: Array, count: int, bursts: bool = Tr
 def rocking(rng: np.random.Generator, time_s: Array) -> Array:
     """Breathing with harmonics inside the pulse band, or a machine that shakes at a steady rate."""
     machine = rng.random() < 0.4
-    rate = rng.uniform(35, 250) if machine else rng.uniform(12, 95)
+    rate = rng.uniform(30, 320) if machine else rng.uniform(12, 95)
     pace = 1 + rng.uniform(0, 0.01 if machine else 0.15) * Wander(rng, 0.02, 0.3)(time_s)
     cycles = rng.random() + np.cumsum(rate * pace) * (time_s[1] - time_s[0]) / 60
     return breath_wave(cycles, rng.uniform(0, 0.5))
@@ -136,6 +136,14 @@ def simulate_clip(rng: np.random.Generator, samples: int = CLIP_SAMPLES, grey: b
     for _ in range(rng.integers(3)):  # Blinks and twitches.
         waves.append(np.convolve(rng.random(samples) < 0.012, np.hanning(rng.integers(4, 10)), "same"))
         patterns.append(level * 0.03 * np.maximum(smooth_field(rng, SIDE, SIDE, 5) - 1, 0)[..., None])
+
+    if (
+        rng.random() < 0.18
+    ):  # A lamp that beats on the skin and misses the bedding, which alone would show it.
+        cycles = rng.random() + time_s * log_uniform(rng, 0.5, 5)
+        waves.append(log_uniform(rng, 1e-3, 0.015) * lamp_wave(cycles, rng.choice([0, 0.5, rng.random()])))
+        spot = np.exp(rng.uniform(0.05, 0.7) * smooth_field(rng, SIDE, SIDE, 1))[..., None]
+        patterns.append(level * spot * (1 if grey else rng.uniform([0.5, 0, 0], 1)))
 
     change = np.stack(waves, 1).astype(np.float32) @ np.reshape(patterns, (len(waves), -1)).astype(np.float32)
     cells = level + change.reshape(samples, SIDE, SIDE, 3)

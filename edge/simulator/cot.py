@@ -15,7 +15,7 @@ from edge.simulator.rhythm import PretermHeart, Wander
 Kind = Literal[
     "away", "dark", "movement", "care", "feeding", "blanket", "blur", "phototherapy", "saturation",
     "heart", "apnoea", "frozen", "gap", "limbs", "head", "squirm", "twitch", "arrest", "resting_hand", "dim",
-    "blue", "infrared",
+    "blue", "infrared", "fading",
 ]  # fmt: skip
 
 
@@ -27,9 +27,22 @@ class Spell:
     start_s: float
     end_s: float
     # For `heart`, the rate that is reached; for `movement` and `squirm`, the vigour; for `limbs`, `head` and
-    # `twitch`, pixels of a 500-pixel frame; for `dim`, how many times the light is halved.
+    # `twitch`, pixels of a 500-pixel frame; for `dim`, how many times the light is halved; for `fading`, the share
+    # of the pulse's depth that goes.
     amount: float = 1
     ramp_s: float = 0.5
+
+
+@dataclass(frozen=True)
+class Lamp:
+    """It beats on a part of the cot: a stray infrared LED, or a bedside monitor's alarm lamp."""
+
+    hertz: float
+    depth: float = 0.003  # Its amplitude, as a share of the light.
+    duty: float = 0  # The share of each cycle that it is on; 0 for a sine.
+    radius: float = 0.2  # As a share of the infant's length.
+    colour: tuple[float, float, float] = (1, 1, 1)
+    start_s: float = 0
 
 
 @dataclass(frozen=True)
@@ -68,6 +81,9 @@ class Cot:
     fps: float = 20
     photo: Array | None = field(default=None, compare=False, repr=False)  # RGB, in place of the drawing.
     chest: Callable[[float], float] | None = None  # A recorded breathing trace, with an amplitude near 1.
+    face_lamp: Lamp | None = None
+    white_balance_hz: float = 0  # It hunts at this pace, in steps of 1%.
+    paced: bool = False  # A heart as steady as a clock.
 
     def during(self, kind: Kind, time_s: float) -> float:
         """How far a spell of this kind has come, from 0 to 1, times its amount."""
@@ -79,7 +95,7 @@ class Cot:
         rate = self.heart_bpm
         for spell in self._by_kind.get("heart", ()):
             rate += (spell.amount - self.heart_bpm) * self._share(spell, time_s)
-        return rate * float(self._rhythms[0](time_s))
+        return rate if self.paced else rate * float(self._rhythms[0](time_s))
 
     def breathing_at(self, time_s: float) -> float:
         pace = 1 if self.ventilated else 1 + 0.09 * float(self._rhythms[1](time_s))

@@ -12,7 +12,7 @@ from edge.pictures.frame import Frame
 from edge.signals.arrays import Array
 from edge.simulator.cot import Cot, Kind
 from edge.simulator.fidgets import Fidgets
-from edge.simulator.rhythm import Wander, breath_wave, pulse_wave
+from edge.simulator.rhythm import Wander, breath_wave, lamp_wave, pulse_wave
 from edge.simulator.stage import Stage
 
 _NOISE_LEVELS = 2.0
@@ -45,15 +45,39 @@ def film(cot: Cot, seconds: float = np.inf) -> Iterator[Frame]:
             yield Frame(pixels, time_s, "mono" if cot.monochrome else "rgb")
 
 
+def true_beats(cot: Cot, seconds: float) -> Array:
+    """Heartbeats so far, at each frame and in step with the filmed pulse. Level while there is none."""
+    first = _sways_and_phases(np.random.default_rng([cot.seed, 3]))[1][0]
+    time_s = np.arange(round(seconds * cot.fps)) / cot.fps
+    rates_bpm = [cot.heart_at(at) * (cot.during("arrest", at) < 1) for at in time_s]
+    return first + np.cumsum(rates_bpm) / (60 * cot.fps)
+
+
+def true_breaths(cot: Cot, seconds: float) -> Array:
+    """Likewise, breaths so far: whole at the top of each."""
+    first = _sways_and_phases(np.random.default_rng([cot.seed, 3]))[1][1]
+    time_s = np.arange(round(seconds * cot.fps)) / cot.fps
+    return first + np.cumsum([cot.breathing_at(at) for at in time_s]) / (60 * cot.fps)
+
+
+def _sways_and_phases(rng: np.random.Generator) -> tuple[list[Wander], Array]:
+    return [Wander(rng, 0.15, 1.5, 5) for _ in range(6)], rng.random(2)
+
+
 class _Scene:
     def __init__(self, cot: Cot, rng: np.random.Generator) -> None:
         self._cot = cot
         # Melanin hardly absorbs infrared, so there every skin is as the lightest.
         by_night = replace(cot, tone=0, depth=cot.infrared_depth / _DYES_IN_INFRARED)
         self._stage = cache(lambda night: Stage(by_night if night else cot))
-        self._fidgets = Fidgets(cot, (cot.side, cot.side), self._stage(cot.monochrome).place)
-        self._sway = [Wander(rng, 0.15, 1.5, 5) for _ in range(6)]
-        self._beats, self._breaths = rng.random(2)
+        place = self._stage(cot.monochrome).place
+        self._fidgets = Fidgets(cot, (cot.side, cot.side), place)
+        self._sway, (self._beats, self._breaths) = _sways_and_phases(rng)
+        if cot.face_lamp:
+            from_face = np.stack(np.meshgrid(*[np.arange(cot.side)] * 2), -1) - place @ [0.5, 0.18, 1]
+            radius = cot.face_lamp.radius * np.linalg.norm(place[:, 1])
+            spot = np.exp(-((from_face / radius) ** 2).sum(-1, keepdims=True))
+            self._spot = (cot.face_lamp.depth * spot * cot.face_lamp.colour).astype(np.float32)
         self._moved_s = 0.0
         self._posed: tuple[object, ...] = ()
         self._layers = np.zeros(0)
@@ -70,13 +94,17 @@ class _Scene:
         shaking = breath_wave(cot.oscillator_hz * time_s, 0.1) if cot.oscillator_hz else 0
         weights = [
             1,
-            pulse_wave(self._beats) * beating,
+            pulse_wave(self._beats) * beating * (1 - cot.during("fading", time_s)),
             pixel * (cot.breath_px * chest + cot.oscillator_px * shaking),
             pulse_wave((cot.twin_bpm or cot.carer_bpm) * time_s / 60),
             *(0.012 * pixel * alive * sway(time_s) for sway in self._sway[:2]),
         ]
         flat = np.array(weights, np.float32) @ self._layers.reshape(len(weights), -1)
-        return self._fidgets.moved(flat.reshape(cot.side, cot.side, -1), time_s)
+        picture = self._fidgets.moved(flat.reshape(cot.side, cot.side, -1), time_s)
+        if (lamp := cot.face_lamp) and time_s >= lamp.start_s:
+            spot = self._spot[..., 1].reshape(picture.shape) / _DYES_IN_INFRARED if night else self._spot
+            picture = picture * (1 + spot * float(lamp_wave(lamp.hertz * time_s, lamp.duty)))
+        return picture
 
     def _pose(self, time_s: float, night: bool) -> None:
         cot = self._cot
@@ -132,6 +160,8 @@ class _Sensor:
         for kind, gains in _LAMPS.items():
             if share := cot.during(kind, time_s):
                 light *= np.array(gains, float) ** share
+        if cot.white_balance_hz and not night:
+            light *= 1 + np.array([0.01, 0, -0.01]) * lamp_wave(cot.white_balance_hz * time_s, 0.5)
         start = self._rng.integers(2 * self._size)
         grain = self._grain[start : start + self._size].reshape(cot.side, cot.side, 3)
         if night:

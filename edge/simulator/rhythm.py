@@ -46,6 +46,12 @@ def pulse_wave(beats: Array | float, second: float = 0.25, lag: float = 1.0) -> 
     return np.cos(angle) + second * np.cos(2 * angle + lag) + second**2 * np.cos(3 * angle + 2 * lag)
 
 
+def lamp_wave(cycles: Array | float, duty: float) -> Array:
+    """A lamp that is on for this share of each cycle, from -1 to 1. With a duty of 0 it swells and fades instead."""
+    phase = np.asarray(cycles) % 1
+    return np.where(phase < duty, 1.0, -1) if duty else np.sin(2 * np.pi * phase)
+
+
 def breath_wave(breaths: Array | float, second: float = 0.2) -> Array:
     """Chest height after so many breaths: a short rise and a longer rest."""
     angle = 2 * np.pi * np.asarray(breaths)

@@ -1,4 +1,4 @@
-"""Rate estimators, chosen by `--rate`. RateProbEst, the default, is in `judge`."""
+"""Rate estimators, chosen by `--rate`. RateProbEst, the default, is in `heart.estimate`."""
 
 from collections.abc import Callable
 

@@ -18,7 +18,7 @@ from edge.signals.kernels import compiled
 from edge.signals.window import HIGHEST_BPM, SAMPLE_HZ
 from edge.vitals.alarms import Alarms, Signs
 from edge.vitals.flags import Flag, in_order
-from edge.vitals.listener import Networks
+from edge.vitals.heart.networks import Networks
 from edge.vitals.observer import Observer, Stopwatch
 from edge.vitals.options import Options
 from edge.vitals.reading import Reading
@@ -208,7 +208,7 @@ class Monitor:
         return readings
 
     def _with_alarms(self, reading: Reading, signs: Signs) -> Reading:
-        if signs.heart_bpm and 60 / self._resampler.period_s - signs.heart_bpm < 1.04 * HIGHEST_BPM:
+        if signs.heart_bpm and 60 / self._resampler.period_s - signs.heart_bpm < HIGHEST_BPM:
             # At so few frames, a faster heart within the band would look just the same.
             reading = replace(reading, heart_rate=None, flags=in_order({*reading.flags, Flag.FRAME_GAP}))
             signs = replace(signs, heart_bpm=None)

@@ -3,7 +3,6 @@
 from collections.abc import Callable
 from contextlib import AbstractContextManager
 
-from edge.inference.network import InferenceError
 from edge.pictures.box import Box
 from edge.scene.fine_flow import FineFlow
 from edge.scene.freezing import MAX_KEY_FRAME_INTERVAL_S, FreezeDetector
@@ -14,10 +13,9 @@ from edge.signals.arrays import Array, share
 from edge.signals.window import BREATHING_WINDOW_S, SAMPLE_HZ, WINDOW_S
 from edge.vitals.alarms import Signs
 from edge.vitals.flags import MEANINGS, Flag, Hysteresis, in_order
-from edge.vitals.life import Life, Occupant
-from edge.vitals.listener import Networks
-from edge.vitals.origin import Origin
-from edge.vitals.pulse import Heartbeat, Pulse
+from edge.vitals.heart.networks import Networks
+from edge.vitals.heart.pipeline import Heartbeat, HeartPipeline
+from edge.vitals.occupancy import Occupancy, Occupant
 from edge.vitals.reading import Reading, Respiration
 from edge.vitals.respiration.observation import Observation, observe
 from edge.vitals.respiration.pipeline import RespirationNetworks, RespirationPipeline, RespirationResult
@@ -30,7 +28,6 @@ _BLINDING = {Flag.TOO_DARK, Flag.FRAME_GAP, Flag.CAMERA_FROZEN}
 _HINDERING = {
     Flag.CAMERA_FROZEN, Flag.CARE, Flag.NO_INFANT, Flag.OVEREXPOSED, Flag.MOTION, Flag.BLURRED, Flag.FLICKER,
 }  # fmt: skip
-_ORIGIN_FLAGS = {Origin.LAMP: {Flag.FLICKER}, Origin.MOVEMENT: {Flag.MOTION}}
 _OCCUPANT_FLAGS = {
     Occupant.INFANT: set(),
     Occupant.COVERED: {Flag.COVERED},
@@ -41,7 +38,7 @@ _OCCUPANT_FLAGS = {
 class Observer:
     """With `fixed`, the whole grid is the region and nobody is looked for. `faces` are not in cots.
 
-    Without `respiration` networks it measures neither vital, and only makes each second's `observation`.
+    Without `respiration` networks it measures neither vital, and only makes each second's `view` and `observation`.
     """
 
     def __init__(
@@ -57,11 +54,12 @@ class Observer:
         self._in_cot = not fixed and not faces
         self.watcher, self.freezing = Watcher(grid, fixed, self._in_cot), FreezeDetector()
         self.fine_flow = FineFlow(grid)
-        self._pulse = Pulse(networks, self.watcher.intrusion if self._in_cot else None)
+        self._heart = respiration and HeartPipeline(networks)
         self._respiration = respiration and RespirationPipeline(respiration)
-        self._life, self._hysteresis = Life(), Hysteresis()
+        self._occupancy, self._hysteresis = Occupancy(), Hysteresis()
         self.heartbeat = Heartbeat()
         self.view: View | None = None  # The last second's.
+        self.pulse_is_usable = False  # No fault of the equipment spoils its window.
         self.observation: Observation | None = None
         self._spoiled_s: dict[Flag, float] = {}  # When each last spoiled a sample.
         self._usable_s = 0
@@ -75,32 +73,38 @@ class Observer:
 
     def skip(self) -> None:
         """A second passes with no frames."""
-        self._pulse.skip()
-        self._usable_s = 0
-        if self._respiration:
+        self._usable_s, self.pulse_is_usable = 0, False
+        if self._heart and self._respiration:
+            self._heart.update()
             self._respiration.update(None)
 
     def read(self, time_s: float, faults: set[Flag], fps: float = SAMPLE_HZ) -> tuple[Reading, Signs]:
         """At the end of each second."""
         with self._stopwatch("scene"):
             view = self.watcher.view(time_s, fps, broken=Flag.FRAME_GAP in self._spoiled_within(time_s))
-            flags = self._hysteresis(self._conditions(time_s, view, self._pulse.follow(view)) | faults)
-        self.view = view
+            skin = self._heart.skin if self._heart else None
+            flags = self._hysteresis(self._conditions(time_s, view, skin) | faults)
+        has_place = self._in_cot or view.infant is not None
+        self.view, self.pulse_is_usable = (
+            view,
+            has_place and not any(MEANINGS[each].withholds for each in flags),
+        )
         with self._stopwatch("pulse"):
-            heartbeat = self.heartbeat = self._heartbeat(view, flags)
+            heartbeat = self._heart.update(view, self.pulse_is_usable) if self._heart else Heartbeat()
+        self.heartbeat = heartbeat
         with self._stopwatch("breathing"):
             breath = self._breath(time_s, view, heartbeat)
         # Pictures that were all seen before are a frozen camera's, unless they show life: a video may be looped.
         is_alive = heartbeat.rate or breath.status is Respiration.BREATHING
         if self.freezing.stale_s >= MAX_KEY_FRAME_INTERVAL_S and not is_alive:
             flags, breath = flags | {Flag.CAMERA_FROZEN}, RespirationResult()
-        occupant = self._life.update(view, heartbeat, breath.status) if self._in_cot else _as_seen(view)
+        occupant = self._occupancy.update(view, heartbeat, breath.status) if self._in_cot else _as_seen(view)
         if self.watcher.presence.looked_s is not None and not view.hands.present:  # Hands can hide an infant.
             flags |= _OCCUPANT_FLAGS[occupant]
         readable = breath.status is not Respiration.UNREADABLE
         respiration_flags = () if readable else self._respiration_flags(time_s, breath, flags)
         if not heartbeat.rate:
-            flags |= self._excuses(time_s, heartbeat, flags)
+            flags |= self._heart_flags(time_s, heartbeat, flags)
         reading = Reading(
             time_s,
             heartbeat.rate,
@@ -163,33 +167,13 @@ class Observer:
         spoiled = self._spoiled_within(time_s, WINDOW_S) - {Flag.MOTION}
         return spoiled | {flag for flag, present in seen.items() if present}
 
-    def _heartbeat(self, view: View, flags: set[Flag]) -> Heartbeat:
-        if (
-            view.hands.busy
-            or not self._respiration
-            or any(MEANINGS[flag].withholds for flag in flags)
-            or not (self._in_cot or view.infant)
-        ):
-            return self._pulse.skip()
-        try:
-            return self._pulse.measure(view, self._life.has_lived)
-        except InferenceError:
-            flags.add(Flag.INFERENCE_FAULT)
-            return self._pulse.skip()
-
-    def _excuses(self, time_s: float, heartbeat: Heartbeat, flags: set[Flag]) -> set[Flag]:
-        """Why there is no rate, where no flag has said so yet."""
-        if heartbeat.origin is Origin.CARER:
+    def _heart_flags(self, time_s: float, heartbeat: Heartbeat, flags: set[Flag]) -> set[Flag]:
+        """Why there is no rate, where no flag has said so yet. They play no part in the quality model's answer."""
+        if Flag.INFERENCE_FAULT in heartbeat.flags or any(MEANINGS[flag].withholds for flag in flags):
+            return set(heartbeat.flags) & {Flag.INFERENCE_FAULT, Flag.CARE}
+        if Flag.CARE in flags | heartbeat.flags:
             return {Flag.CARE}
-        if any(MEANINGS[flag].withholds for flag in flags) or (
-            Flag.CARE in flags and heartbeat.patch is None
-        ):
-            return set()
-        return (
-            {Flag.WEAK_SIGNAL}
-            | _ORIGIN_FLAGS.get(heartbeat.origin, set())
-            | self._spoiled_within(time_s, WINDOW_S) & {Flag.MOTION}
-        )
+        return {Flag.WEAK_SIGNAL, *heartbeat.flags} | self._spoiled_within(time_s, WINDOW_S) & {Flag.MOTION}
 
     def _infant_box(self, view: View, occupant: Occupant) -> Box | None:
         if self._fixed:

@@ -12,7 +12,7 @@ from edge.vitals import extractor as extractors
 from edge.vitals import filters
 from edge.vitals.alarms import AlarmLimits
 from edge.vitals.estimators import ESTIMATORS
-from edge.vitals.listener import rate_model
+from edge.vitals.heart.networks import QUALITY, rate_model
 from edge.vitals.respiration.quality import quality_model_of
 
 Region = Box | Literal["full", "face"]
@@ -52,7 +52,7 @@ class Options:
         extractor = extractors.model_of(self.extractor)
         wanted = [self.detector_model if self.roi is None else None, shipped(extractors.DEFAULT), extractor]
         wanted += [shipped(extractors.GREY) if self.extractor in extractors.NAMES else None]
-        wanted += [rate_model(extractor), filters.model_of(self.filter)]
+        wanted += [rate_model(extractor), shipped(QUALITY), filters.model_of(self.filter)]
         wanted += [self.respiration_model, quality_model_of(self.respiration_model)]
         return [model for model in dict.fromkeys(wanted) if model is not None]
 

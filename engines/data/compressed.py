@@ -4,7 +4,8 @@ A codec holds, snaps and half erases a pulse in ways that added noise does not i
 but the blocks' own fit leave behind what it does of a kick, a turning head or a swaying camera.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass
 from fractions import Fraction
 
 import av
@@ -28,11 +29,19 @@ _STARVED_SHARE = 0.2
 """Of the videos: 15 frames a second, few bits, and mostly dark skin, as from a camera for parents."""
 
 
-def compressed_clips(rng: np.random.Generator, photos: list[Picture]) -> list[Clip]:
+@dataclass(frozen=True)
+class CloseUp:
+    frames: Iterator[Array]  # 8-bit RGB, as decoded.
+    fps: int
+    beats: Array  # So far, at each frame; all zero without a pulse.
+
+
+def film_close_up(rng: np.random.Generator, photos: Sequence[Array], seconds: float) -> CloseUp:
+    """Skin that fills much of a small frame. `photos` are 8-bit RGB."""
     starved = rng.random() < _STARVED_SHARE
     fps = 15 if starved else int(rng.choice([15, 20, 20, 25, 30, 30, 30, 30]))
     side = int(rng.choice([64, 64, 96, 96, 128]))
-    time_s = np.arange(int(cells.CLIP_SAMPLES * fps / SAMPLE_HZ) + 2) / fps
+    time_s = np.arange(int(seconds * fps) + 2) / fps
     alive = rng.random() < 0.72
     # On a still, dim picture, frequent key frames make a steady beat of their own, often at 120 or 150.
     still = rng.random() < (0.2 if alive else 0.6)
@@ -47,11 +56,15 @@ def compressed_clips(rng: np.random.Generator, photos: list[Picture]) -> list[Cl
     key_every = rng.choice([8, 10, 12, 12, 15, 25, 30, 250] if still else [250, 250, 250, 250, 60, 30, 12])
     frames = _film(rng, picture, skin, time_s, beats, still)
     if rng.random() < _UNCOMPRESSED_SHARE and side == 64 and not starved:
-        video = np.stack([_reduced(each) for each in frames])
-    else:
-        quality = rng.integers(21, 32) if starved else rng.integers(14, 29)
-        video = through_h264(rng, frames, fps, int(key_every), int(quality))
+        return CloseUp(iter(frames), fps, beats)
+    quality = rng.integers(21, 32) if starved else rng.integers(14, 29)
+    return CloseUp(_round_trip(rng, frames, fps, int(key_every), int(quality)), fps, beats)
 
+
+def compressed_clips(rng: np.random.Generator, photos: list[Picture]) -> list[Clip]:
+    filmed = film_close_up(rng, [each.pixels for each in photos], cells.CLIP_SAMPLES / SAMPLE_HZ)
+    video, fps, beats = np.stack([_reduced(each) for each in filmed.frames]), filmed.fps, filmed.beats
+    alive = beats.any()
     sample_at = np.arange(cells.CLIP_SAMPLES) * fps / SAMPLE_HZ + 0.5
     nearness = np.maximum(0, max(1, fps / SAMPLE_HZ) - np.abs(sample_at[:, None] - np.arange(len(video))))
     resample = (nearness / nearness.sum(1, keepdims=True)).astype(np.float32)
@@ -78,11 +91,11 @@ def _reduced(pixels: Array) -> Array:
 
 
 def _close_up(
-    rng: np.random.Generator, photos: list[Picture], side: int, least_skin: float, dark_share: float
+    rng: np.random.Generator, photos: Sequence[Array], side: int, least_skin: float, dark_share: float
 ) -> tuple[Array, Array]:
     """A square from a photo or a drawing, and where its skin is."""
     if photos and rng.random() < 0.85:
-        pixels = photos[rng.integers(len(photos))].pixels
+        pixels = photos[int(rng.integers(len(photos)))]
         picture, skin = pixels.astype(np.float32) / 255, skin_coloured(pixels)
         if rng.random() < dark_share:
             picture = darkened(picture, skin, rng.uniform(0.3, 1))
@@ -165,6 +178,12 @@ def _kick(rng: np.random.Generator, side: int, time_s: Array) -> Callable[[int],
 
 def through_h264(rng: np.random.Generator, frames: list[Array], fps: int, key_every: int, crf: int) -> Array:
     """The frames after encoding and decoding, averaged down to 32×32, from 0 to 1."""
+    return np.stack([_reduced(each) for each in _round_trip(rng, frames, fps, key_every, crf)])
+
+
+def _round_trip(
+    rng: np.random.Generator, frames: list[Array], fps: int, key_every: int, crf: int
+) -> Iterator[Array]:
     encoder = av.CodecContext.create("libx264", "w")
     encoder.height, encoder.width = frames[0].shape[:2]
     encoder.pix_fmt, encoder.time_base, encoder.thread_count = "yuv420p", Fraction(1, fps), 1
@@ -180,9 +199,6 @@ def through_h264(rng: np.random.Generator, frames: list[Array], fps: int, key_ev
         packets += encoder.encode(frame)
     decoder = av.CodecContext.create("h264", "r")
     decoder.thread_count = 1
-    small = []
     for packet in [*packets, *encoder.encode(None), None]:
         for decoded in decoder.decode(packet):
-            rgb = cv2.cvtColor(decoded.to_ndarray(), cv2.COLOR_YUV2RGB_I420)
-            small.append(_reduced(rgb))
-    return np.stack(small)
+            yield cv2.cvtColor(decoded.to_ndarray(), cv2.COLOR_YUV2RGB_I420)

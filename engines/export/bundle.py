@@ -16,10 +16,9 @@ from edge.reporting.table import Rows
 from edge.reporting.version import __version__
 from edge.scene.detector import Detector
 from edge.vitals import extractor
-from edge.vitals.calibration import CLASSICAL, calibration_path, load_calibration
-from edge.vitals.evidence import FIRST_FIELDS, GREY_FIELDS, PulseEvidence
-from edge.vitals.judge import ALONE, SECONDED
-from edge.vitals.listener import rate_model
+from edge.vitals.heart.calibration import CLASSICAL, calibration_path, load_calibration
+from edge.vitals.heart.evidence import FIRST_FIELDS, GREY_FIELDS, PulseEvidence
+from edge.vitals.heart.networks import rate_model
 from edge.vitals.options import Options
 from edge.vitals.respiration.quality import quality_model_of
 from engines.data.clips import ClipPool, pool_of
@@ -30,6 +29,7 @@ from engines.evaluation.tables import rows_of
 from engines.export.calibrate import Run, fit_calibration, simulated_runs, try_on
 from engines.export.card import write_card
 from engines.export.graph import write_graph
+from engines.export.heart import heart_scores
 from engines.export.respiration import recording_scores, scene_scores
 from engines.export.wave_scores import filter_scores, rate_scores
 from engines.networks import weights
@@ -72,6 +72,8 @@ def export_bundle(checkpoint: Path, out: Path, checks: Checks, side: int | None 
     scores: dict[str, Rows] = {}
     if name == "detector":
         scores = _detector_scores(out, notes, checks.pictures)
+    elif name == "heart-quality":
+        scores = heart_scores(out, checks.scenes) if checks.scenes else {}
     elif name.startswith("lstm"):
         scores = {"Simulated waves": filter_scores(backend.load(out))}
     elif side != 128:  # That size is for timing, and takes a second a window.
@@ -153,7 +155,7 @@ def _calibrated(out: Path, notes: dict[str, Any], pool: ClipPool, checks: Checks
         )
         unseen = tried(simulated_runs(pool, checks.windows // 6, set_aside=True))
     calibration.save(path)
-    scores = unseen.scores(calibration, ALONE if name in _FIELDS else SECONDED)
+    scores = unseen.scores(calibration)
     return [["Measure", "Score"], *map(list, scores.items())]
 
 

@@ -9,15 +9,14 @@ from torch import nn
 from tqdm import tqdm
 
 from edge.inference.network import Network
-from edge.scene.skin import blended
 from edge.signals.arrays import Array
 from edge.signals.window import SAMPLE_HZ, SAMPLES
 from edge.simulator.cells import CLIP_SAMPLES
-from edge.vitals.calibration import Calibration
-from edge.vitals.estimate import Estimator
-from edge.vitals.evidence import FIRST_FIELDS, PulseEvidence
 from edge.vitals.extractor import Extractor
-from edge.vitals.judge import RiskLimits
+from edge.vitals.heart.calibration import Calibration
+from edge.vitals.heart.estimate import Estimator
+from edge.vitals.heart.evidence import FIRST_FIELDS, PulseEvidence
+from edge.vitals.heart.patch import blended
 from engines.data.clips import ClipPool
 
 Run = Sequence[tuple[Sequence[Array], float]]
@@ -26,6 +25,7 @@ Run = Sequence[tuple[Sequence[Array], float]]
 _WRONG_BPM = 9
 _LIFELESS_WEIGHT = 4
 """A rate where there is no heart is the worst mistake that the monitor can make."""
+_SCORED_RISK = 0.05
 _UNITS = 20
 _LOYALTY = 300
 """How hard a calibration that is only adjusted holds to its start. Less, and it learns the few clips by heart."""
@@ -36,18 +36,18 @@ class Trials:
     evidence: Array
     error_bpm: Array  # Infinite without a pulse.
 
-    def scores(self, calibration: Calibration, limits: RiskLimits) -> dict[str, str]:
+    def scores(self, calibration: Calibration) -> dict[str, str]:
         risk, half = calibration(self.evidence)
         alive = np.isfinite(self.error_bpm)
-        started = risk < limits.to_start
+        started = risk < _SCORED_RISK
         kept = alive & started
         if not kept.any():
-            return {"Windows with a pulse that get a rate": "0%"}
+            return {"Windows with a pulse at a risk under 5%": "0%"}
         return {
-            "Windows with a pulse that get a rate": f"{kept.sum() / alive.sum():.0%}",
+            "Windows with a pulse at a risk under 5%": f"{kept.sum() / alive.sum():.0%}",
             "Their mean error": f"{self.error_bpm[kept].mean():.2f} bpm",
             "Their 95% interval holds": f"{np.mean(self.error_bpm[kept] <= half[kept]):.1%}",
-            "Windows with no pulse that get a rate": f"{np.sum(started[~alive])} of {np.sum(~alive)}",
+            "Windows with no pulse at that risk": f"{np.sum(started[~alive])} of {np.sum(~alive)}",
         }
 
 

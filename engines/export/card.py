@@ -14,16 +14,19 @@ _PICTURES = (
     '"Synthetic Dataset for Infant Detection" (tay10r)'
 )
 _FILMED = f"{_CLIPS} Some are stills from {_PICTURES} with a painted pulse, put through H.264. No real video."
+_ON_SCENES = (
+    f"{_FILMED} A quarter of its last examples were cut from the scenes of `nicu-engines scenes --heart`."
+)
 _UNSEEN = "The shipped weights have never seen a NICU, nor been scored on a newborn with a contact reference."
 _SCALED = "It reads 8×8 cells and is far narrower than the paper's network. "
 _WAVES = ("Simulated pulse waves in coloured noise.", "A filter also makes noise look like a pulse.")
 
 # What it is, what the shipped one learned from, and its limits.
 _ABOUT = {
-    "cellnet": ("Pulse extractor: attention over cells, then 1-D layers.", _FILMED, _UNSEEN),
+    "cellnet": ("Pulse extractor: attention over cells, then 1-D layers.", _ON_SCENES, _UNSEEN),
     "cellnet-grey": (
         "CellNet for pictures without colour: monochrome, infrared and blue light.",
-        f"{_FILMED} All were turned grey.",
+        f"{_ON_SCENES} All were grey.",
         f"Grey video of daylight is not infrared, and no real infrared pulse has been tried. {_UNSEEN}",
     ),
     "rtrppg": ("Pulse extractor: RTRPPG's 3-D encoder-decoder (Botina-Monsalve, 2022).", _FILMED, _UNSEEN),
@@ -34,7 +37,11 @@ _ABOUT = {
     ),
     "deepphys": ("Pulse extractor: DeepPhys, two streams with attention.", _FILMED, _SCALED + _UNSEEN),
     "mtts-can": ("Pulse and breathing extractor: MTTS-CAN, with temporal shift.", _FILMED, _SCALED + _UNSEEN),
-    "rateprobest": ("RateProbEst (Terbe, 2021): a pulse wave in, its rate and scale out.", _FILMED, _UNSEEN),
+    "rateprobest": (
+        "RateProbEst (Terbe, 2021): a pulse wave in, its rate and scale out.",
+        _ON_SCENES,
+        _UNSEEN,
+    ),
     "pulsemap": (
         "Bousefsaf's 3-D classifier (2019): the rate of a patch, or no pulse.",
         "Synthetic patches, made as his paper describes.",
@@ -42,6 +49,15 @@ _ABOUT = {
     ),
     "lstm-mtm": ("Waveform filter: a many-to-many LSTM (Botina-Monsalve, 2022).", *_WAVES),
     "lstm-mto": ("Waveform filter: a many-to-one LSTM (Botina-Monsalve, 2022).", *_WAVES),
+    "heart-quality": (
+        "The heart's quality model: from the recent features of CellNet's pulse, the probabilities that its rate is "
+        "valid, that the pulse is absent and that it is unreadable, and the interval.",
+        "What the whole pipeline made of the simulated scenes of `nicu-engines scenes --heart`: wards, drawn cots and "
+        f"close-ups of skin. Their stills are from {_PICTURES}, and NJN (Abdulrazzak, Mohammed and Al-Naji, 2023, "
+        "CC BY 4.0). No real video.",
+        "Its pulses are painted on, and its carers' arms are drawn. Without colour, a lamp that lights only skin and "
+        f"wavers as a heart does cannot be told from one. {_UNSEEN}",
+    ),
     "respiration": (
         "Respiration: attention over optical flow, then 1-D layers, for the waveform and its phase. Its quality model, "
         "in the `.quality.onnx` beside it, gives the status, the rate's validity and its interval.",

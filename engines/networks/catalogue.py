@@ -7,11 +7,13 @@ from torch import nn
 
 from edge.signals.window import SAMPLES
 from edge.vitals.filters import STRETCH
+from edge.vitals.heart import status
 from edge.vitals.methods import pulsemap
 from edge.vitals.respiration import quality, waveform
 from engines.networks.attention import DeepPhys, MttsCan
 from engines.networks.cellnet import CellNet
 from engines.networks.encoder_decoders import PhysNet, Rtrppg
+from engines.networks.heart_quality import HeartQuality
 from engines.networks.lstm import ManyToMany, ManyToOne
 from engines.networks.pulsemap import PulseMap
 from engines.networks.rateprobest import RateProbEst
@@ -43,6 +45,7 @@ RECIPES = {
     "pulsemap": Recipe(PulseMap, _PATCHES, 3000, 128, 2e-3),
     "lstm-mtm": Recipe(ManyToMany, (1, SAMPLES), 1200, 24, 5e-3),
     "lstm-mto": Recipe(ManyToOne, (SAMPLES, STRETCH), 700, 24, 3e-3),
+    "heart-quality": Recipe(HeartQuality, status.INPUT_SHAPE, 24000, 256, 3e-3),
     "respiration": Recipe(RespirationNet, (1, waveform.INPUT.size), 44000, 24, 3e-3),
     "respiration-quality": Recipe(RespirationQuality, quality.INPUT_SHAPE, 30000, 384, 3e-3),
 }

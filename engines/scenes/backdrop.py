@@ -50,6 +50,13 @@ def find_photographs(folder: Path, held_out: bool = False) -> list[Path]:
     return kept or found
 
 
+def read_photograph(path: Path) -> Array:
+    """8-bit RGB."""
+    if (pixels := cv2.imread(str(path))) is None:
+        raise InputError(f"{path} is not a picture that can be decoded. Remove or replace it.")
+    return pixels[..., ::-1].copy()
+
+
 def draw_backdrop(script: Script, size: tuple[int, int], photographs: list[Path]) -> Backdrop:
     rng = script.rng("backdrop")
     bedding = np.clip(cloth(rng, size[1], size[0]) * crumpled(rng, max(size))[: size[1], : size[0]], 0, 1)
@@ -75,9 +82,7 @@ def _drawn(rng: np.random.Generator, bedding: Array) -> Backdrop:
 
 
 def _photographed(rng: np.random.Generator, path: Path, bedding: Array) -> Backdrop:
-    if (pixels := cv2.imread(str(path))) is None:
-        raise InputError(f"{path} is not a picture that can be decoded. Remove or replace it.")
-    pixels, size = pixels[..., ::-1].copy(), np.array(bedding.shape[1::-1])
+    pixels, size = read_photograph(path), np.array(bedding.shape[1::-1])
     box = _labelled_box(path)
     centre, extent = np.split(
         (_detected_box(pixels) if box is None else box) * np.tile(pixels.shape[1::-1], 2), 2

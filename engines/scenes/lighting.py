@@ -6,6 +6,7 @@ import numpy as np
 
 from edge.signals.arrays import Array
 from edge.simulator.cells import log_uniform
+from edge.simulator.rhythm import lamp_wave
 from engines.scenes.motion import Fields, Term, direction
 from engines.scenes.physiology import Breaths
 from engines.scenes.script import Script
@@ -18,6 +19,8 @@ def draw_lighting(script: Script, fields: Fields, breaths: Breaths) -> Iterator[
     yield even, log_uniform(rng, 1e-4, 6e-3) * script.noise(rng, log_uniform(rng, 0.3, 6))
     if "alarm-lamp" in script:
         yield _alarm_lamp(script, fields, breaths)
+    if "face-lamp" in script:
+        yield _face_lamp(script, fields)
     if "shadow" in script:
         yield from _shadow(script, fields, breaths)
     if "rolling-bands" in script:
@@ -68,6 +71,15 @@ def _alarm_lamp(script: Script, fields: Fields, breaths: Breaths) -> Term:
         when = script.gate(breaths.apnoea_s + rng.uniform(0, 12), np.inf)
     field = fields.bump(*_spot(rng, fields)) * _LAMP_COLOURS[rng.integers(len(_LAMP_COLOURS))]
     return field, log_uniform(rng, 0.005, 0.15) * (1 + wave) / 2 * when
+
+
+def _face_lamp(script: Script, fields: Fields) -> Term:
+    """At a heart's pace, and hardly deeper than a pulse."""
+    rng = script.rng("face-lamp")
+    wave = lamp_wave(log_uniform(rng, 0.5, 5) * script.time_s, rng.choice([0, 0.5, rng.random()]))
+    field = fields.bump(rng.normal((0.5, rng.choice([0.18, 0.5])), 0.05), log_uniform(rng, 0.12, 0.5))
+    field = field * _LAMP_COLOURS[rng.integers(len(_LAMP_COLOURS))]
+    return field, log_uniform(rng, 0.001, 0.02) * wave * script.sometimes(rng)
 
 
 def _shadow(script: Script, fields: Fields, breaths: Breaths) -> Iterator[Term]:

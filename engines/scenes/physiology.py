@@ -108,6 +108,10 @@ def draw_heartbeats(script: Script, apnoea_s: float | None) -> Heartbeats:
         beating *= 1 - script.gate(rng.uniform(15, 0.7 * script.seconds), np.inf, rng.uniform(0.2, 3))
     beats = rng.random() + np.cumsum(rate_bpm * PretermHeart(rng)(time_s) * (beating > 0)) / (60 * TRUTH_HZ)
     swell = 1 + rng.uniform(0, 0.2) * script.noise(rng, 1.5)
+    if "fading-pulse" in script:
+        fading = script.rng("fading-pulse")
+        for start_s, end_s in script.episodes(fading, 6, 40, 40):
+            swell *= 1 - fading.uniform(0.4, 0.8) * script.gate(start_s, end_s, fading.uniform(1, 8))
     return Heartbeats(
         beats, beating * swell * pulse_wave(beats, rng.uniform(0.05, 0.45), rng.uniform(0, 2.2))
     )

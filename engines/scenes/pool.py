@@ -5,6 +5,7 @@ from dataclasses import dataclass, fields, replace
 from functools import cache, partial
 from multiprocessing import get_context
 from pathlib import Path
+from typing import Any
 
 import cv2
 import numpy as np
@@ -17,17 +18,24 @@ from edge.reporting.errors import InputError
 from edge.scene.grid import MAX_CELLS
 from edge.signals.window import SAMPLES
 from edge.simulator.cells import log_uniform
+from edge.simulator.film import film
 from edge.vitals.monitor import Monitor
 from edge.vitals.options import Options
 from edge.vitals.reading import RESPIRATION_SAMPLE_HZ
 from edge.vitals.respiration.observation import Observation
+from engines.scenes.archive import read_archive, write_archive
+from engines.scenes.camera import draw_camera
+from engines.scenes.cots import breathing_cot, cot_truth
+from engines.scenes.heart_pool import write_heart_scene
 from engines.scenes.recordings import write_recording
 from engines.scenes.scene import Scene
-from engines.scenes.script import Script
+from engines.scenes.script import ILLNESS, Script
 from engines.scenes.truth import Truth
 
 VERSION = 1
 SCENES_PER_SEED = 1_000_000
+_COT_SHARE, _WELL_SHARE = 0.25, 0.15
+"""Of a pool whose kinds are drawn: the simulator's cots, and long scenes with no illness."""
 _HALF_PRECISION = ("moments", "intensity")
 _backend = cache(OnnxRuntime)
 
@@ -51,14 +59,16 @@ def write_scenes(
     jobs: int = 1,
     kinds: frozenset[str] | None = None,
     as_videos: bool = False,
+    heart: str | None = None,
 ) -> None:
-    """Scenes that exist are kept, so a stopped run goes on where it was."""
+    """Scenes that exist are kept, so a stopped run goes on where it was. `heart` is `mixed` or `hard`."""
     if count > SCENES_PER_SEED:
         raise InputError(f"A seed has {SCENES_PER_SEED:,} scenes. Use further seeds for more.")
     folder.mkdir(parents=True, exist_ok=True)
     numbers = range(seed * SCENES_PER_SEED, seed * SCENES_PER_SEED + count)
-    missing = [each for each in numbers if not _path(folder, each, as_videos).exists()]
-    write = partial(_write, folder, photographs, kinds, as_videos)
+    name = "heart-{:09d}.npz" if heart else "scene-{:09d}" if as_videos else "scene-{:09d}.npz"
+    missing = [each for each in numbers if not (folder / name.format(each)).exists()]
+    write = partial(_write, folder, name, photographs, kinds, as_videos, heart)
     bar = partial(tqdm, desc="scenes", total=len(missing), disable=None)
     if jobs == 1:
         list(bar(map(write, missing)))
@@ -84,34 +94,18 @@ def observations_of(frames: Iterable[Frame], monitor: Monitor) -> Iterator[Obser
 
 
 def save_scene(scene: StoredScene, path: Path) -> None:
-    """Whole or not at all."""
     seconds = [vars(each) for each in scene.observations]
     columns = {name: np.array([each[name] for each in seconds]) for name in seconds[0] if name != "beat"}
     columns |= {name: columns[name].clip(-6e4, 6e4).astype(np.float16) for name in _HALF_PRECISION}
     beats = [np.zeros(SAMPLES) if each["beat"] is None else each["beat"] for each in seconds]
-    columns |= {
-        "beat": np.array(beats, np.complex64),
-        "version": np.array(VERSION),
-        "kinds": np.array(sorted(scene.kinds)),
-    }
+    columns |= {"beat": np.array(beats, np.complex64), "kinds": np.array(sorted(scene.kinds))}
     columns |= {f"true_{name}": course for name, course in scene.truth.courses.items()}
-    with path.with_suffix(".partial").open("wb") as file:
-        np.savez(file, allow_pickle=False, **columns)
-    path.with_suffix(".partial").replace(path)
+    write_archive(path, VERSION, columns)
 
 
 def read_scene(path: Path) -> StoredScene:
-    try:
-        with np.load(path) as file:
-            stored = dict(file)
-        version = stored["version"]
-    except Exception as error:  # A damaged archive raises many kinds.
-        raise InputError(
-            f"{path} is damaged ({type(error).__name__}). Delete it, and make it again."
-        ) from None
-    if version > VERSION:
-        raise InputError(f"{path} was written by a newer nicu-edge. Upgrade to open it.")
-    columns = {each.name: stored[each.name] for each in fields(Observation)}
+    stored = read_archive(path, VERSION)
+    columns: dict[str, Any] = {each.name: stored[each.name] for each in fields(Observation)}
     columns |= {name: columns[name].astype(np.float32) for name in _HALF_PRECISION}
     columns |= {"place": [Box(*each) for each in stored["place"].tolist()]}
     columns |= {"beat": [each if each.any() else None for each in stored["beat"]]}
@@ -122,30 +116,58 @@ def read_scene(path: Path) -> StoredScene:
     return StoredScene(seconds, truth, frozenset(stored["kinds"].tolist()))
 
 
-def _path(folder: Path, number: int, is_video: bool) -> Path:
-    return folder / f"scene-{number:09d}{'' if is_video else '.npz'}"
-
-
 def _write(
-    folder: Path, photographs: Sequence[Path], kinds: frozenset[str] | None, is_video: bool, number: int
+    folder: Path,
+    name: str,
+    photographs: Sequence[Path],
+    kinds: frozenset[str] | None,
+    is_video: bool,
+    heart: str | None,
+    number: int,
 ) -> None:
+    path = folder / name.format(number)
+    if heart:
+        write_heart_scene(path, number, photographs, heart == "hard")
+    elif kinds is not None or is_video:
+        seconds = _seconds(number)
+        script = Script.random(number, seconds) if kinds is None else Script(number, seconds, kinds)
+        (write_recording if is_video else _write_ward_scene)(Scene(script, photographs), path)
+    elif (draw := np.random.default_rng([number, 1]).random()) < _COT_SHARE:
+        _write_cot(number, path)
+    elif draw < _COT_SHARE + _WELL_SHARE:
+        _write_ward_scene(_well_scene(number, photographs), path)
+    else:
+        _write_ward_scene(Scene(Script.random(number, _seconds(number)), photographs), path)
+
+
+def _seconds(number: int) -> int:
+    return int(np.random.default_rng([number, 0]).choice([40, 40, 40, 50, 50, 80]))
+
+
+def _well_scene(number: int, photographs: Sequence[Path]) -> Scene:
+    """Long, and behind encoders, where a shallow breath can vanish and pass for a pause."""
+    script = Script.random(number, 100)
+    shallow = {"shallow-breathing"} if script.rng("well").random() < 0.6 else set()
+    script = replace(script, kinds=script.kinds - ILLNESS - {"oscillator"} | shallow)
+    return Scene(script, photographs, draw_camera(script.rng("camera"), encoded=True))
+
+
+def _write_cot(number: int, path: Path) -> None:
+    cot = breathing_cot(number, seconds := _seconds(number) + 15)
+    observations = list(observations_of(film(cot, seconds), Monitor(None, _backend(), observes_only=True)))
+    truth = cot_truth(cot, seconds).sampled_at(RESPIRATION_SAMPLE_HZ)
+    save_scene(StoredScene(observations, truth, frozenset({"cot"})), path)
+
+
+def _write_ward_scene(scene: Scene, path: Path) -> None:
     """Most grids are coarser than in use: that is how a large frame's cells compare with an encoder's blocks."""
-    rng = np.random.default_rng([number, 0])
-    seconds = int(rng.choice([40, 40, 40, 50, 50, 80]))
-    scene = Scene(
-        Script.random(number, seconds) if kinds is None else Script(number, seconds, kinds), photographs
-    )
-    if is_video:
-        write_recording(scene, _path(folder, number, is_video))
-        return
+    rng = scene.script.rng("monitor")
     monitor = Monitor(
         Options("full" if rng.random() < 0.06 else None),
         _backend(),
         max_cells=MAX_CELLS if rng.random() < 0.2 else int(log_uniform(rng, 900, MAX_CELLS)),
         observes_only=True,
     )
-    observations, truth = (
-        list(observations_of(scene.frames(), monitor)),
-        scene.truth.sampled_at(RESPIRATION_SAMPLE_HZ),
-    )
-    save_scene(StoredScene(observations, truth, scene.script.kinds), _path(folder, number, is_video))
+    observations = list(observations_of(scene.frames(), monitor))
+    truth = scene.truth.sampled_at(RESPIRATION_SAMPLE_HZ)
+    save_scene(StoredScene(observations, truth, scene.script.kinds), path)

@@ -15,6 +15,7 @@ ODDS = {
     # The infant.
     "apnoea": 0.5, "periodic-breathing": 0.15, "shallow-breathing": 0.12, "ventilator": 0.07, "no-breaths": 0.05,
     "heartbeat-shake": 0.14, "bradycardia": 0.2, "tachycardia": 0.06, "no-pulse": 0.08, "arrest": 0.04,
+    "fading-pulse": 0.04,
     "limbs": 0.3, "kicking": 0.1, "head": 0.15, "twitch": 0.25, "squirm": 0.25, "turn": 0.12,
     "change-of-pace": 0.15, "crying": 0.08, "tachypnoea": 0.06, "squirm-before-apnoea": 0.1,
     # Equipment on it and around it.
@@ -23,7 +24,7 @@ ODDS = {
     "hands": 0.1, "blanket": 0.05, "lifted-out": 0.06, "plain-cloth": 0.12, "empty": 0.06,
     # Light.
     "alarm-lamp": 0.13, "shadow": 0.13, "rolling-bands": 0.07, "flicker": 0.06, "screen": 0.05, "dimming": 0.08,
-    "glare": 0.03, "exposure-hunting": 0.15,
+    "glare": 0.03, "exposure-hunting": 0.15, "face-lamp": 0.03,
     # The camera.
     "sway": 0.09, "vibration": 0.07, "bump": 0.05, "defocus": 0.04, "stalls": 0.08,
 }  # fmt: skip
@@ -32,6 +33,8 @@ MIMICS = (
     "hose", "alarm-lamp", "shadow", "rolling-bands", "bubble-cpap", "heartbeat-shake", "kicking", "sway", "rocking",
 )  # fmt: skip
 """What most readily passes for breathing."""
+ILLNESS = frozenset({"apnoea", "no-breaths", "bradycardia", "tachycardia", "arrest", "empty"})
+"""What a scene of an infant who is well leaves out."""
 _HARDEST = ("heartbeat-shake", "heartbeat-shake", "shadow")
 TRUTH_HZ = 100
 SHORTEST_S, LONGEST_S = 30, 3600

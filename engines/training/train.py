@@ -18,11 +18,14 @@ from engines.networks import weights
 from engines.networks.attention import DeepPhys
 from engines.networks.catalogue import RECIPES
 from engines.networks.checkpoint import load_checkpoint
+from engines.networks.heart_quality import HeartQuality
 from engines.networks.lstm import ManyToMany
 from engines.networks.respiration import RespirationNet
 from engines.networks.slimming import imitate
 from engines.networks.yolo import Yolo
+from engines.scenes.heart_pool import heart_scene_paths
 from engines.scenes.pool import Source, scene_sources
+from engines.training import heart_quality
 from engines.training.attention import attention_loss
 from engines.training.detector import detector_loss
 from engines.training.filters import filter_loss
@@ -31,6 +34,7 @@ from engines.training.pulse import extractor_loss, rate_loss
 from engines.training.pulsemap import pulsemap_loss
 from engines.training.respiration import respiration_loss
 from engines.training.respiration_quality import quality_loss
+from engines.training.scene_windows import with_scene_windows
 
 _SLIMMED = ("detector", "rateprobest")
 _KIND = ("network", "fused", "folded", "slim", "names")
@@ -124,6 +128,11 @@ def _loss(
     if isinstance(model, Yolo):
         folder = _needed(job.pictures, "--pictures FOLDER")
         return detector_loss(model, split(read_pictures(folder))[0], batch, cast(Yolo | None, unslimmed))
+    if isinstance(model, HeartQuality):
+        scenes = heart_scene_paths(
+            _needed(job.scenes, "--scenes FOLDER, made by `nicu-engines scenes --heart`")
+        )
+        return heart_quality.quality_loss(model, scenes, batch, job.start is None)
     if isinstance(model, ManyToMany):
         return filter_loss(model, batch)
     if job.network == "pulsemap":
@@ -131,6 +140,8 @@ def _loss(
     if draw is None:
         clips = _needed(job.clips, "--clips FOLDER, made by `nicu-engines simulate`")
         draw = ClipPool(clips, grey=job.network == GREY).example
+        if job.scenes:
+            draw = with_scene_windows(draw, job.scenes, job.network == GREY)
     if isinstance(model, DeepPhys):
         return attention_loss(model, draw, batch)
     if job.network == "rateprobest":

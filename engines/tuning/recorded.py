@@ -6,9 +6,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from edge.inference.network import Backend
-from edge.scene.skin import Patch
 from edge.signals.arrays import Array
 from edge.signals.window import LOWEST_BPM, SAMPLE_HZ, SAMPLES, WINDOW_S
+from edge.vitals.heart.patch import Patch
 from edge.vitals.monitor import Monitor
 from edge.vitals.options import Options
 from engines.data.clips import Example, augmented_picture, resampled, stretched_positions

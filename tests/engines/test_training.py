@@ -106,7 +106,7 @@ def test_only_the_pulse_counts_towards_a_waves_size():
 
 
 @pytest.mark.parametrize(
-    "name", [name for name in RECIPES if not name.startswith(("detector", "respiration"))]
+    "name", [name for name in RECIPES if not name.startswith(("detector", "respiration", "heart"))]
 )
 def test_each_network_trains_and_exports(name, clips, tmp_path):
     assert np.isfinite(train(Job(name, tmp_path / "new.pt", clips, steps=2, batch=3)))

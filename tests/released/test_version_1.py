@@ -14,8 +14,8 @@ from edge import read_video
 from edge.config.loading import load_settings
 from edge.station.mqtt.decoding import decode
 from edge.station.storage.history import History
-from edge.vitals.calibration import load_calibration
-from edge.vitals.evidence import PulseEvidence
+from edge.vitals.heart.calibration import load_calibration
+from edge.vitals.heart.evidence import PulseEvidence
 from edge.ward.messages import schemas
 from edge.ward.spool import Spool
 from engines.data.clips import Example

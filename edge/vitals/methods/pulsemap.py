@@ -7,10 +7,11 @@ import numpy as np
 
 from edge.inference.network import Backend, Network
 from edge.signals.arrays import Array
-from edge.signals.window import HIGHEST_BPM, LOWEST_BPM, band_pass, relative_change, standardised
+from edge.signals.window import band_pass, relative_change, standardised
 from edge.vitals.extractor import Extractor
 
-CLASS_RATES_BPM = np.arange(LOWEST_BPM, HIGHEST_BPM + 1, 2.5)
+CLASS_RATES_BPM = np.arange(40, 251, 2.5)
+"""Narrower than the band: a patch of 2 s holds no slower beat, and stored classifiers have these classes."""
 CLASSES = len(CLASS_RATES_BPM) + 1  # The last is "no pulse".
 PATCH_SAMPLES, PATCH_SIDE, PATCH_STEP = 40, 4, 2
 BATCH = 27

@@ -4,8 +4,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from edge.signals.arrays import Array
+from edge.signals.arrays import Array, share
 from edge.vitals.reading import RESPIRATION_SAMPLE_HZ
+from edge.vitals.respiration.bins import Bins
 from edge.vitals.respiration.observation import Observation
 from edge.vitals.respiration.parameters import WINDOW_SAMPLES
 from edge.vitals.respiration.reference import ChestReference
@@ -67,6 +68,14 @@ class RespirationFeatures(NamedTuple):
     hands_moving: float
     clipped_share: float
     has_heartbeat: float
+    # The last second at the full frame rate.
+    log_vibration: float  # Of the strongest pattern of quick movement, over the noise.
+    flow_autocorrelation: float  # Of the strongest pattern of all. An oscillator's is negative.
+    still_share: float  # Of the blocks and frames, those that an encoder has only repeated.
+
+
+_NAMES = RespirationFeatures._fields
+_REFERENCE_FEATURES = _NAMES.index("usable_share") - _NAMES.index("has_reference")
 
 
 def respiration_features(
@@ -109,6 +118,7 @@ def respiration_features(
         second.hands_moving,
         second.clipped_share,
         second.beat is not None,
+        *_at_full_rate(second),
     )
     return RespirationFeatures._make(values)
 
@@ -117,7 +127,7 @@ def _against_reference(
     estimate: WaveformEstimate, reference: ChestReference | None, in_box: Array, hands: Array
 ) -> list[float]:
     if reference is None:
-        return [0] * 16
+        return [0] * _REFERENCE_FEATURES
     inputs = estimate.inputs
     chest = (inputs["pattern"] ** 2).sum(0) / np.exp(inputs["scene"][0] / 2)
     chest /= chest.sum() + NOISE_FLOOR**2
@@ -133,6 +143,17 @@ def _against_reference(
         np.log(estimate.rate_per_min / reference.baseline_rate_per_min),
         reference.peak_log_cardiac_amplitude,
     ]
+
+
+def _at_full_rate(second: Observation) -> tuple[float, float, float]:
+    """What 10 Hz cannot show: a vibration that it would alias, and how seldom an encoder renews a block."""
+    inside = (..., *Bins.around(second.place, second.texture.shape[1:]).region.slices)
+    moments, (xx, _, yy) = second.moments[inside], second.texture[inside]
+    flow = np.moveaxis(moments[:2] / np.sqrt(xx + yy + NOISE_FLOOR), 1, 0).reshape(moments.shape[1], -1)
+    products = flow @ flow.T
+    quick = np.linalg.eigvalsh(np.diff(np.diff(products, axis=0), axis=1)).clip(0) + NOISE_FLOOR
+    course = np.linalg.eigh(products)[1][:, -1]
+    return np.log(quick[-1] / np.median(quick)) / 2, course[1:] @ course[:-1], share(moments[2] < NOISE_FLOOR)
 
 
 def _gain_share(pattern: Array) -> float:

@@ -9,10 +9,11 @@ from edge.inference.network import Backend, InferenceError, Network
 from edge.pictures.box import Box
 from edge.reporting.errors import InputError
 from edge.signals.arrays import Array
+from edge.vitals.quality import QualityModel
 from edge.vitals.reading import RESPIRATION_SAMPLE_HZ, Rate, Respiration
 from edge.vitals.respiration.observation import Observation
 from edge.vitals.respiration.parameters import PARAMETERS
-from edge.vitals.respiration.quality import INPUT_SHAPE, QualityModel, quality_model_of
+from edge.vitals.respiration.quality import INPUT_SHAPE, Quality, quality_model_of
 from edge.vitals.respiration.status import StatusFilter
 from edge.vitals.respiration.tracker import ChestTracker
 from edge.vitals.respiration.waveform import INPUT
@@ -59,7 +60,8 @@ class RespirationPipeline:
         has_failed, previous, self._waveform = False, self._waveform, None
         try:
             estimate, features = self._tracker.update(second) or (None, None)
-            quality = self._quality.update(features)
+            outputs = self._quality.update(features)
+            quality = None if outputs is None else Quality.of(outputs)
         except InferenceError:
             estimate, quality, has_failed = None, None, True
         self._filter.update(quality, estimate.since_breath_s if estimate else 0)

@@ -17,13 +17,13 @@ class StatusFilter:
         standing, self.status = self.status, Respiration.UNREADABLE
         # A chest that has been unreadable for long may only be too faint: a pause must follow breaths that were seen.
         may_pause = self._has_breathed and self.unreadable_s <= PARAMETERS.max_unreadable_before_pause_s
-        for status in (Respiration.BREATHING, Respiration.PAUSED)[: 1 + may_pause]:
-            if quality and _holds(quality.status[status], status is standing):
+        for status in [Respiration.BREATHING, Respiration.PAUSED] if may_pause else [Respiration.BREATHING]:
+            if quality and _holds(quality.status[status], status is standing, PARAMETERS.stay_probability):
                 self.status = status
         breathes = self.status is Respiration.BREATHING
         self._has_breathed |= breathes
-        least = PARAMETERS.rate_stay_probability if self.has_valid_rate else PARAMETERS.enter_probability
-        self.has_valid_rate = bool(quality and breathes and quality.valid_rate > least)
+        valid_rate = quality.valid_rate if quality and breathes else 0
+        self.has_valid_rate = _holds(valid_rate, self.has_valid_rate, PARAMETERS.rate_stay_probability)
         self.unreadable_s = self.unreadable_s + 1 if self.status is Respiration.UNREADABLE else 0
         if breathes:
             self._pause_s = self._abandoned_pause_s = self._hidden_s = 0
@@ -44,5 +44,5 @@ class StatusFilter:
         return self._pause_s
 
 
-def _holds(probability: float, held: bool) -> bool:
-    return probability > (PARAMETERS.stay_probability if held else PARAMETERS.enter_probability)
+def _holds(probability: float, is_standing: bool, stay_probability: float) -> bool:
+    return probability > (stay_probability if is_standing else PARAMETERS.enter_probability)

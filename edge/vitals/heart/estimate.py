@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -11,8 +12,8 @@ from edge.signals import spectrum
 from edge.signals.arrays import Array, mean, spread
 from edge.signals.spectrum import RATES_BPM
 from edge.signals.window import SAMPLE_HZ, SAMPLES
-from edge.vitals.evidence import PulseEvidence, skin_evidence
-from edge.vitals.tracker import Tracker
+from edge.vitals.heart.evidence import PulseEvidence, skin_evidence
+from edge.vitals.heart.tracker import Tracker
 
 _REMEMBERED = 0.55 * np.clip(np.arange(SAMPLES - SAMPLE_HZ, -SAMPLE_HZ, -1, dtype=np.float32) / 40, 0, 1)
 """The last window's part in each sample. It heard the same beats beside others, and so erred differently."""
@@ -27,6 +28,11 @@ class Estimate:
     wave: Array
     beat: Array  # The pulse as a complex wave.
     evidence: PulseEvidence
+
+    @cached_property
+    def phasor(self) -> Array:
+        """The beat at unit size throughout."""
+        return self.beat / (np.abs(self.beat) + 1e-9)
 
 
 class Estimator:

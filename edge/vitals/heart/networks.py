@@ -1,4 +1,4 @@
-"""The networks that listen for a pulse: one set for colour, and one for brightness alone."""
+"""The networks that extract and judge a pulse: one set for colour, and one for brightness alone."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -6,26 +6,35 @@ from pathlib import Path
 
 import numpy as np
 
-from edge.inference.network import Backend, InferenceError, shipped
+from edge.inference.network import Backend, InferenceError, Network, shipped
+from edge.scene.view import View
 from edge.signals import spectrum
 from edge.signals.arrays import Array
 from edge.signals.window import standardised
 from edge.vitals import extractor, filters
-from edge.vitals.calibration import Calibration, load_calibration
 from edge.vitals.estimators import ESTIMATORS
 from edge.vitals.extractor import Extractor
-from edge.vitals.judge import ALONE, SECONDED, RiskLimits
+from edge.vitals.heart.calibration import Calibration, load_calibration
+
+QUALITY = "heart-quality"
 
 
 @dataclass(frozen=True)
-class Listener:
-    finder: Extractor  # A CellNet. It finds the skin for every method, so that they are compared on the same cells.
+class Method:
     extractor: Extractor
     calibration: Calibration
 
-    @property
-    def limits(self) -> RiskLimits:
-        return ALONE if self.extractor is self.finder else SECONDED
+    @classmethod
+    def load(cls, name: str, backend: Backend) -> "Method":
+        return cls(loaded := extractor.load_extractor(name, backend), load_calibration(loaded.model))
+
+
+@dataclass(frozen=True)
+class Methods:
+    finder: (
+        Method  # A CellNet. It finds the skin for every method, so that they are compared on the same cells.
+    )
+    chosen: Method
 
 
 def rate_model(extractor_model: Path | None) -> Path:
@@ -36,19 +45,24 @@ def rate_model(extractor_model: Path | None) -> Path:
 
 class Networks:
     def __init__(self, backend: Backend, extractor_name: str, filter_name: str, rate_name: str) -> None:
-        chosen = extractor.load_extractor(extractor_name, backend)
-        is_cellnet = chosen.model and backend.load(chosen.model).metadata.get("network", "").startswith(
-            "cellnet"
-        )
-        finder = chosen if is_cellnet else extractor.load_extractor(extractor.DEFAULT, backend)
-        self.colour = self.grey = Listener(finder, chosen, load_calibration(chosen.model))
+        chosen, self._backend = Method.load(extractor_name, backend), backend
+        model = chosen.extractor.model
+        is_cellnet = model and backend.load(model).metadata.get("network", "").startswith("cellnet")
+        finder = chosen if is_cellnet else Method.load(extractor.DEFAULT, backend)
+        self._colour = self._grey = Methods(finder, chosen)
         # A unit's own network may have learned its grey camera, so only the shipped ones give way.
-        if extractor_name in extractor.NAMES and shipped(extractor.GREY).exists():
-            grey = extractor.load_extractor(str(shipped(extractor.GREY)), backend)
-            self.grey = Listener(grey, grey, load_calibration(grey.model))
-        self.rateprobest = backend.load(rate_model(chosen.model))
+        if extractor_name in extractor.NAMES:
+            self._grey = Methods(grey := Method.load(str(shipped(extractor.GREY)), backend), grey)
+        self.rateprobest = backend.load(rate_model(model))
         self._filter = filters.load_filter(filter_name, backend) if filter_name != "none" else None
         self._rate = ESTIMATORS[rate_name]
+
+    def load_quality(self) -> Network:
+        """Apart from the others, which make the data that it learns from."""
+        return self._backend.load(shipped(QUALITY))
+
+    def for_view(self, view: View) -> Methods:
+        return self._grey if view.is_grey else self._colour
 
     @property
     def own_rate(self) -> Callable[[Array, float], float] | None:

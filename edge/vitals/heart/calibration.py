@@ -9,7 +9,7 @@ import numpy as np
 from edge.inference.network import MODELS
 from edge.reporting.errors import InputError
 from edge.signals.arrays import Array
-from edge.vitals.evidence import FIRST_FIELDS, PulseEvidence
+from edge.vitals.heart.evidence import FIRST_FIELDS, PulseEvidence
 
 VERSION = 2
 CLASSICAL = MODELS / "classical.calibration.json"

@@ -3,11 +3,11 @@
 from enum import Enum, auto
 
 from edge.scene.view import View
-from edge.vitals.pulse import Heartbeat
+from edge.vitals.heart.pipeline import Heartbeat
 from edge.vitals.reading import Respiration
 
-_PULSE_VOUCHES_S = 3
-_BREATH_VOUCHES_S = 6
+_PULSE_MEMORY_S = 3
+_BREATH_MEMORY_S = 6
 
 
 class Occupant(Enum):
@@ -16,21 +16,21 @@ class Occupant(Enum):
     NOBODY = auto()
 
 
-class Life:
+class Occupancy:
     def __init__(self) -> None:
-        self._since_pulse_s = self._since_breath_s = _BREATH_VOUCHES_S
-        self.has_lived = False
+        self._since_pulse_s = self._since_breath_s = _BREATH_MEMORY_S
+        self._had_vitals = False
 
     def update(self, view: View, heartbeat: Heartbeat, respiration: Respiration) -> Occupant:
         """Once a second."""
         pulses = heartbeat.rate is not None or heartbeat.lost_for_s > 0
         self._since_pulse_s = 0 if pulses else self._since_pulse_s + 1
         self._since_breath_s = self._since_breath_s + 1 if respiration is Respiration.UNREADABLE else 0
-        self.has_lived |= pulses or respiration is Respiration.BREATHING
-        if view.infant is not None or (self.has_lived and self._since_pulse_s < _PULSE_VOUCHES_S):
+        self._had_vitals |= pulses or respiration is Respiration.BREATHING
+        if view.infant is not None or (self._had_vitals and self._since_pulse_s < _PULSE_MEMORY_S):
             return Occupant.INFANT
-        if self.has_lived and self._since_breath_s < _BREATH_VOUCHES_S:
+        if self._had_vitals and self._since_breath_s < _BREATH_MEMORY_S:
             return Occupant.COVERED
-        if not view.hands.present and self._since_pulse_s > _BREATH_VOUCHES_S:
-            self.has_lived = False
+        if not view.hands.present and self._since_pulse_s > _BREATH_MEMORY_S:
+            self._had_vitals = False
         return Occupant.NOBODY
