@@ -13,8 +13,9 @@ from benchmarks.real_video import adult_trials, rates_on_walls
 from benchmarks.runs import fresh_seed, with_seed
 from edge.diagnosis.speed import time_calls
 from edge.reporting.table import markdown
-from edge.vitals import extractor, filters
-from edge.vitals.estimators import ESTIMATORS
+from edge.vitals.heart import extractor
+from edge.vitals.heart.rate import filters
+from edge.vitals.heart.rate.estimators import ESTIMATORS
 from edge.vitals.options import Options
 from engines.evaluation.tables import cell
 

@@ -15,8 +15,8 @@ from edge.inference.network import shipped
 from edge.inference.reference import probe
 from edge.pictures.frame import Frame
 from edge.reporting.table import markdown
-from edge.scene.detector import Detection, Find, ImmediateLookout
-from edge.scene.grid import Grid
+from edge.scene.detection.detector import Detect, Detection, InlineDetectorRunner
+from edge.scene.sampling.grid import Grid
 from edge.simulator.cot import Cot, Spell
 from edge.simulator.film import film
 from edge.vitals.monitor import Monitor
@@ -53,14 +53,14 @@ def stages_ms(frames: Iterable[Frame]) -> dict[str, float]:
         yield
         spent[stage] += time.process_time_ns() - started_ns
 
-    def lookout(find: Find) -> ImmediateLookout:
+    def detector_runner(find: Detect) -> InlineDetectorRunner:
         def timed(frame: Frame, threshold: float) -> list[Detection]:
             with stopwatch("detector"):
                 return find(frame, threshold)
 
-        return ImmediateLookout(timed)
+        return InlineDetectorRunner(timed)
 
-    monitor = Monitor(None, backend(), lookout=lookout, stopwatch=stopwatch)
+    monitor = Monitor(None, backend(), detector_runner=detector_runner, stopwatch=stopwatch)
     for index, frame in enumerate(frames):
         if index == 20 * _SETTLING_S:
             spent.clear()

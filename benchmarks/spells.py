@@ -26,7 +26,7 @@ SIDE = 128
 _EACH_KIND, _COTS, _MINUTES = 25, 32, 15
 
 
-def delays_s(kind: str, seed: int, **changes: object) -> list[tuple[float, float]]:
+def delays_s(kind: str, seed: int, /, **changes: object) -> list[tuple[float, float]]:
     """For each alarm that is due: how long it took, and how long it may."""
     story = spell_story(kind, seed)
     readings = watch(replace(story.cot, **changes), story.seconds, side=SIDE)  # type: ignore[arg-type]

@@ -6,8 +6,8 @@ The names below are the whole public interface; every module inside the package 
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
-from edge.reporting import former_names
-from edge.reporting.version import __version__ as __version__
+from edge.compatibility import former_names
+from edge.version import __version__ as __version__
 
 if TYPE_CHECKING:
     from edge.cameras.file import read_video

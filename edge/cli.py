@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import Any
 
 from edge.commands.commandline import Parser, at_least, execute
-from edge.reporting.version import __version__
+from edge.version import __version__
 
 # Each option that is also a setting, by its key in the configuration.
 _SETTINGS: dict[str, tuple[str, str, str]] = {

@@ -15,7 +15,7 @@ from typing import TYPE_CHECKING
 from edge.commands.commandline import at_least, execute
 from edge.files.writing import check_writable, replacing
 from edge.reporting.errors import InputError
-from edge.reporting.version import __version__
+from edge.version import __version__
 
 if TYPE_CHECKING:
     from engines.recordings.layouts import Recording

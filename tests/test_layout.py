@@ -1,6 +1,7 @@
 """Imports run one way, and the docs keep up with the tables in the code."""
 
 import ast
+import inspect
 import json
 import re
 import subprocess
@@ -13,7 +14,7 @@ import pytest
 
 from benchmarks.rig import Listener, Mosquitto, vitals, wait_for
 from edge.config.settings import MqttSettings
-from edge.reporting.former_names import MOVED, RENAMED
+from edge.compatibility.former_names import MOVED, RENAMED
 from edge.vitals.flags import MEANINGS, RESPIRATION_MEANINGS
 from edge.ward.control import Control
 from edge.ward.embedded import free_port
@@ -24,6 +25,7 @@ from tests.ward.test_security import enrol, login
 PROJECT = Path(__file__).parent.parent
 # Each may import only from those before it. The root of `edge` gathers the public names, and comes after them.
 LAYERS = [
+    "edge.version", "edge.compatibility",
     "edge.reporting", "edge.files", "edge.signals", "edge.pictures", "edge.inference", "edge.scene", "edge.vitals",
     "edge.simulator", "edge.config", "edge.cameras", "edge.ward", "edge.daemon", "edge.station.state",
     "edge.station.storage", "edge.station.live", "edge.station.paging", "edge.station.mqtt", "edge.station.web",
@@ -68,8 +70,9 @@ def test_what_was_renamed_answers_to_its_old_name(module):
     for former, present in RENAMED[module].items():
         owner_name, _, name = former.rpartition(".")
         owner = getattr(import_module(module), owner_name) if owner_name else import_module(module)
-        if isinstance(found := getattr(owner, name), property):
-            assert found.fget(SimpleNamespace(**{present: 7})) == 7 and present in owner.__annotations__
+        if isinstance(found := getattr(owner, name), property) and not hasattr(owner, present):
+            assert found.fget(SimpleNamespace(**{present: 7})) == 7
+            assert re.search(rf"\b{present}\b", inspect.getsource(owner))
         else:
             assert found is getattr(owner, present)
 

@@ -19,7 +19,7 @@ from edge.cameras.file import DESCRIPTION, RECORDING_VERSION, SEGMENTS
 from edge.config.settings import RecordSettings
 from edge.pictures.frame import Frame
 from edge.reporting.errors import InputError
-from edge.reporting.version import __version__
+from edge.version import __version__
 
 log = logging.getLogger(__name__)
 

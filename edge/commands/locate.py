@@ -10,7 +10,7 @@ from edge.config.backends import open_backend
 from edge.config.settings import Settings
 from edge.inference.network import InferenceError
 from edge.reporting.errors import InputError
-from edge.scene.detector import Detector
+from edge.scene.detection.detector import Detector
 
 
 def main(settings: Settings, args: Namespace) -> None:

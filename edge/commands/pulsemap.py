@@ -13,7 +13,7 @@ from edge.drawing.snapshot import check_picture_path
 from edge.inference.network import shipped
 from edge.reporting.errors import InputError
 from edge.signals.window import HIGHEST_BPM, LOWEST_BPM
-from edge.vitals.methods.pulsemap import PATCH_SIDE, PATCH_STEP, rate_map
+from edge.vitals.heart.methods.pulsemap import PATCH_SIDE, PATCH_STEP, rate_map
 from edge.vitals.monitor import Monitor
 from edge.vitals.options import Options
 
@@ -24,14 +24,14 @@ def main(settings: Settings, args: Namespace) -> None:
         monitor = Monitor(Options(roi="full"), backend)
         for frame in read_video(args.video, settings.fps):
             monitor.push(frame)
-            if (observer := monitor.observer) and observer.watcher.history.full:
+            if (pipeline := monitor.pipeline) and pipeline.scene_analyser.history.full:
                 break
         else:
             raise InputError(f"{args.video} is shorter than the 6.4 s that a map needs.")
-        grid = observer.grid
+        grid = pipeline.grid
         found = rate_map(
             backend.load(shipped("pulsemap")),
-            observer.watcher.history.cut(grid.whole, grid.rows, grid.columns),
+            pipeline.scene_analyser.history.cut(grid.whole, grid.rows, grid.columns),
         )
     margin = (PATCH_SIDE - PATCH_STEP) / 2 * grid.cell
     bottom, right = margin + np.array(found.rate_bpm.shape) * PATCH_STEP * grid.cell

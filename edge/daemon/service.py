@@ -13,7 +13,7 @@ from edge.config.settings import Settings
 from edge.daemon import board
 from edge.daemon.capture import Capture
 from edge.daemon.control import ControlHandler
-from edge.daemon.lookout import BackgroundLookout
+from edge.daemon.detector_runner import BackgroundDetectorRunner
 from edge.daemon.measuring import Measuring
 from edge.daemon.memory import Memory
 from edge.daemon.reporter import Reporter, describe, describe_respiration
@@ -112,8 +112,10 @@ class Service:
 
         try:
             self._backend = backend = Serving(self._settings)
-            lookout = partial(BackgroundLookout, stopwatch=self.timings)
-            monitor = Monitor(self._options, self._backend, lookout=lookout, stopwatch=self.timings)
+            detector_runner = partial(BackgroundDetectorRunner, stopwatch=self.timings)
+            monitor = Monitor(
+                self._options, self._backend, detector_runner=detector_runner, stopwatch=self.timings
+            )
             monitor.alarms.resume(self._reporter.resumed)
             self._publisher.set_status(backend=self._backend.name)
             backend.compile_behind(lambda: self._publisher.set_status(backend=backend.name))

@@ -18,7 +18,7 @@ from edge.inference.network import Backend, InferenceError, Network
 from edge.inference.onnx_runtime import OnnxNetwork
 from edge.inference.reference import disagreement, probe
 from edge.reporting.errors import InputError
-from edge.reporting.version import __version__
+from edge.version import __version__
 from edge.ward.messages import format_time
 
 _PACKAGES = ("numpy", "onnxruntime", "opencv-python-headless", "av", "pypylon", "paho-mqtt", "pydantic")

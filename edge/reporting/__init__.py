@@ -1,1 +1,1 @@
-"""What the program tells people: errors, changes of state, tables and its version."""
+"""Text for people: errors, log lines and tables."""

@@ -1,4 +1,4 @@
-"""The last 6.4 seconds of each cell's light, as it would have been had nothing moved."""
+"""The last 6.4 seconds of each cell's colour, motion-compensated."""
 
 from functools import lru_cache
 
@@ -16,7 +16,7 @@ _RING = SAMPLE_HZ * -(-SAMPLES // SAMPLE_HZ)
 class History:
     """Windows are cut from it when they are needed, so a region that moves costs no warm-up.
 
-    It holds steps. A window is the newest picture, with the steps undone one by one.
+    It holds temporal differences. A window is integrated backwards from the newest frame.
     """
 
     def __init__(self, rows: int, columns: int) -> None:
@@ -31,7 +31,7 @@ class History:
         return self.count >= SAMPLES
 
     def append(self, steps: Array, picture: Array) -> None:
-        """Steps of light `[count, 3, rows, columns]`, and the picture that the last of them leads to."""
+        """Differences `[count, 3, rows, columns]`, and the frame that the last of them leads to."""
         self._steps[(self.count + np.arange(len(steps))[-_RING:]) % _RING] = steps[-_RING:]
         self.picture = picture
         self.count += len(steps)
@@ -46,7 +46,7 @@ class History:
             steps = fresh if new == SAMPLES else np.concatenate([steps[new:], fresh])
             self._cuts[region, rows, columns] = self.count, steps
         newest = averaged(self.picture[(slice(None), *region.slices)], rows, columns).ravel()
-        return _undone(steps, newest).reshape(SAMPLES, rows, columns, 3)
+        return _integrated(steps, newest).reshape(SAMPLES, rows, columns, 3)
 
     def _last(self, samples: int, region: Box) -> Array:
         ring = self._steps[(..., *region.slices)]
@@ -56,15 +56,15 @@ class History:
         return np.concatenate([ring[start:], ring[: start + samples - _RING]])
 
 
-_LATER = np.triu(np.ones((SAMPLES, SAMPLES), np.float32), 1)
+_LATER_STEPS = np.triu(np.ones((SAMPLES, SAMPLES), np.float32), 1)
 
 
-def _undone(steps: Array, newest: Array) -> Array:
-    if compiled := kernel("undone"):
+def _integrated(steps: Array, newest: Array) -> Array:
+    if compiled := kernel("integrated"):
         levels = np.empty(steps.shape, np.float32)
         compiled(packed(steps), packed(newest), *steps.shape, levels)
         return levels
-    return np.maximum(newest - _LATER @ steps, 0)
+    return np.maximum(newest - _LATER_STEPS @ steps, 0)
 
 
 def averaged(planes: Array, rows: int, columns: int) -> Array:

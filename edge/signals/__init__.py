@@ -1,1 +1,1 @@
-"""What every stage shares: the measuring window, spectra, and taking one trace out of another."""
+"""Signal processing that every stage shares: the analysis window, spectra and nuisance regression."""

@@ -1,6 +1,6 @@
-"""The name of the arrays that cross module borders, and quick statistics of small ones.
+"""The array type, and fast statistics of small arrays.
 
-On a hundred numbers, numpy's own spend most of their time on checks.
+On a hundred numbers, NumPy's own spend most of their time on argument checks: see docs/performance.md.
 """
 
 import math
@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 Array = NDArray[Any]
 
 
-def middle(values: Array) -> float:
+def median(values: Array) -> float:
     """The upper median."""
     flat = values.flatten()
     flat.partition(half := flat.size // 2)
@@ -23,7 +23,7 @@ def mean(values: Array) -> float:
     return float(np.add.reduce(values, None)) / values.size
 
 
-def spread(wave: Array) -> float:
+def standard_deviation(wave: Array) -> float:
     """The standard deviation."""
     centred = wave - mean(wave)
     return math.sqrt(centred.dot(centred) / len(wave))
@@ -33,14 +33,14 @@ def share(mask: Array) -> float:
     return np.count_nonzero(mask) / mask.size
 
 
-def over_time(values: Array) -> Array:
+def time_mean(values: Array) -> Array:
     """The mean along the first axis."""
     weights = np.full(len(values), 1 / len(values), values.dtype)
     return weights.dot(values.reshape(len(values), -1)).reshape(values.shape[1:])
 
 
 def log(size: float) -> float:
-    """Of a size that may be 0."""
+    """Of a magnitude that may be 0."""
     return math.log(max(size, 0) + 1e-5)
 
 

@@ -30,7 +30,7 @@ INLINE float logarithm(float value) {
     return exponent * 0.69314718f + s * (2 + z * (0.66666667f + z * (0.4f + z * (0.28571429f + z * 0.22222222f))));
 }
 
-/* ---- scene/grid.py ---- */
+/* ---- scene/sampling/grid.py ---- */
 
 /* Sums `count` rows into `sums` [kinds, width]. They are read in the order in which they lie, as memory serves best. */
 #define SUM_ROWS(name, Pixel, Sum)                                                                              \
@@ -133,7 +133,7 @@ KERNEL int reduce_yuv(const uint8_t *luma, const uint8_t *blue, const uint8_t *r
     return 0;
 }
 
-/* ---- scene/blocks.py ---- */
+/* ---- scene/motion/optical_flow.py ---- */
 
 enum { BLOCK = 4, TERMS = 10 };
 
@@ -207,7 +207,7 @@ KERNEL int block_moments(const float *grids, ptrdiff_t steps, ptrdiff_t rows, pt
 }
 
 /* Each cell's change, less what `flow` [steps, 2, rows, columns] explains of it: `light` [steps, 3, rows, columns]. */
-KERNEL int unmoved_change(const float *grids, const float *flow, ptrdiff_t steps, ptrdiff_t rows, ptrdiff_t columns,
+KERNEL int compensated_change(const float *grids, const float *flow, ptrdiff_t steps, ptrdiff_t rows, ptrdiff_t columns,
                           float *restrict light) {
     ptrdiff_t size = rows * columns;
     float *restrict padded = calloc(size + 2 * columns, sizeof *padded);
@@ -257,7 +257,7 @@ KERNEL int averaged(const float *pictures, ptrdiff_t count, ptrdiff_t picture_st
 }
 
 /* The `newest` levels with the later `steps` [count, width] undone, and no less than 0: `out` [count, width]. */
-KERNEL int undone(const float *steps, const float *newest, ptrdiff_t count, ptrdiff_t width, float *restrict out) {
+KERNEL int integrated(const float *steps, const float *newest, ptrdiff_t count, ptrdiff_t width, float *restrict out) {
     float *restrict later = calloc(width, sizeof *later);
     if (!later) return 1;
     while (count--) EACH(x, width) {
@@ -268,7 +268,7 @@ KERNEL int undone(const float *steps, const float *newest, ptrdiff_t count, ptrd
     return 0;
 }
 
-/* ---- scene/intrusion.py ---- */
+/* ---- scene/detection/occlusion.py ---- */
 
 /* Marks the cells of `after` that, over their plane's `gains`, lie outside what `before` and its neighbours were by
  * more than a `factor`. Both are [3, rows, columns], and are raised by `lift` first. */

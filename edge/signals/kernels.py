@@ -1,6 +1,6 @@
 """The loops of kernels.c, compiled on first use and kept as Python keeps its bytecode.
 
-The wheel so stays one for every machine. Where there is no C compiler, each caller does the same sums in numpy.
+So one wheel serves every machine. Where there is no C compiler, each caller falls back to NumPy.
 """
 
 import ctypes
@@ -33,9 +33,9 @@ _ARGUMENTS: dict[str, tuple[Any, ...]] = {
         _COUNT, _COUNT, _COUNT, _COUNT, _COUNT, _POINTER, _POINTER,
     ),
     "block_moments": (_POINTER, _COUNT, _COUNT, _COUNT, _REAL, _POINTER),
-    "unmoved_change": (_POINTER, _POINTER, _COUNT, _COUNT, _COUNT, _POINTER),
+    "compensated_change": (_POINTER, _POINTER, _COUNT, _COUNT, _COUNT, _POINTER),
     "averaged": (_POINTER, *[_COUNT] * 8, _POINTER, _POINTER, _POINTER),
-    "undone": (_POINTER, _POINTER, _COUNT, _COUNT, _POINTER),
+    "integrated": (_POINTER, _POINTER, _COUNT, _COUNT, _POINTER),
     "outside_neighbours": (_POINTER, _POINTER, _COUNT, _COUNT, _POINTER, _REAL, _REAL, _POINTER),
 }  # fmt: skip
 

@@ -5,8 +5,8 @@ from itertools import pairwise
 
 import numpy as np
 
-from edge.signals.arrays import Array, middle, spread
-from edge.signals.window import HIGHEST_BPM, LOWEST_BPM, SAMPLE_HZ, SAMPLES, detrender
+from edge.signals.arrays import Array, median, standard_deviation
+from edge.signals.window import HIGHEST_BPM, LOWEST_BPM, SAMPLE_HZ, SAMPLES, detrending_matrix
 
 RATES_BPM = np.arange(LOWEST_BPM - 4, HIGHEST_BPM + 5)
 """The rates that are searched: a little past the band, so that its edges are not favoured."""
@@ -35,52 +35,54 @@ def snr(spectrum: Array, rate_bpm: float, within_bpm: float = 12) -> float:
     return float((spectrum[near].sum() + 1e-12) / (spectrum[~near].sum() + 1e-12))
 
 
-def holds(wave: Array, rate_bpm: float) -> bool:
+def has_power_near(wave: Array, rate_bpm: float) -> bool:
     """Whether the wave has a tenth of its peak's power, or more, within 12 bpm of this rate."""
     spectrum = power(wave)
     return bool(spectrum[np.abs(RATES_BPM - rate_bpm) <= 12].max(initial=0) >= 0.1 * spectrum.max())
 
 
-def periodic_part(trace: Array, near_bpm: float) -> Array:
-    """The best fit of one fixed rate and its harmonics. A freer fit would take a pulse at a nearby rate with it."""
-    detrended, fits = detrender() @ trace, []
+def harmonic_fit(trace: Array, near_bpm: float) -> Array:
+    """The least-squares fit of one frequency and its harmonics. A freer one would remove a nearby pulse too."""
+    detrended, fits = detrending_matrix() @ trace, []
     for rate_bpm in near_bpm + np.linspace(-1.5, 1.5, 13):
         angles = 2 * np.pi * rate_bpm / 60 * np.outer(TIME_S, [1, 2, 3, 5])
         waves = np.hstack([np.cos(angles), np.sin(angles)])
-        sizes = np.linalg.lstsq(basis := detrender() @ waves, detrended, rcond=1e-3)[0]
+        sizes = np.linalg.lstsq(basis := detrending_matrix() @ waves, detrended, rcond=1e-3)[0]
         fits.append((np.linalg.norm(detrended - basis @ sizes), waves @ sizes))
     return min(fits, key=lambda fit: fit[0])[1]
 
 
-def follow(wave: Array, rate_bpm: float) -> tuple[float, Array]:
-    """The mean rate of the beat that is near `rate_bpm`, and that beat as a complex wave.
+def demodulate(wave: Array, rate_bpm: float) -> tuple[float, Array]:
+    """Complex demodulation: the mean rate of the component near `rate_bpm`, and its analytic signal.
 
     A spectral peak is the most common rate, not the mean one, so this counts cycles instead. Each
-    pass fits the wave locally and bends the carrier towards it, which lets it follow a changing rate.
+    pass corrects the carrier's phase by the local fit, so it tracks a changing rate.
     """
     phase = _counted_phase(wave, 60 * SAMPLE_HZ / rate_bpm)
     if phase is None:
         phase = 2 * np.pi * rate_bpm / 60 * TIME_S
-    smooth = _smoother(round(min(0.75, max(0.4, 45 / rate_bpm)), 1))
-    turned = np.empty((SAMPLES, 2), complex)
+    low_pass = _gaussian_kernel(round(min(0.75, max(0.4, 45 / rate_bpm)), 1))
+    products = np.empty((SAMPLES, 2), complex)
     for _ in range(3):
         carrier = np.exp(-1j * phase)
-        turned[:, 0], turned[:, 1] = wave * carrier, carrier * carrier
-        heard, image = (smooth @ turned.view(float)).view(complex).T
-        # Least squares for a real wave: near the window's ends its mirror image does not average out.
-        local = 2 * (heard - image * heard.conj()) / (1 - np.abs(image) ** 2)
+        products[:, 0], products[:, 1] = wave * carrier, carrier * carrier
+        baseband, image = (low_pass @ products.view(float)).view(complex).T
+        # Least squares for a real signal: near the window's ends the negative frequency does not average out.
+        local = 2 * (baseband - image * baseband.conj()) / (1 - np.abs(image) ** 2)
         steps = local.copy()
         steps[1:] *= local[:-1].conj()
         phase = phase + np.arctan2(steps.imag, steps.real).cumsum()
     size = np.abs(local)
-    trust = np.minimum(size[1:] * size[:-1] / (middle(size) ** 2 + 1e-12), 0.5) * _ENDS
-    mean_bpm = 60 * SAMPLE_HZ * float((phase[1:] - phase[:-1]) @ trust) / (2 * np.pi * (trust.sum() + 1e-12))
+    weights = np.minimum(size[1:] * size[:-1] / (median(size) ** 2 + 1e-12), 0.5) * _EDGE_TAPER
+    mean_bpm = (
+        60 * SAMPLE_HZ * float((phase[1:] - phase[:-1]) @ weights) / (2 * np.pi * (weights.sum() + 1e-12))
+    )
     return mean_bpm or rate_bpm, size * np.exp(1j * phase)
 
 
 def _counted_phase(wave: Array, usual_samples: float) -> Array | None:
-    """The phase of a wave whose every beat is plain to see. No steady carrier follows a heart that halves its rate."""
-    starts = crossings(wave, 0.45 * spread(wave)).tolist()
+    """The phase from zero crossings, if every beat is clear. No fixed carrier tracks a heart that halves its rate."""
+    starts = crossings(wave, 0.45 * standard_deviation(wave)).tolist()
     lengths = [after - before for before, after in pairwise(starts)]
     if len(lengths) < 3 or any(max(pair) > 1.52 * min(pair) for pair in pairwise(lengths)):
         return None
@@ -94,17 +96,17 @@ def _counted_phase(wave: Array, usual_samples: float) -> Array | None:
     )
 
 
-_ENDS = np.minimum(1, np.minimum(TIME_S[1:], TIME_S[:0:-1]) / 0.5)
+_EDGE_TAPER = np.minimum(1, np.minimum(TIME_S[1:], TIME_S[:0:-1]) / 0.5)
 
 
 @cache
-def _smoother(width_s: float) -> Array:
+def _gaussian_kernel(width_s: float) -> Array:
     nearness = np.exp(-0.5 * ((TIME_S[:, None] - TIME_S) / width_s) ** 2)
     return np.where(nearness > 1e-9, nearness, 0) / nearness.sum(1, keepdims=True)
 
 
 def crossings(wave: Array, margin: float) -> Array:
-    """Where the wave rises through zero, in samples, having been below `-margin` and going on above it."""
+    """Upward zero crossings, in samples, with a hysteresis of ±`margin` (a Schmitt trigger)."""
     # A plain loop: for so few samples it is quicker than a dozen calls to numpy.
     found, rise, was_low, margin = [], 0.0, False, float(margin)
     for at, (before, now) in enumerate(pairwise([0.0, *wave.tolist()])):

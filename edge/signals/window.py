@@ -1,10 +1,10 @@
-"""The measuring window, and the one way that its colours are normalised."""
+"""The analysis window, and the normalisation of its colours."""
 
 from functools import cache
 
 import numpy as np
 
-from edge.signals.arrays import Array, over_time
+from edge.signals.arrays import Array, time_mean
 
 SAMPLE_HZ = 20
 SAMPLES = 128
@@ -17,19 +17,21 @@ COLOUR_AXES = np.array([[1 / 3, 1 / 3, 1 / 3], [-0.5, 1, -0.5], [1, 0, -1]], np.
 
 
 @cache
-def detrender(samples: int = SAMPLES, stiffness: float = 1200) -> Array:
-    """The matrix that takes a smooth trend out of a trace. By default it halves 32 a minute."""
-    bend = np.diff(np.eye(samples), 2, axis=0)
-    matrix = np.eye(samples) - np.linalg.inv(np.eye(samples) + stiffness * bend.T @ bend)
+def detrending_matrix(samples: int = SAMPLES, regularisation: float = 1200) -> Array:
+    """Smoothness-priors detrending (Tarvainen 2002). By default the gain is a half at 32 a minute."""
+    second_difference = np.diff(np.eye(samples), 2, axis=0)
+    matrix = np.eye(samples) - np.linalg.inv(
+        np.eye(samples) + regularisation * second_difference.T @ second_difference
+    )
     return matrix.round(12).astype(np.float32)
 
 
 def relative_change(cells: Array) -> Array:
     """RGB `[time, ..., 3]` as per cent of each cell's own mean, without its slow trend."""
     flat = cells.reshape(len(cells), -1)
-    mean = over_time(flat)
-    change = detrender(len(cells)) @ (flat - mean)
-    change *= 100 / (mean + np.float32(0.002))  # The constant keeps a black cell from becoming the loudest.
+    mean = time_mean(flat)
+    change = detrending_matrix(len(cells)) @ (flat - mean)
+    change *= 100 / (mean + np.float32(0.002))  # The constant keeps a black cell's noise from dominating.
     return change.reshape(cells.shape)
 
 

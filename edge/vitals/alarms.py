@@ -43,7 +43,7 @@ class AlarmLimits:
 
 @dataclass(frozen=True)
 class Signs:
-    """What the alarms watch. None is not known, which is neither good nor bad."""
+    """The alarms' inputs. None is unknown, and neither raises nor clears one."""
 
     heart_bpm: float | None = None
     breathless_s: float | None = None  # Since the last breath.
@@ -146,7 +146,7 @@ class Alarms:
             self._met.update(rule for rule in rules if RANKS[rule.priority] <= RANKS[alarm.priority])
 
     def drop_resumed(self) -> None:
-        """Ends those of `resume` that no measurement has yet borne out."""
+        """Ends those of `resume` that no measurement has yet confirmed."""
         self._met &= self._judged_s.keys()
 
     def clear(self, time_s: float) -> None:
@@ -174,7 +174,7 @@ class Alarms:
                 not self.is_on(rule.name)
                 and time_s - self._judged_s.get(rule, -math.inf) > _MAX_UNSEEN_ALARM_AGE_S
             ):
-                self._met.discard(rule)  # Nobody sees it stand, so it must not outlast its measurement.
+                self._met.discard(rule)  # It is not shown, so it must not outlast its measurement.
         priorities: dict[str, Priority] = {}
         for rule in RULES:
             if rule in self._met and self.is_on(rule.name):
@@ -188,7 +188,7 @@ class Alarms:
         self._unread_s = self._unreadable_s = self._readable_run_s = 0
 
     def _time_signal_loss(self, time_s: float, signs: Signs) -> None:
-        """Stray readings stop a clock, and do not reset it. Neither runs while its vital is switched off."""
+        """Isolated readings pause a timer, and do not reset it. Neither timer runs while its vital is switched off."""
         elapsed_s, self._updated_s = time_s - self._updated_s, time_s
         self._read_at_s = [each for each in self._read_at_s if time_s - each < _MAX_READING_INTERVAL_S]
         if signs.heart_bpm is None:

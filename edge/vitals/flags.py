@@ -5,7 +5,7 @@ from enum import Enum
 
 
 class Flag(str, Enum):
-    """In the order in which they explain a missing rate: the most telling first."""
+    """In the order in which they explain a missing rate: the most specific first."""
 
     CAMERA_LOST = "camera_lost"
     CAMERA_FROZEN = "camera_frozen"
@@ -78,7 +78,7 @@ def in_order(flags: set[Flag]) -> tuple[Flag, ...]:
 
 
 class Hysteresis:
-    """Keeps flags from chattering. Give it what was seen, once a second."""
+    """Debounces the flags. Give it the conditions that hold, once a second."""
 
     def __init__(self) -> None:
         self._standing: set[Flag] = set()

@@ -8,27 +8,27 @@ from edge.inference.network import Backend, InferenceError
 from edge.pictures.box import Box
 from edge.pictures.frame import LOWEST_FPS, Frame
 from edge.reporting.errors import InputError
-from edge.scene.detector import Detector, Find, ImmediateLookout, Lookout
-from edge.scene.freezing import MAX_REPEATED_S, FreezeDetector
-from edge.scene.grid import MAX_CELLS, Grid
-from edge.scene.repeats import Repeats
-from edge.scene.resampler import Resampler
+from edge.scene.detection.detector import Detect, Detector, DetectorRunner, InlineDetectorRunner
+from edge.scene.sampling.duplicates import DuplicateDetector
+from edge.scene.sampling.freezing import MAX_REPEATED_S, FreezeDetector
+from edge.scene.sampling.grid import MAX_CELLS, Grid
+from edge.scene.sampling.resampler import Resampler
 from edge.signals.arrays import Array
 from edge.signals.kernels import compiled
 from edge.signals.window import HIGHEST_BPM, SAMPLE_HZ
 from edge.vitals.alarms import Alarms, Signs
 from edge.vitals.flags import Flag, in_order
 from edge.vitals.heart.networks import Networks
-from edge.vitals.observer import Observer, Stopwatch
 from edge.vitals.options import Options
+from edge.vitals.pipeline import Stopwatch, VitalsPipeline
 from edge.vitals.reading import Reading
 from edge.vitals.respiration.pipeline import RespirationNetworks
 
 DETECT_EVERY_FRAMES = 128
-_BRIDGED_S = 0.32
-_SLOWEST_PERIOD_S = 1.06 / LOWEST_FPS
+_MAX_INTERPOLATED_GAP_S = 0.32
+_MAX_FRAME_PERIOD_S = 1.06 / LOWEST_FPS
 """With fewer frames, a fast heart would alias to a slow one."""
-_LONGEST_GAP_S = 3600
+_MAX_GAP_S = 3600
 """A longer jump in the timestamps is a clock that was set, not time that passed."""
 
 
@@ -40,12 +40,14 @@ class Monitor:
         options: Options | None = None,
         backend: Backend | None = None,
         *,
-        lookout: Callable[[Find], Lookout] = ImmediateLookout,
+        detector_runner: Callable[[Detect], DetectorRunner] = InlineDetectorRunner,
         stopwatch: Stopwatch = nullcontext,
         max_cells: int = MAX_CELLS,
         observes_only: bool = False,
+        lookout: Callable[[Detect], DetectorRunner] | None = None,  # The released name of `detector_runner`.
     ) -> None:
-        """The last two are for making training data: a coarser grid, and no time spent on the vitals."""
+        """`max_cells` and `observes_only` are for making training data: a coarser grid, and no vitals."""
+        detector_runner = lookout or detector_runner
         self._max_cells = max_cells
         options = options or Options()
         compiled()  # Now, and not while a camera's first frames wait.
@@ -54,32 +56,32 @@ class Monitor:
 
             backend = OnnxRuntime()
         self._region = options.roi if isinstance(options.roi, Box) else None
-        self._lookout = None
+        self._detector_runner = None
         if options.roi is None:
-            self._lookout = lookout(Detector(backend.load(options.detector_model)))
+            self._detector_runner = detector_runner(Detector(backend.load(options.detector_model)))
         elif options.roi == "face":
-            from edge.scene.face import FaceFinder
+            from edge.scene.detection.face import FaceFinder
 
-            self._lookout = lookout(FaceFinder())
+            self._detector_runner = detector_runner(FaceFinder())
         self._faces = options.roi == "face"
         self._networks = Networks(backend, options.extractor, options.filter, options.rate)
         self._respiration = (
             None if observes_only else RespirationNetworks.load(backend, options.respiration_model)
         )
         self.alarms, self._stopwatch = Alarms(options.limits), stopwatch
-        self.observer: Observer | None = None
-        self._resampler, self._repeats = Resampler(), Repeats()
+        self.pipeline: VitalsPipeline | None = None
+        self._resampler, self._duplicates = Resampler(), DuplicateDetector()
         self._first_size: tuple[int, int] | None = None
         self._samples = 0
         self._origin_s: float | None = None
         self._last: tuple[float, Array] | None = None
-        self._frames_to_look = 0
+        self._frames_to_detection = 0
         self._detector_failed = False
         self._waited = False
 
     @property
     def time_s(self) -> float:
-        """How far the stream has been measured."""
+        """The stream time up to which samples have been taken."""
         return self._samples / SAMPLE_HZ
 
     def push(self, frame: Frame) -> list[Reading]:
@@ -87,61 +89,64 @@ class Monitor:
         time_s, broken = self._stream_time(frame.time_s)
         if self._last and time_s <= self._last[0]:
             return []  # The same instant twice.
-        if self.observer is None or not self.observer.grid.fits(frame):
+        if self.pipeline is None or not self.pipeline.grid.fits(frame):
             grid = Grid(frame, self._region_in(frame), self._max_cells)
-            fixed = self._lookout is None
-            self.observer = Observer(
+            fixed = self._detector_runner is None
+            self.pipeline = VitalsPipeline(
                 grid, self._networks, fixed, self._faces, self._stopwatch, self._respiration
             )
-            self._resampler, self._last, self._frames_to_look = Resampler(), None, 0
+            self._resampler, self._last, self._frames_to_detection = Resampler(), None, 0
         with self._stopwatch("reduce"):
-            cells = self.observer.grid.reduce(frame)
-        self.observer.freezing.update(time_s, cells)
-        spoiled_by = self._spoiled_by(time_s, self.observer.freezing, broken)
+            cells = self.pipeline.grid.reduce(frame)
+        self.pipeline.freezing.update(time_s, cells)
+        fault = self._fault(time_s, self.pipeline.freezing, broken)
         readings = []
-        # Repeats at a slower pace are a still scene between an encoder's key frames, and may hold its breaths.
+        # Duplicates at a slower cadence are a still scene between an encoder's key frames, and may hold its breaths.
         if (
-            spoiled_by is None
+            fault is None
             and self._last
-            and self._repeats.is_one(self._last[1], cells)
-            and self._repeats.frames_per_picture * (time_s - self._last[0]) < _BRIDGED_S
+            and self._duplicates.is_duplicate(self._last[1], cells)
+            and self._duplicates.frames_per_picture * (time_s - self._last[0]) < _MAX_INTERPOLATED_GAP_S
         ):
             self._last = time_s, cells
             return []
-        if spoiled_by is Flag.FRAME_GAP:
+        if fault is Flag.FRAME_GAP:
             if self._last:
-                readings = self._advance(time_s - 1 / SAMPLE_HZ, spoiled_by)
+                readings = self._advance(time_s - 1 / SAMPLE_HZ, fault)
             self._resampler = Resampler()
-        elif self._resampler.period_s > _SLOWEST_PERIOD_S:
-            spoiled_by = Flag.REPEATED_PICTURES if self._repeats.frames_per_picture > 1 else Flag.FRAME_GAP
-        elif spoiled_by is None and self._repeats.frames_per_picture * self._resampler.period_s > _BRIDGED_S:
-            spoiled_by = Flag.REPEATED_PICTURES
+        elif self._resampler.period_s > _MAX_FRAME_PERIOD_S:
+            fault = Flag.REPEATED_PICTURES if self._duplicates.frames_per_picture > 1 else Flag.FRAME_GAP
+        elif (
+            fault is None
+            and self._duplicates.frames_per_picture * self._resampler.period_s > _MAX_INTERPOLATED_GAP_S
+        ):
+            fault = Flag.REPEATED_PICTURES
         self._resampler.add(time_s, cells)
         with self._stopwatch("breathing"):
-            self.observer.fine_flow.add(time_s, frame, after_gap=spoiled_by is Flag.FRAME_GAP)
+            self.pipeline.fine_flow.add(time_s, frame, after_gap=fault is Flag.FRAME_GAP)
         self._last, self._waited = (time_s, cells), False
-        self._look(frame, time_s)
-        return readings + self._advance(time_s, spoiled_by)
+        self._run_detector(frame, time_s)
+        return readings + self._advance(time_s, fault)
 
     def wait(self, reason: Flag = Flag.CAMERA_LOST) -> Reading:
         """Ends the current second without frames, so that a reading says why there are none."""
         self._samples += SAMPLE_HZ - self._samples % SAMPLE_HZ
         self._waited = True
-        if self.observer is not None:
-            self.observer.skip()
+        if self.pipeline is not None:
+            self.pipeline.skip()
         return self._with_alarms(Reading(self.time_s, flags=(reason,), respiration_flags=(reason,)), Signs())
 
     def admit(self) -> None:
         """A new infant: the last one's alarms, place, skin and rate are forgotten."""
-        self.observer = None
+        self.pipeline = None
         self.alarms.clear(self.time_s)
 
     def finish(self) -> list[Reading]:
         """At the end of a video: the last frame lasts one more frame period, which may complete a second."""
-        if self._last is None or self.observer is None or self._waited:
+        if self._last is None or self.pipeline is None or self._waited:
             return []
         return self._advance(
-            self._last[0] + min(self._resampler.period_s, _BRIDGED_S) - 0.5 / SAMPLE_HZ, None
+            self._last[0] + min(self._resampler.period_s, _MAX_INTERPOLATED_GAP_S) - 0.5 / SAMPLE_HZ, None
         )
 
     def watch(self, frames: Iterable[Frame]) -> Iterator[Reading]:
@@ -164,46 +169,46 @@ class Monitor:
         return Box(*(round(scale * each) for each in self._region))
 
     def _stream_time(self, stamp_s: float) -> tuple[float, bool]:
-        """Seconds since the first frame, and whether the stamps broke off and had to be joined up."""
+        """Seconds since the first frame, and whether the timestamps jumped and had to be joined up."""
         time_s = stamp_s - (stamp_s if self._origin_s is None else self._origin_s)
         last_s = self._last[0] if self._last else 0.0
-        broken = self._waited or not -_BRIDGED_S < time_s - last_s < _LONGEST_GAP_S
+        broken = self._waited or not -_MAX_INTERPOLATED_GAP_S < time_s - last_s < _MAX_GAP_S
         if broken or self._origin_s is None:
             time_s = max(self.time_s, last_s + 1e-3) if self._last else self.time_s
             self._origin_s = stamp_s - time_s
         return time_s, broken
 
-    def _spoiled_by(self, time_s: float, freezing: FreezeDetector, broken: bool) -> Flag | None:
-        if self._last and (broken or time_s - self._last[0] > _BRIDGED_S):
+    def _fault(self, time_s: float, freezing: FreezeDetector, broken: bool) -> Flag | None:
+        if self._last and (broken or time_s - self._last[0] > _MAX_INTERPOLATED_GAP_S):
             return Flag.FRAME_GAP
         if freezing.is_frozen:
             return Flag.CAMERA_FROZEN
         return Flag.REPEATED_PICTURES if freezing.repeated_s >= MAX_REPEATED_S else None
 
-    def _look(self, frame: Frame, time_s: float) -> None:
-        if self._lookout is None or self.observer is None:
+    def _run_detector(self, frame: Frame, time_s: float) -> None:
+        if self._detector_runner is None or self.pipeline is None:
             return
-        if self._frames_to_look <= 0:
-            self._frames_to_look = DETECT_EVERY_FRAMES
-            self._lookout.submit(frame, time_s)
-        self._frames_to_look -= 1
+        if self._frames_to_detection <= 0:
+            self._frames_to_detection = DETECT_EVERY_FRAMES
+            self._detector_runner.submit(frame, time_s)
+        self._frames_to_detection -= 1
         try:
-            if (result := self._lookout.result()) is not None:
-                self.observer.watcher.saw(*result)
+            if (result := self._detector_runner.result()) is not None:
+                self.pipeline.scene_analyser.add_detections(*result)
                 self._detector_failed = False
         except InferenceError:
             self._detector_failed = True
-            self._frames_to_look = min(self._frames_to_look, SAMPLE_HZ // 2)
+            self._frames_to_detection = min(self._frames_to_detection, SAMPLE_HZ // 2)
 
-    def _advance(self, time_s: float, spoiled_by: Flag | None) -> list[Reading]:
-        assert self.observer is not None
+    def _advance(self, time_s: float, fault: Flag | None) -> list[Reading]:
+        assert self.pipeline is not None
         readings = []
         while self.time_s <= time_s + 1e-3:
-            self.observer.add(self._resampler.sample(self.time_s), self.time_s, spoiled_by)
+            self.pipeline.add(self._resampler.sample(self.time_s), self.time_s, fault)
             self._samples += 1
             if self._samples % SAMPLE_HZ == 0:
                 faults = {Flag.INFERENCE_FAULT} if self._detector_failed else set()
-                found = self.observer.read(self.time_s, faults, 1 / self._resampler.period_s)
+                found = self.pipeline.read(self.time_s, faults, 1 / self._resampler.period_s)
                 readings.append(self._with_alarms(*found))
         return readings
 

@@ -8,11 +8,11 @@ from edge.inference.network import shipped
 from edge.pictures.box import Box
 from edge.pictures.frame import SMALLEST_SIDE
 from edge.reporting.errors import InputError, did_you_mean
-from edge.vitals import extractor as extractors
-from edge.vitals import filters
 from edge.vitals.alarms import AlarmLimits
-from edge.vitals.estimators import ESTIMATORS
+from edge.vitals.heart import extractor as extractors
 from edge.vitals.heart.networks import QUALITY, rate_model
+from edge.vitals.heart.rate import filters
+from edge.vitals.heart.rate.estimators import ESTIMATORS
 from edge.vitals.respiration.quality import quality_model_of
 
 Region = Box | Literal["full", "face"]

@@ -3,7 +3,7 @@
 import cv2
 import numpy as np
 
-from edge.scene.exposure import brightened
+from edge.scene.detection.exposure import brightened
 from edge.signals.arrays import Array
 from edge.simulator import figures
 from edge.simulator.materials import cloth, darkened, skin_colour, skin_coloured

@@ -12,7 +12,7 @@ import av
 import cv2
 import numpy as np
 
-from edge.scene.blocks import split_light_from_movement
+from edge.scene.motion.optical_flow import estimate_flow
 from edge.signals.arrays import Array
 from edge.signals.window import SAMPLE_HZ
 from edge.simulator import cells, figures
@@ -81,7 +81,7 @@ def compressed_clips(rng: np.random.Generator, photos: list[Picture]) -> list[Cl
 
 def _steadied(video: Array) -> Array:
     planes = np.ascontiguousarray(video.transpose(0, 3, 1, 2))
-    changes = np.cumsum(split_light_from_movement(planes).light, 0)
+    changes = np.cumsum(estimate_flow(planes).change, 0)
     changes = np.concatenate([np.zeros_like(changes[:1]), changes])
     return np.maximum(0, changes - changes.mean(0) + planes.mean(0)).transpose(0, 2, 3, 1)
 

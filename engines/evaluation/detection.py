@@ -7,7 +7,7 @@ import numpy as np
 
 from edge.pictures.box import Box
 from edge.pictures.frame import Frame
-from edge.scene.detector import Detector
+from edge.scene.detection.detector import Detector
 from edge.signals.arrays import Array
 from engines.data import ward
 from engines.data.collage import Collage

@@ -13,12 +13,12 @@ from edge.inference.network import shipped
 from edge.inference.onnx_runtime import OnnxRuntime
 from edge.reporting.errors import InputError
 from edge.reporting.table import Rows
-from edge.reporting.version import __version__
-from edge.scene.detector import Detector
-from edge.vitals import extractor
-from edge.vitals.heart.calibration import CLASSICAL, calibration_path, load_calibration
-from edge.vitals.heart.evidence import FIRST_FIELDS, GREY_FIELDS, PulseEvidence
+from edge.scene.detection.detector import Detector
+from edge.version import __version__
+from edge.vitals.heart import extractor
 from edge.vitals.heart.networks import rate_model
+from edge.vitals.heart.rate.calibration import CLASSICAL, calibration_path, load_calibration
+from edge.vitals.heart.rate.evidence import FIRST_FIELDS, GREY_FIELDS, PulseEvidence
 from edge.vitals.options import Options
 from edge.vitals.respiration.quality import quality_model_of
 from engines.data.clips import ClipPool, pool_of

@@ -12,11 +12,11 @@ from edge.inference.network import Network
 from edge.signals.arrays import Array
 from edge.signals.window import SAMPLE_HZ, SAMPLES
 from edge.simulator.cells import CLIP_SAMPLES
-from edge.vitals.extractor import Extractor
-from edge.vitals.heart.calibration import Calibration
-from edge.vitals.heart.estimate import Estimator
-from edge.vitals.heart.evidence import FIRST_FIELDS, PulseEvidence
-from edge.vitals.heart.patch import blended
+from edge.vitals.heart.extractor import Extractor
+from edge.vitals.heart.rate.calibration import Calibration
+from edge.vitals.heart.rate.estimate import Estimator
+from edge.vitals.heart.rate.evidence import FIRST_FIELDS, PulseEvidence
+from edge.vitals.heart.roi.patch import blended
 from engines.data.clips import ClipPool
 
 Run = Sequence[tuple[Sequence[Array], float]]

@@ -6,7 +6,7 @@ from edge.inference.network import Network
 from edge.reporting.table import Rows
 from edge.signals import spectrum
 from edge.signals.window import band_pass
-from edge.vitals.filters import stretches
+from edge.vitals.heart.rate.filters import stretches
 from engines.training.pulse import noisy_wave
 
 _WAVES = 300

@@ -6,9 +6,9 @@ from dataclasses import dataclass
 from torch import nn
 
 from edge.signals.window import SAMPLES
-from edge.vitals.filters import STRETCH
 from edge.vitals.heart import status
-from edge.vitals.methods import pulsemap
+from edge.vitals.heart.methods import pulsemap
+from edge.vitals.heart.rate.filters import STRETCH
 from edge.vitals.respiration import quality, waveform
 from engines.networks.attention import DeepPhys, MttsCan
 from engines.networks.cellnet import CellNet

@@ -7,7 +7,7 @@ import torch
 from scipy import signal
 from torch import Tensor, nn
 
-from edge.signals.window import detrender
+from edge.signals.window import detrending_matrix
 from edge.vitals.reading import RESPIRATION_SAMPLE_HZ
 from edge.vitals.respiration.parameters import BINS, WINDOW_S, WINDOW_SAMPLES
 from edge.vitals.respiration.window import NOISE_FLOOR
@@ -25,7 +25,7 @@ TINY = 1e-6
 def band_pass() -> Tensor:
     """The matrix that a window at 10 Hz is multiplied by. It passes 12 to 120 a minute."""
     low = signal.butter(4, 2.1, fs=RESPIRATION_SAMPLE_HZ, output="sos")
-    matrix = signal.sosfiltfilt(low, detrender(WINDOW_SAMPLES, 6000).astype(float), padtype="even")
+    matrix = signal.sosfiltfilt(low, detrending_matrix(WINDOW_SAMPLES, 6000).astype(float), padtype="even")
     return torch.tensor(matrix.round(7), dtype=torch.float32)
 
 

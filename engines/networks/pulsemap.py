@@ -2,7 +2,7 @@
 
 from torch import Tensor, nn
 
-from edge.vitals.methods.pulsemap import CLASSES
+from edge.vitals.heart.methods.pulsemap import CLASSES
 
 
 class PulseMap(nn.Module):

@@ -10,7 +10,7 @@ from torch import nn
 
 from edge.inference.onnx_runtime import OnnxNetwork
 from edge.reporting.errors import InputError
-from edge.scene.yolo_layouts import class_names
+from edge.scene.detection.yolo_layouts import class_names
 from engines.networks.catalogue import RECIPES
 from engines.networks.checkpoint import load_checkpoint
 from engines.networks.folding import Flat, fold_norms

@@ -11,7 +11,7 @@ from edge.inference.network import shipped
 from edge.inference.onnx_runtime import OnnxRuntime
 from edge.pictures.frame import Frame
 from edge.reporting.errors import InputError
-from edge.scene.detector import PLAUSIBLE, Detector
+from edge.scene.detection.detector import MIN_SCORE, Detector
 from edge.signals.arrays import Array
 from edge.simulator import figures
 from edge.simulator.materials import cloth, darkened, skin_coloured, smooth_field
@@ -126,7 +126,7 @@ def _labelled_box(path: Path) -> Array | None:
 
 
 def _detected_box(pixels: Array) -> Array:
-    found = [each.box for each in _detector()(Frame(pixels, 0), PLAUSIBLE) if each.label == "infant"]
+    found = [each.box for each in _detector()(Frame(pixels, 0), MIN_SCORE) if each.label == "infant"]
     if not found:
         return np.array([0.5, 0.5, 0.8, 0.8])
     x, y, width, height = found[0]

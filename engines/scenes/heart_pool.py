@@ -12,8 +12,8 @@ from edge.inference.onnx_runtime import OnnxRuntime
 from edge.pictures.box import Box
 from edge.pictures.frame import Frame
 from edge.reporting.errors import InputError
-from edge.scene.detector import PLAUSIBLE, Detection, Detector, Find, ImmediateLookout
-from edge.scene.grid import MAX_CELLS, Grid
+from edge.scene.detection.detector import MIN_SCORE, Detect, Detection, Detector, InlineDetectorRunner
+from edge.scene.sampling.grid import MAX_CELLS, Grid
 from edge.signals.arrays import Array
 from edge.vitals.monitor import DETECT_EVERY_FRAMES, Monitor
 from edge.vitals.options import Options
@@ -50,11 +50,11 @@ class StoredHeartScene:
                 for _, label, score, sure, *box in rows
             ]
 
-        def lookout(_detector: Find) -> ImmediateLookout:
-            return ImmediateLookout(find)
+        def detector_runner(_detector: Detect) -> InlineDetectorRunner:
+            return InlineDetectorRunner(find)
 
         options = options or Options("full" if self.is_whole_frame else None)
-        return Monitor(options, _backend(), lookout=lookout, observes_only=observes_only)
+        return Monitor(options, _backend(), detector_runner=detector_runner, observes_only=observes_only)
 
 
 def write_heart_scene(path: Path, seed: int, photographs: Sequence[Path], is_hard: bool = False) -> None:
@@ -73,7 +73,7 @@ def write_heart_scene(path: Path, seed: int, photographs: Sequence[Path], is_har
         if not scene.is_whole_frame and at % DETECT_EVERY_FRAMES == 0:
             detections += [
                 (at, _LABELS.index(each.label), each.score, each.sure, *grid.to_cells(each.box))
-                for each in detector(frame, PLAUSIBLE)
+                for each in detector(frame, MIN_SCORE)
                 if each.label in _LABELS
             ]
     columns = {"family": scene.family, "cells": cells, "fps": at / frame.time_s, **vars(scene.truth)}

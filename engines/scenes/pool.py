@@ -15,7 +15,7 @@ from edge.inference.onnx_runtime import OnnxRuntime
 from edge.pictures.box import Box
 from edge.pictures.frame import Frame
 from edge.reporting.errors import InputError
-from edge.scene.grid import MAX_CELLS
+from edge.scene.sampling.grid import MAX_CELLS
 from edge.signals.window import SAMPLES
 from edge.simulator.cells import log_uniform
 from edge.simulator.film import film
@@ -87,7 +87,7 @@ def observations_of(frames: Iterable[Frame], monitor: Monitor) -> Iterator[Obser
     """One for each second. Those of a gap, which are completed together, are all unusable."""
     last = None
     for _ in monitor.watch(frames):
-        second = monitor.observer.observation if monitor.observer else None
+        second = monitor.pipeline.observation if monitor.pipeline else None
         assert second is not None
         yield replace(second, is_usable=False) if second is last else second
         last = second

@@ -29,11 +29,11 @@ def replay(scene: StoredHeartScene, networks: Networks) -> Iterator[Second]:
     monitor, analyser, truth = scene.monitor(observes_only=True), PulseAnalyser(networks), scene.truth
     delay = max(0, 1 - SAMPLE_HZ / scene.fps)  # Of the resampler's filter, in samples.
     for reading in monitor.watch(scene.frames()):
-        assert monitor.observer and monitor.observer.view
-        view = monitor.observer.view
+        assert monitor.pipeline and monitor.pipeline.scene
+        view = monitor.pipeline.scene
         end = round(reading.stream_time_s * SAMPLE_HZ)
         yield Second(
-            analyser.update(view, monitor.observer.pulse_is_usable),
+            analyser.update(view, monitor.pipeline.pulse_is_usable),
             np.interp(np.arange(end - SAMPLES, end) - delay, np.arange(len(truth.beats)), truth.beats),
             bool(truth.present[end - SAMPLE_HZ // 2 : end].all()),
             bool(truth.handled[max(0, end - SAMPLES) : end].any()),

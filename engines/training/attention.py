@@ -6,7 +6,7 @@ from torch import Tensor
 
 from edge.signals.arrays import Array
 from edge.signals.spectrum import TIME_S
-from edge.signals.window import detrender, standardised, with_appearance
+from edge.signals.window import detrending_matrix, standardised, with_appearance
 from edge.simulator.cells import log_uniform
 from edge.simulator.rhythm import breath_wave
 from engines.data.clips import Examples
@@ -25,7 +25,7 @@ def attention_loss(model: DeepPhys, draw: Examples, batch: int) -> Loss:
         pulses = tensor([np.zeros(len(TIME_S)) if each.wave is None else each.wave for each in examples])
         targets = slope(pulses) / (slope(pulses).std(1, keepdim=True) + 1e-3)
         # The slope is summed again before use, so its slow errors matter far more than their size says.
-        summed = slopes.cumsum(2) @ tensor(list(detrender().T))
+        summed = slopes.cumsum(2) @ tensor(list(detrending_matrix().T))
         each = (slopes[:, 0] - targets).square().mean(1) + losses.negative_pearson(summed[:, 0], pulses)
         if model.outputs == 2:  # Which way a breath moves the picture is unknown, so its sign is free.
             each = each + 0.3 * (1 - torch.abs(1 - losses.negative_pearson(summed[:, 1], tensor(breaths))))
@@ -36,7 +36,7 @@ def attention_loss(model: DeepPhys, draw: Examples, batch: int) -> Loss:
 
 def with_breathing(rng: np.random.Generator, cells: Array) -> tuple[Array, Array]:
     """The cells moved by a known breath, and that breath."""
-    breath = standardised(detrender() @ breath_wave(rng.random() + TIME_S * rng.uniform(25, 70) / 60))
+    breath = standardised(detrending_matrix() @ breath_wave(rng.random() + TIME_S * rng.uniform(25, 70) / 60))
     edges = np.tensordot(rng.normal(size=2), np.gradient(cells.mean(0), axis=(0, 1)), 1)
     moved = cells + log_uniform(rng, 0.002, 0.03) * breath[:, None, None, None] * edges
     return moved.astype(np.float32), breath

@@ -3,7 +3,7 @@
 import numpy as np
 from torch import Tensor
 
-from edge.vitals.filters import stretches
+from edge.vitals.heart.rate.filters import stretches
 from engines.networks.lstm import ManyToMany, ManyToOne
 from engines.training.loop import Loss
 from engines.training.pulse import noisy_wave, tensor

@@ -16,11 +16,11 @@ from edge.inference.network import shipped
 from edge.inference.onnx_runtime import OnnxRuntime
 from edge.signals.arrays import Array
 from edge.signals.window import LOWEST_BPM, SAMPLE_HZ
-from edge.vitals.extractor import DEFAULT, GREY
 from edge.vitals.heart.analyser import FEATURE_NAMES
-from edge.vitals.heart.calibration import calibration_path
+from edge.vitals.heart.extractor import DEFAULT, GREY
 from edge.vitals.heart.networks import Networks
 from edge.vitals.heart.parameters import PARAMETERS
+from edge.vitals.heart.rate.calibration import calibration_path
 from edge.vitals.heart.status import Pulse
 from edge.vitals.quality import HISTORY_S
 from engines.networks.heart_quality import HeartQuality

@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from edge.scene.blocks import BLOCK, block_moments
+from edge.scene.motion.optical_flow import BLOCK, block_moments
 from edge.signals.arrays import Array
 from edge.signals.window import SAMPLE_HZ
 from edge.vitals.respiration.observation import LEVELS, in_levels

@@ -12,7 +12,7 @@ from edge.signals.window import (
     LOWEST_BPM,
     SAMPLE_HZ,
     SAMPLES,
-    detrender,
+    detrending_matrix,
     network_input,
     standardised,
 )
@@ -93,7 +93,7 @@ def noisy_wave(rng: np.random.Generator) -> tuple[Array, Array, float]:
     time_s = np.arange(SAMPLES) / SAMPLE_HZ
     beats = random_beats(rng, time_s)
     pulse = random_pulse(rng, time_s, beats)
-    noise = standardised(detrender() @ drift(rng, time_s, 1)[:, 0]) + rng.normal(
+    noise = standardised(detrending_matrix() @ drift(rng, time_s, 1)[:, 0]) + rng.normal(
         0, rng.uniform(0, 1.5), SAMPLES
     )
     wave = standardised(standardised(pulse) + log_uniform(rng, 0.08, 2) * standardised(noise))

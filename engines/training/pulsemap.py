@@ -6,7 +6,13 @@ from torch import Tensor, nn
 
 from edge.signals.arrays import Array
 from edge.signals.window import SAMPLE_HZ
-from edge.vitals.methods.pulsemap import CLASS_RATES_BPM, CLASSES, PATCH_SAMPLES, PATCH_SIDE, scaled_patches
+from edge.vitals.heart.methods.pulsemap import (
+    CLASS_RATES_BPM,
+    CLASSES,
+    PATCH_SAMPLES,
+    PATCH_SIDE,
+    scaled_patches,
+)
 from engines.training.loop import Loss, device
 from engines.training.pulse import tensor
 

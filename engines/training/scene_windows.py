@@ -13,7 +13,7 @@ from edge.inference.onnx_runtime import OnnxRuntime
 from edge.signals.arrays import Array
 from edge.signals.window import SAMPLE_HZ, SAMPLES
 from edge.vitals.heart.networks import Networks
-from edge.vitals.heart.patch import SIDE
+from edge.vitals.heart.roi.patch import SIDE
 from engines.data.clips import Example, Examples, augmented_picture
 from engines.scenes.heart_pool import heart_scene_paths, read_heart_scene
 from engines.scenes.replay import replay

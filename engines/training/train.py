@@ -11,7 +11,7 @@ from torch import nn
 
 from edge.inference.network import shipped
 from edge.reporting.errors import InputError
-from edge.vitals.extractor import GREY
+from edge.vitals.heart.extractor import GREY
 from engines.data.clips import ClipPool, Examples
 from engines.data.pictures import class_list, read_pictures, split
 from engines.networks import weights

@@ -8,7 +8,7 @@ import numpy as np
 from edge.inference.network import Backend
 from edge.signals.arrays import Array
 from edge.signals.window import LOWEST_BPM, SAMPLE_HZ, SAMPLES, WINDOW_S
-from edge.vitals.heart.patch import Patch
+from edge.vitals.heart.roi.patch import Patch
 from edge.vitals.monitor import Monitor
 from edge.vitals.options import Options
 from engines.data.clips import Example, augmented_picture, resampled, stretched_positions
@@ -91,7 +91,7 @@ def _on_one_skin(recording: Recording, monitor: Monitor) -> Iterator[tuple[float
     run: list[Patch] = []
     end_s = 0.0
     for reading in monitor.watch(recording.frames()):
-        heard = monitor.observer.heartbeat.patch if monitor.observer and reading.pulse is not None else None
+        heard = monitor.pipeline.heartbeat.patch if monitor.pipeline and reading.pulse is not None else None
         joins = heard and run and heard.region == run[-1].region
         if run and (not joins or len(run) == _MOST_WINDOWS):
             yield end_s, run

@@ -17,10 +17,10 @@ from edge.cameras.decoding import Player
 from edge.cameras.recorder import Recorder
 from edge.cameras.stream_decoder import StreamDecoder
 from edge.config.settings import RecordSettings
-from edge.daemon.lookout import _detect
+from edge.daemon.detector_runner import _detect
 from edge.pictures.chroma import Chroma
-from edge.scene import grid
-from edge.scene.detector import Detection
+from edge.scene.detection.detector import Detection
+from edge.scene.sampling import grid
 from tests.making import measure, rates, seconds, skin
 
 

@@ -12,7 +12,7 @@ from edge.cli import main
 from edge.config.settings import Settings
 from edge.diagnosis import speed
 from edge.diagnosis.checks import check_board
-from edge.scene.grid import Grid
+from edge.scene.sampling.grid import Grid
 from edge.simulator.cot import Cot
 from edge.simulator.film import film
 from tests.making import assert_refused, command, lines_of, write_video

@@ -3,8 +3,8 @@ import pytest
 
 from edge.inference.network import shipped
 from edge.inference.onnx_runtime import OnnxRuntime
-from edge.vitals.extractor import load_extractor
-from edge.vitals.heart.calibration import load_calibration
+from edge.vitals.heart.extractor import load_extractor
+from edge.vitals.heart.rate.calibration import load_calibration
 from engines.cli import main
 from engines.data.clips import pool_of
 from engines.export.calibrate import fit_calibration, simulated_runs, try_on

@@ -5,8 +5,8 @@ import pytest
 
 from benchmarks.cots import backend
 from edge import InputError
-from edge.vitals.extractor import load_extractor
 from edge.vitals.heart.analyser import FEATURE_NAMES
+from edge.vitals.heart.extractor import load_extractor
 from edge.vitals.heart.status import INPUT_SHAPE, Pulse
 from engines.cli import main
 from engines.scenes.heart_pool import heart_scene_paths, read_heart_scene, write_heart_scene

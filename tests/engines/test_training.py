@@ -13,7 +13,7 @@ from benchmarks.cots import backend
 from edge import InputError
 from edge.inference.network import shipped
 from edge.inference.reference import disagreement, probe
-from edge.scene.detector import class_names
+from edge.scene.detection.detector import class_names
 from edge.signals.spectrum import peak_bpm
 from edge.ward.embedded import free_port
 from engines.cli import main

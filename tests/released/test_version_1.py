@@ -14,8 +14,8 @@ from edge import read_video
 from edge.config.loading import load_settings
 from edge.station.mqtt.decoding import decode
 from edge.station.storage.history import History
-from edge.vitals.heart.calibration import load_calibration
-from edge.vitals.heart.evidence import PulseEvidence
+from edge.vitals.heart.rate.calibration import load_calibration
+from edge.vitals.heart.rate.evidence import PulseEvidence
 from edge.ward.messages import schemas
 from edge.ward.spool import Spool
 from engines.data.clips import Example
@@ -91,7 +91,7 @@ def test_the_history_keeps_its_alarms_times_and_what_a_new_infant_hid(stored):
 def test_a_calibration_that_names_no_fields_reads_the_same_evidence(tmp_path):
     layers = {"hidden": [[float(at == 5)] for at in range(23)], "output": [[1, 0], [0, 0]]}
     (tmp_path / "own.calibration.json").write_text(json.dumps({"version": 1, **layers}))
-    evidence = PulseEvidence(*[1.0] * len(PulseEvidence._fields))._replace(loudness=0.5)
+    evidence = PulseEvidence(*[1.0] * len(PulseEvidence._fields))._replace(amplitude=0.5)
     risk, _ = load_calibration(tmp_path / "own.onnx")(evidence.scaled())
     assert risk == pytest.approx(1 / (1 + np.exp(-np.tanh(3 * 0.5 - 2))))
 

@@ -26,7 +26,7 @@ from edge.station.storage.history import History
 from edge.station.storage.logbook import log_entry
 from edge.station.storage.spells import Spells
 from edge.station.web.logins import read_logins
-from edge.vitals.heart.calibration import load_calibration
+from edge.vitals.heart.rate.calibration import load_calibration
 from edge.ward.control import Control
 from edge.ward.messages import Vitals, schemas
 from edge.ward.spool import Spool

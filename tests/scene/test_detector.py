@@ -7,7 +7,7 @@ from onnx import helper, numpy_helper
 from benchmarks.cots import backend
 from edge import Frame, InputError
 from edge.inference.network import shipped
-from edge.scene.detector import Detector
+from edge.scene.detection.detector import Detector
 from engines.data.pictures import read_pictures, split
 from engines.evaluation.detection import score_detector
 

@@ -4,9 +4,9 @@ import pytest
 
 from edge import Frame
 from edge.pictures.box import Box
-from edge.scene.blocks import block_moments
-from edge.scene.fine_flow import FineFlow
-from edge.scene.grid import Grid
+from edge.scene.motion.fine_flow import FineFlow
+from edge.scene.motion.optical_flow import block_moments
+from edge.scene.sampling.grid import Grid
 
 PLACE = Box(8, 8, 16, 16)
 
@@ -27,7 +27,7 @@ def coarse_and_refined(frames, max_cells, place=PLACE):
     flow = FineFlow(grid)
     for each in frames:
         flow.add(each.time_s, each)
-        flow.follow(place)
+        flow.set_region(place)
         flow.sample(each.time_s)
     coarse = block_moments(np.array([grid.reduce(each).transpose(2, 0, 1) for each in frames]))
     return grid, coarse, flow.refined(coarse)

@@ -2,8 +2,8 @@ import numpy as np
 import pytest
 
 from benchmarks.camera_chains import h264
-from edge.scene.freezing import FreezeDetector
-from edge.scene.grid import Grid
+from edge.scene.sampling.freezing import FreezeDetector
+from edge.scene.sampling.grid import Grid
 from engines.scenes.camera import Camera, capture
 
 

@@ -4,7 +4,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from edge import Box, Frame, InputError
-from edge.scene.grid import Grid
+from edge.scene.sampling.grid import Grid
 
 sides = st.integers(16, 400)
 

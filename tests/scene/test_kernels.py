@@ -14,10 +14,10 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from edge import Box, Frame
-from edge.scene.blocks import split_light_from_movement
-from edge.scene.grid import Grid
+from edge.scene.detection.occlusion import changed_cells
 from edge.scene.history import History
-from edge.scene.intrusion import changed_cells
+from edge.scene.motion.optical_flow import estimate_flow
+from edge.scene.sampling.grid import Grid
 from edge.signals import kernels
 
 cells, seeds = st.integers(3, 75), st.integers(0, 999)
@@ -66,11 +66,11 @@ def test_frames_reduce_alike(layout, bits, width, height, margin, direction):
 @given(seeds, cells, cells, st.integers(2, 21))
 def test_light_and_movement_split_alike(seed, rows, columns, count):
     grids = drifting(seed, rows, columns, count)
-    ours, plain = both_ways(lambda: split_light_from_movement(grids))
+    ours, plain = both_ways(lambda: estimate_flow(grids))
     assert np.allclose(ours.shift, plain.shift, atol=2e-3)
     assert np.allclose(ours.texture, plain.texture, rtol=1e-3, atol=1e-7)
     assert np.allclose(ours.moments, plain.moments, rtol=1e-2, atol=1e-5)
-    assert np.allclose(ours.light, plain.light, atol=2e-4)
+    assert np.allclose(ours.change, plain.change, atol=2e-4)
 
 
 @given(seeds, cells, cells, st.integers(0, 2), st.integers(1, 20), st.integers(1, 20))

@@ -15,10 +15,10 @@ from edge.signals import spectrum
 from edge.signals.spectrum import TIME_S
 from edge.signals.window import standardised
 from edge.simulator.cot import Cot
-from edge.vitals import filters
-from edge.vitals.estimators import ESTIMATORS
-from edge.vitals.extractor import NAMES, load_extractor
-from edge.vitals.methods.pulsemap import rate_map
+from edge.vitals.heart.extractor import NAMES, load_extractor
+from edge.vitals.heart.methods.pulsemap import rate_map
+from edge.vitals.heart.rate import filters
+from edge.vitals.heart.rate.estimators import ESTIMATORS
 from engines.training.pulse import noisy_wave
 from tests.making import assert_right, measure, rates, seconds, skin, watch
 
@@ -123,7 +123,7 @@ def test_the_snr_weighted_peak_prefers_a_beat_with_its_harmonic():
 def test_counting_cycles_gives_the_mean_of_a_changing_rate(start_bpm, share, phase):
     each_bpm = np.linspace(start_bpm, max(45, start_bpm * share), 128)
     wave = standardised(np.cos(phase + 2 * np.pi * np.cumsum(each_bpm) / 1200))
-    assert spectrum.follow(wave, peak(wave))[0] == pytest.approx(each_bpm.mean(), abs=2)
+    assert spectrum.demodulate(wave, peak(wave))[0] == pytest.approx(each_bpm.mean(), abs=2)
 
 
 def test_a_face_is_found_and_measured():
@@ -161,7 +161,7 @@ def test_the_default_path_loads_no_other_method_and_no_heavy_library():
         "pywt",
         "engines",
     }
-    assert {name.rpartition(".")[2] for name in loaded if name.startswith("edge.vitals.methods.")} == {
+    assert {name.rpartition(".")[2] for name in loaded if name.startswith("edge.vitals.heart.methods.")} == {
         "learned",
         "traces",
     }

@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 
 from benchmarks.cots import backend
 from edge import Flag, Frame, InputError, Monitor, Options
-from edge.scene.detector import ImmediateLookout
+from edge.scene.detection.detector import InlineDetectorRunner
 from edge.simulator.cot import Cot
 from edge.simulator.film import film
 from tests.making import assert_right, measure, rates, seconds, skin, watch
@@ -98,12 +98,12 @@ def test_a_network_that_gives_nan_once_costs_one_reading():
 def test_the_detector_looks_at_the_first_frame_and_every_128th():
     looked = []
 
-    class Counting(ImmediateLookout):
+    class Counting(InlineDetectorRunner):
         def submit(self, frame, time_s):
             looked.append(round(20 * time_s))
             super().submit(frame, time_s)
 
-    readings = list(Monitor(None, backend(), lookout=Counting).watch(film(Cot(side=144), 14)))
+    readings = list(Monitor(None, backend(), detector_runner=Counting).watch(film(Cot(side=144), 14)))
     assert looked == [0, 128, 256]
     assert len({each.infant_box for each in readings[:6]}) == 1
 

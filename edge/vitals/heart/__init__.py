@@ -1,1 +1,1 @@
-"""The heart rate: from the skin's light to a rate, or to the reason that there is none."""
+"""The heart rate by remote photoplethysmography (rPPG), or the reason that there is none."""

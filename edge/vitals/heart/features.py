@@ -1,6 +1,6 @@
 """The measurements from which the quality model judges a beat. None is a verdict.
 
-A coherence is the share of the beat that keeps time with something, from 0 to 1.
+A coherence is the share of the pulse's power that is phase-locked to something, from 0 to 1.
 """
 
 from collections.abc import Sequence
@@ -9,18 +9,18 @@ from typing import NamedTuple
 import cv2
 import numpy as np
 
-from edge.scene.blocks import BLOCK
-from edge.scene.intrusion import outer_edge
-from edge.scene.proposals import prominence
-from edge.scene.view import View
-from edge.signals.arrays import Array, log, mean, middle, share
-from edge.signals.nuisance import Nuisance, with_squares
+from edge.scene.detection.occlusion import outer_edge
+from edge.scene.motion.optical_flow import BLOCK
+from edge.scene.state import SceneState
+from edge.signals.arrays import Array, log, mean, median, share
+from edge.signals.nuisance import Nuisance, with_quadratic_terms
 from edge.signals.spectrum import RATES_BPM, power
-from edge.signals.window import COLOUR_AXES, SAMPLE_HZ, SAMPLES, WINDOW_S, detrender
-from edge.vitals.heart.estimate import Estimate
-from edge.vitals.heart.patch import SIDE, Extent, Patch
-from edge.vitals.heart.roi import Selection
-from edge.vitals.methods.traces import skin_weights
+from edge.signals.window import COLOUR_AXES, SAMPLE_HZ, SAMPLES, WINDOW_S, detrending_matrix
+from edge.vitals.heart.methods.traces import skin_weights
+from edge.vitals.heart.rate.estimate import Estimate
+from edge.vitals.heart.roi.patch import SIDE, Extent, Patch
+from edge.vitals.heart.roi.proposals import prominence
+from edge.vitals.heart.roi.selection import Selection
 
 
 class WaveFeatures(NamedTuple):
@@ -62,7 +62,7 @@ class CameraFeatures(NamedTuple):
     is_grey: float
     log_fps: float
     codec_cycle_nearness: float  # Of the rate, to a third or a quarter of the frame rate.
-    log_impulsiveness: float  # Of the steps of light, as at key frames.
+    log_impulsiveness: float  # Of the temporal differences, as at key frames.
     impulse_coherence: float
     log_window_step: float  # The largest, as when something takes the skin's place,
     log_latest_step: float  # and in the last seconds.
@@ -122,7 +122,7 @@ def wave_features(patch: Patch, estimate: Estimate, risk: float, half_bpm: float
     first, *multiples = np.abs(np.exp(-1j * np.outer([1, 1 / 3, 1 / 2, 2, 3], phase)) @ trace) + 1e-9
     steepness = cv2.morphologyEx(np.log(patch.cells[-1, ..., 1] + 1e-3), cv2.MORPH_GRADIENT, np.ones((3, 3)))
     depths = -np.tensordot(estimate.beat.real.astype(np.float32), patch.change, 1)
-    depths /= (steepness + middle(steepness) + 1e-3)[..., None]
+    depths /= (steepness + median(steepness) + 1e-3)[..., None]
     green = depths[..., 1]
     colour = np.tensordot(np.maximum(green, 0) ** 2, depths, 2)
     red, _, blue = colour / (np.abs(colour).sum() + 1e-20)
@@ -158,80 +158,82 @@ def rhythm_features(rates_bpm: Sequence[float], selection: Selection) -> RhythmF
 
 def _steadiness(rates_bpm: Sequence[float]) -> tuple[float, float, float]:
     deviations = np.abs(np.subtract(rates_bpm, rates_bpm[-1]))
-    recent, whole = (log(middle(each) + 1 / 50) for each in (deviations[-5:], deviations))
+    recent, whole = (log(median(each) + 1 / 50) for each in (deviations[-5:], deviations))
     return recent, whole, int(np.count_nonzero(deviations < 1 / 2))
 
 
-def camera_features(view: View, patch: Patch, estimate: Estimate) -> CameraFeatures:
+def camera_features(scene: SceneState, patch: Patch, estimate: Estimate) -> CameraFeatures:
     flat = patch.cells.reshape(SAMPLES, -1)
     steps = np.abs(flat[1:] - flat[:-1]).mean(1) / (mean(flat[-1]) + 1e-3) + 1e-9
-    cycles = np.array([3, 4]) * estimate.rate_bpm / (60 * view.fps)
+    cycles = np.array([3, 4]) * estimate.rate_bpm / (60 * scene.fps)
     return CameraFeatures(
-        view.is_grey,
-        log(view.fps),
+        scene.is_grey,
+        log(scene.fps),
         1 / (1 + 20 * np.abs(cycles - 1).min()),
-        log(np.quantile(steps, 1 - 1 / 16) / middle(steps)),
+        log(np.quantile(steps, 1 - 1 / 16) / median(steps)),
         abs(steps @ estimate.phasor[1:]) / steps.sum(),
         log(steps.max()),
         log(steps[-2 * SAMPLE_HZ :].max()),
-        log(view.light.level),
-        view.light.clipped_share,
-        view.light.sharpness,
+        log(scene.image_quality.level),
+        scene.image_quality.clipped_share,
+        scene.image_quality.sharpness,
     )
 
 
-def light_features(view: View, patch: Patch, estimate: Estimate, extent: Extent) -> LightFeatures:
-    changes, around = view.lighting.changes, patch.region.grown(0.5).within(view.history.whole)
+def light_features(scene: SceneState, patch: Patch, estimate: Estimate, extent: Extent) -> LightFeatures:
+    changes, around = scene.illumination.changes, patch.region.grown(0.5).within(scene.history.whole)
     surround = extent.correlation[around.slices].sum() - extent.correlation[patch.region.slices].sum()
     return LightFeatures(
-        changes.share_of(estimate.beat),
-        changes.share_of(np.exp(0.5j * np.unwrap(np.angle(estimate.beat)))),
-        log(changes.sizes.max(initial=0)),
-        view.lighting.is_in_doubt,
-        np.tanh(view.lighting.depth_everywhere(estimate.beat) / (estimate.evidence.depth_percent + 1e-6)),
+        changes.coherence(estimate.beat),
+        changes.coherence(np.exp(0.5j * np.unwrap(np.angle(estimate.beat)))),
+        log(changes.magnitudes.max(initial=0)),
+        scene.illumination.is_in_doubt,
+        np.tanh(
+            scene.illumination.depth_everywhere(estimate.beat) / (estimate.evidence.depth_percent + 1e-6)
+        ),
         surround / max(1, around.area - patch.region.area),
         log(share(extent.joined) + 1e-3),
     )
 
 
-def motion_features(view: View, patch: Patch, estimate: Estimate) -> MotionFeatures:
-    beat, region, movement = estimate.beat, patch.region, view.movement
+def motion_features(scene: SceneState, patch: Patch, estimate: Estimate) -> MotionFeatures:
+    beat, region, movement = estimate.beat, patch.region, scene.motion
     camera_path = movement.camera[-SAMPLES:].cumsum(0)
-    camera = Nuisance.of(with_squares(camera_path), detrender())
-    own = Nuisance.of(with_squares(movement.path(region, SAMPLES)), detrender())
+    camera = Nuisance.of(with_quadratic_terms(camera_path), detrending_matrix())
+    own = Nuisance.of(with_quadratic_terms(movement.path(region, SAMPLES)), detrending_matrix())
     powers = np.abs(beat @ patch.change[..., 1].reshape(SAMPLES, -1)) ** 2
     deepest = np.argsort(powers)[-SIDE:]
     down = (region.y + (deepest // SIDE + 0.5) * region.height / SIDE) // BLOCK
     across = (region.x + (deepest % SIDE + 0.5) * region.width / SIDE) // BLOCK
     blocks = movement.shifts[-SAMPLES:, :, down.astype(int), across.astype(int)].cumsum(0)
-    coherences, sizes = _harmonic_coherences(np.dstack([movement.path(view.place, SAMPLES), blocks]), beat)
+    coherences, sizes = _harmonic_coherences(np.dstack([movement.path(scene.place, SAMPLES), blocks]), beat)
     weights = powers[deepest] / (powers[deepest].sum() + 1e-20)
     harmonic = coherences[1:].max(0)
     return MotionFeatures(
-        camera.share_of(beat),
-        log(camera.sizes.max(initial=0)),
-        own.share_of(beat),
-        log(own.sizes.max(initial=0)),
-        view.swing(region).share_of(beat),
+        camera.coherence(beat),
+        log(camera.magnitudes.max(initial=0)),
+        own.coherence(beat),
+        log(own.magnitudes.max(initial=0)),
+        scene.periodic_motion(region).coherence(beat),
         coherences[0, 0],
         harmonic[0],
         coherences[0, 1:] @ weights,
         harmonic[1:] @ weights,
         log(sizes[1:] @ weights),
-        log(middle(movement.speed(region))),
+        log(median(movement.speed(region))),
     )
 
 
-def place_features(view: View, selection: Selection, extent: Extent) -> PlaceFeatures:
-    region, hands = selection.patch.region, view.hands
+def place_features(scene: SceneState, selection: Selection, extent: Extent) -> PlaceFeatures:
+    region, hands = selection.patch.region, scene.hands
     joined = int(np.count_nonzero(extent.joined))
-    at_edge = extent.correlation[extent.joined & outer_edge(view.history.whole, None)]
+    at_edge = extent.correlation[extent.joined & outer_edge(scene.history.whole, None)]
     return PlaceFeatures(
-        view.in_cot,
-        view.score,
-        log(1 + min(view.unchanged_for_s, 2 * WINDOW_S)),
+        scene.in_cot,
+        scene.score,
+        log(1 + min(scene.unchanged_for_s, 2 * WINDOW_S)),
         log(1 + min(selection.held_s, 2 * WINDOW_S)),
-        log(region.area / view.place.area),
+        log(region.area / scene.place.area),
         selection.faster_amplitude,
         selection.agreeing_amplitude,
         hands.present,
@@ -240,9 +242,9 @@ def place_features(view: View, selection: Selection, extent: Extent) -> PlaceFea
         log(share(hands.cells) + 1e-3),
         share(hands.cells[region.slices]),
         extent.hand_share,
-        (joined - np.count_nonzero(extent.joined[view.place.slices])) / max(1, joined),
-        extent.edge_correlation * view.in_cot,
-        at_edge.max(initial=0) * view.in_cot,
+        (joined - np.count_nonzero(extent.joined[scene.place.slices])) / max(1, joined),
+        extent.edge_correlation * scene.in_cot,
+        at_edge.max(initial=0) * scene.in_cot,
     )
 
 
@@ -255,7 +257,7 @@ def _faster_tone(trace: Array, phase: Array, rate_bpm: float) -> float:
 
 def _harmonic_coherences(paths: Array, beat: Array) -> tuple[Array, Array]:
     """Of `[time, 2, paths]`, each along its longest axis: coherence at 1 to 4 times its pace, and its size."""
-    x, y = (detrender(SAMPLES, 3000) @ paths[:, axis] for axis in (0, 1))
+    x, y = (detrending_matrix(SAMPLES, 3000) @ paths[:, axis] for axis in (0, 1))
     angles = np.arctan2(2 * (x * y).sum(0), (x * x - y * y).sum(0)) / 2
     along = x * np.cos(angles) + y * np.sin(angles)
     analytic = np.fft.ifft(np.fft.rfft(along, 2 * SAMPLES, 0), 2 * SAMPLES, 0)[:SAMPLES]

@@ -7,14 +7,15 @@ from pathlib import Path
 import numpy as np
 
 from edge.inference.network import Backend, InferenceError, Network, shipped
-from edge.scene.view import View
+from edge.scene.state import SceneState
 from edge.signals import spectrum
 from edge.signals.arrays import Array
 from edge.signals.window import standardised
-from edge.vitals import extractor, filters
-from edge.vitals.estimators import ESTIMATORS
-from edge.vitals.extractor import Extractor
-from edge.vitals.heart.calibration import Calibration, load_calibration
+from edge.vitals.heart import extractor
+from edge.vitals.heart.extractor import Extractor
+from edge.vitals.heart.rate import filters
+from edge.vitals.heart.rate.calibration import Calibration, load_calibration
+from edge.vitals.heart.rate.estimators import ESTIMATORS
 
 QUALITY = "heart-quality"
 
@@ -61,8 +62,8 @@ class Networks:
         """Apart from the others, which make the data that it learns from."""
         return self._backend.load(shipped(QUALITY))
 
-    def for_view(self, view: View) -> Methods:
-        return self._grey if view.is_grey else self._colour
+    def for_scene(self, scene: SceneState) -> Methods:
+        return self._grey if scene.is_grey else self._colour
 
     @property
     def own_rate(self) -> Callable[[Array, float], float] | None:
@@ -77,4 +78,4 @@ class Networks:
 
     def _chosen_rate(self, wave: Array, tracked_bpm: float) -> float:
         shown = self.filtered(wave)
-        return self._rate(shown) if self._rate else spectrum.follow(shown, tracked_bpm)[0]
+        return self._rate(shown) if self._rate else spectrum.demodulate(shown, tracked_bpm)[0]

@@ -1,18 +1,18 @@
-"""The heart rate from each second's view: ROI, wave, features, quality, status and rate."""
+"""The heart rate from each second's scene: ROI, wave, features, quality, status and rate."""
 
 import math
 from dataclasses import dataclass
 
 from edge.inference.network import InferenceError
 from edge.pictures.box import Box
-from edge.scene.view import View
+from edge.scene.state import SceneState
 from edge.signals.arrays import Array
 from edge.vitals.flags import Flag
 from edge.vitals.heart.analyser import PulseAnalyser, PulseWindow
-from edge.vitals.heart.estimate import Estimate, Estimator
 from edge.vitals.heart.networks import Networks
 from edge.vitals.heart.parameters import PARAMETERS
-from edge.vitals.heart.patch import Patch, tightened
+from edge.vitals.heart.rate.estimate import Estimate, Estimator
+from edge.vitals.heart.roi.patch import Patch, tightened
 from edge.vitals.heart.status import Pulse, PulseQuality, next_status
 from edge.vitals.quality import QualityModel
 from edge.vitals.reading import Rate
@@ -20,13 +20,13 @@ from edge.vitals.reading import Rate
 
 @dataclass(frozen=True)
 class Heartbeat:
-    """One second's finding. Without a `patch`, nothing was measured."""
+    """One second's result. Without a `patch`, nothing was measured."""
 
     rate: Rate | None = None
     patch: Patch | None = None
     skin: Box | None = None
     wave: Array | None = None  # To show, trusted or not.
-    beat: Array | None = None  # As a complex wave, if it may well be the infant's heart.
+    beat: Array | None = None  # The analytic signal, if it may well be the infant's heart.
     lost_for_s: int = 0
     flags: frozenset[Flag] = frozenset()  # What the beat resembles, if it has no rate. They only explain.
 
@@ -42,12 +42,12 @@ class HeartPipeline:
         """Where a pulse has lately shown."""
         return self._analyser.reference.region if self._analyser.reference else None
 
-    def update(self, view: View | None = None, is_usable: bool = False) -> Heartbeat:
-        """Once a second. Without a view, it is a second without frames."""
+    def update(self, scene: SceneState | None = None, is_usable: bool = False) -> Heartbeat:
+        """Once a second. Without a scene, it is a second without frames."""
         try:
-            window = self._analyser.update(view, is_usable)
-            if view and window:
-                return self._measured(view, window)
+            window = self._analyser.update(scene, is_usable)
+            if scene and window:
+                return self._measured(scene, window)
             flags = frozenset[Flag]()
         except InferenceError:
             flags = frozenset({Flag.INFERENCE_FAULT})
@@ -56,13 +56,13 @@ class HeartPipeline:
         self._status, self._absent_s = Pulse.UNREADABLE, 0
         return Heartbeat(flags=flags)
 
-    def _measured(self, view: View, window: PulseWindow) -> Heartbeat:
+    def _measured(self, scene: SceneState, window: PulseWindow) -> Heartbeat:
         outputs = self._quality.update(window.features.flat())
         assert outputs is not None
         quality = PulseQuality.of(outputs)
         self._status = next_status(self._status, quality)
         self._absent_s = self._absent_s + 1 if self._status is Pulse.ABSENT else 0
-        skin, estimate, half_bpm = self._as_chosen(view, window, quality.half_interval_bpm)
+        skin, estimate, half_bpm = self._as_chosen(scene, window, quality.half_interval_bpm)
         rate, value = None, float(estimate.rate_bpm)
         if self._status is Pulse.VALID and half_bpm:
             rate = Rate(round(value, 1), round(value - half_bpm, 1), round(value + half_bpm, 1))
@@ -78,15 +78,15 @@ class HeartPipeline:
         )
 
     def _as_chosen(
-        self, view: View, window: PulseWindow, half_bpm: float
+        self, scene: SceneState, window: PulseWindow, half_bpm: float
     ) -> tuple[Box, Estimate, float | None]:
         """By the user's extractor, filter and estimator. The interval's half is None unless their rate holds too."""
-        methods, patch = self._networks.for_view(view), window.patch
+        methods, patch = self._networks.for_scene(scene), window.patch
         skin, wave, extractor = patch.region, patch.wave, methods.chosen.extractor
         lowest_bpm, highest_bpm = PARAMETERS.extractor_band_bpm
         if methods.chosen is not methods.finder and lowest_bpm <= window.estimate.rate_bpm <= highest_bpm:
-            skin = tightened(patch, view)
-            wave = extractor.extract(view.cells(skin, extractor.side, extractor.side))
+            skin = tightened(patch, scene)
+            wave = extractor.extract(scene.cells(skin, extractor.side, extractor.side))
         elif self._networks.own_rate is None:
             self._chosen.skip()
             return skin, window.estimate, half_bpm

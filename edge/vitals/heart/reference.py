@@ -7,13 +7,13 @@ from typing import NamedTuple
 import numpy as np
 
 from edge.pictures.box import Box
-from edge.scene.view import View
-from edge.signals.arrays import Array, log, mean, middle, over_time, share, spread
+from edge.scene.state import SceneState
+from edge.signals.arrays import Array, log, mean, median, share, standard_deviation, time_mean
 from edge.signals.spectrum import RATES_BPM, TIME_S, power
-from edge.signals.window import LOWEST_BPM, SAMPLE_HZ, SAMPLES, band_pass, detrender
-from edge.vitals.heart.estimate import Estimate
+from edge.signals.window import LOWEST_BPM, SAMPLE_HZ, SAMPLES, band_pass, detrending_matrix
 from edge.vitals.heart.parameters import PARAMETERS
-from edge.vitals.heart.patch import SIDE, Patch, tightened
+from edge.vitals.heart.rate.estimate import Estimate
+from edge.vitals.heart.roi.patch import SIDE, Patch, tightened
 
 _RECENT = 4 * SAMPLE_HZ
 _RECENT_BPM = RATES_BPM[RATES_BPM > LOWEST_BPM][::4]
@@ -24,7 +24,7 @@ _SHADOW = np.array([0.03, 0.002, 0.03], np.float32)
 class ReferenceFeatures(NamedTuple):
     """All are 0 without a record. An amplitude is along the record's pattern, over the usual pulse's."""
 
-    support: float = 0  # The windows that have borne the record out.
+    support: float = 0  # The windows that have confirmed the record.
     log_age_s: float = 0
     log_usual_depth: float = 0
     log_usual_noise: float = 0  # The largest tone beside the pulse.
@@ -60,15 +60,15 @@ class PulseReference:
     age_s: int = 0
 
     @classmethod
-    def of(cls, region: Box, view: View, estimate: Estimate) -> "PulseReference":
-        cells = view.cells(region, SIDE, SIDE)
+    def of(cls, region: Box, scene: SceneState, estimate: Estimate) -> "PulseReference":
+        cells = scene.cells(region, SIDE, SIDE)
         change, wave = _change(cells), estimate.phasor.real.astype(np.float32)
         depths = np.tensordot(wave / (wave.dot(wave) + 1e-9), change, 1)
         rest = np.ascontiguousarray((change - wave[:, None, None] * depths).transpose(1, 2, 0))
         shared = rest.mean(0)  # What all cells have in common does not average out.
         covariance = (rest @ rest.transpose(0, 2, 1) + 0.5 * len(rest) * shared @ shared.T) / SAMPLES
         rates_bpm = estimate.rate_bpm, estimate.rate_bpm
-        return cls(region, view.is_grey, _level(cells), _grain(cells), depths, covariance, *rates_bpm)
+        return cls(region, scene.is_grey, _level(cells), _grain(cells), depths, covariance, *rates_bpm)
 
     @cached_property
     def weights(self) -> Array:
@@ -79,14 +79,14 @@ class PulseReference:
         )
         return weights[..., 0] / ((weights[..., 0] * self.depths).sum() + 1e-12)
 
-    def trace(self, view: View) -> Array:
-        return _change(view.cells(self.region, SIDE, SIDE)).reshape(SAMPLES, -1) @ self.weights.ravel()
+    def trace(self, scene: SceneState) -> Array:
+        return _change(scene.cells(self.region, SIDE, SIDE)).reshape(SAMPLES, -1) @ self.weights.ravel()
 
     def aged(self) -> "PulseReference | None":
         return replace(self, age_s=self.age_s + 1) if self.age_s < PARAMETERS.max_reference_age_s else None
 
-    def features(self, view: View, patch: Patch, estimate: Estimate) -> ReferenceFeatures:
-        cells, trace = view.cells(self.region, SIDE, SIDE), self.trace(view)
+    def features(self, scene: SceneState, patch: Patch, estimate: Estimate) -> ReferenceFeatures:
+        cells, trace = scene.cells(self.region, SIDE, SIDE), self.trace(scene)
         ratios = np.sort(np.log((_level(cells) + _SHADOW) / (self.level + _SHADOW)), 0)
         low, overall, high = ratios[np.array([1, 4, 7]) * len(ratios) // 8]
         along = 2 * trace * estimate.phasor
@@ -105,23 +105,23 @@ class PulseReference:
             log(2 * power(trace).max()) / 2,
             log(_recent_tone(trace, np.abs(_RECENT_BPM - self.fastest_bpm) <= PARAMETERS.same_heart_bpm)),
             log(np.abs(slow @ trace).max() * 2 / SAMPLES),
-            log(spread((band_pass() @ trace)[-2 * SAMPLE_HZ :])),
+            log(standard_deviation((band_pass() @ trace)[-2 * SAMPLE_HZ :])),
             log(np.abs(overall).max()),
             log(np.maximum(high - overall, overall - low).max()),
             log(_grain(cells) / (self.grain + 1e-9)),
-            share(view.hands.cells[self.region.slices]),
-            log(middle(view.movement.speed(self.region))),
+            share(scene.hands.cells[self.region.slices]),
+            log(median(scene.motion.speed(self.region))),
         )
 
 
 def updated_reference(
-    known: PulseReference | None, seen: ReferenceFeatures, view: View, patch: Patch, estimate: Estimate
+    known: PulseReference | None, seen: ReferenceFeatures, scene: SceneState, patch: Patch, estimate: Estimate
 ) -> PulseReference:
     """From a window that the calibration trusts. `seen` is how it compares with the known record."""
     is_same_skin = seen.log_appearance_change < log(PARAMETERS.max_appearance_change)
     if known and is_same_skin and seen.shared_area > 0.5 and seen.match > PARAMETERS.min_reference_match:
-        new, step = PulseReference.of(known.region, view, estimate), 1 / PARAMETERS.reference_memory_s
-        noise = _recent_tone(_without_beat(known.trace(view), estimate.phasor))
+        new, step = PulseReference.of(known.region, scene, estimate), 1 / PARAMETERS.reference_memory_s
+        noise = _recent_tone(_without_beat(known.trace(scene), estimate.phasor))
         return replace(
             new,
             depths=known.depths + step * min(1, seen.latest_match) ** 2 * (new.depths - known.depths),
@@ -132,7 +132,7 @@ def updated_reference(
         )
     if known and is_same_skin and known.support > PARAMETERS.reference_memory_s:
         return replace(known, support=known.support - 2)  # One window elsewhere may be chance.
-    new = PulseReference.of(tightened(patch, view), view, estimate)
+    new = PulseReference.of(tightened(patch, scene), scene, estimate)
     is_same_heart = known and abs(known.rate_bpm - new.rate_bpm) <= PARAMETERS.same_heart_bpm
     return replace(new, fastest_bpm=known.fastest_bpm) if known and is_same_heart else new
 
@@ -154,17 +154,17 @@ def _without_beat(trace: Array, phasor: Array) -> Array:
 
 
 def _level(cells: Array) -> Array:
-    return over_time(cells[-SAMPLE_HZ:]).reshape(-1, 3)
+    return time_mean(cells[-SAMPLE_HZ:]).reshape(-1, 3)
 
 
 def _change(cells: Array) -> Array:
     """`[128, cells, 3]`, as a share of the level, with what is slower than 18 a minute taken out."""
     flat = cells.reshape(SAMPLES, -1)
-    return (detrender(SAMPLES, 12000) @ (flat - flat[-1])).reshape(SAMPLES, -1, 3) / (
+    return (detrending_matrix(SAMPLES, 12000) @ (flat - flat[-1])).reshape(SAMPLES, -1, 3) / (
         _level(cells) + _SHADOW[1]
     )
 
 
 def _grain(cells: Array) -> float:
     """The sensor's noise: what neighbouring cells do not share, in the last seconds."""
-    return middle(np.abs(np.diff(np.diff(cells[-_RECENT:, ..., 1], axis=0), axis=1)).mean(0))
+    return median(np.abs(np.diff(np.diff(cells[-_RECENT:, ..., 1], axis=0), axis=1)).mean(0))

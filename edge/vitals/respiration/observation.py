@@ -5,8 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from edge.pictures.box import Box
-from edge.scene.blocks import BLOCK
-from edge.scene.view import View
+from edge.scene.motion.optical_flow import BLOCK
+from edge.scene.state import SceneState
 from edge.signals.arrays import Array
 
 LEVELS = 255
@@ -35,19 +35,19 @@ def in_levels(moments: Array) -> Array:
     return moments[3:] * np.array([LEVELS**2, LEVELS**2, LEVELS**2, LEVELS], np.float32)[:, None, None, None]
 
 
-def observe(view: View, moments: Array, beat: Array | None, is_usable: bool) -> Observation:
+def observe(scene: SceneState, moments: Array, beat: Array | None, is_usable: bool) -> Observation:
     return Observation(
         in_levels(moments),
         moments[:3].mean(1) * LEVELS**2,
-        view.movement.camera[-moments.shape[1] :].copy(),
-        view.history.picture.sum(0) * (LEVELS / 3),
-        view.hands.cells[::BLOCK, ::BLOCK],
-        view.place,
-        (view.score or 1.0) if view.infant else 0.0,
-        view.hands.present,
-        view.hands.moving,
-        view.light.clipped_share,
-        view.light.sharpness,
+        scene.motion.camera[-moments.shape[1] :].copy(),
+        scene.history.picture.sum(0) * (LEVELS / 3),
+        scene.hands.cells[::BLOCK, ::BLOCK],
+        scene.place,
+        (scene.score or 1.0) if scene.infant else 0.0,
+        scene.hands.present,
+        scene.hands.moving,
+        scene.image_quality.clipped_share,
+        scene.image_quality.sharpness,
         beat,
         is_usable,
     )

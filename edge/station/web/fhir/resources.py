@@ -6,10 +6,10 @@ import time
 from collections.abc import Mapping
 from typing import Any, NamedTuple
 
-from edge.reporting.version import __version__
 from edge.station.state.bed import Bed
 from edge.station.state.key import Key
 from edge.station.storage.seconds import Second
+from edge.version import __version__
 from edge.vitals.flags import Flag
 from edge.ward.messages import format_time
 

@@ -1,0 +1,227 @@
+"""The names that things had in earlier releases, so that programs and pickles which use them keep working."""
+
+import sys
+from collections.abc import Sequence
+from importlib import import_module
+from importlib.machinery import ModuleSpec, PathFinder, SourceFileLoader
+from operator import attrgetter
+from types import ModuleType
+
+MOVED = {
+    "edge.arrays": "edge.signals.arrays",
+    "edge.box": "edge.pictures.box",
+    "edge.changes": "edge.reporting.changes",
+    "edge.commandline": "edge.commands.commandline",
+    "edge.daemon.lookout": "edge.daemon.detector_runner",
+    "edge.daemon.steering": "edge.daemon.control",
+    "edge.database": "edge.files.database",
+    "edge.errors": "edge.reporting.errors",
+    "edge.frame": "edge.pictures.frame",
+    "edge.inference.backends": "edge.config.backends",
+    "edge.reporting.former_names": "edge.compatibility.former_names",
+    "edge.reporting.version": "edge.version",
+    "edge.scene.blocks": "edge.scene.motion.optical_flow",
+    "edge.scene.detector": "edge.scene.detection.detector",
+    "edge.scene.exposure": "edge.scene.detection.exposure",
+    "edge.scene.face": "edge.scene.detection.face",
+    "edge.scene.grid": "edge.scene.sampling.grid",
+    "edge.scene.intrusion": "edge.scene.detection.occlusion",
+    "edge.scene.lamp": "edge.scene.illumination",
+    "edge.scene.light": "edge.scene.image_quality",
+    "edge.scene.movement": "edge.scene.motion.history",
+    "edge.scene.presence": "edge.scene.detection.tracker",
+    "edge.scene.proposals": "edge.vitals.heart.roi.proposals",
+    "edge.scene.repeats": "edge.scene.sampling.duplicates",
+    "edge.scene.resampler": "edge.scene.sampling.resampler",
+    "edge.scene.skin": "edge.vitals.heart.roi.patch",
+    "edge.scene.view": "edge.scene.state",
+    "edge.scene.watcher": "edge.scene.analyser",
+    "edge.scene.yolo_layouts": "edge.scene.detection.yolo_layouts",
+    "edge.station.acts": "edge.station.web.acts",
+    "edge.station.bed": "edge.station.state.bed",
+    "edge.station.beds": "edge.station.live.beds",
+    "edge.station.board": "edge.station.state.tracker",
+    "edge.station.courier": "edge.station.mqtt.control_publisher",
+    "edge.station.desk": "edge.station.live.actions",
+    "edge.station.episodes": "edge.station.state.episodes",
+    "edge.station.events": "edge.station.web.events",
+    "edge.station.exports": "edge.station.web.exports",
+    "edge.station.feed": "edge.station.mqtt.feed",
+    "edge.station.fhir": "edge.station.web.fhir",
+    "edge.station.guard": "edge.station.web.authentication",
+    "edge.station.history": "edge.station.storage.history",
+    "edge.station.hours": "edge.station.storage.hours",
+    "edge.station.inbox": "edge.station.mqtt.decoding",
+    "edge.station.logbook": "edge.station.storage.logbook",
+    "edge.station.logins": "edge.station.web.logins",
+    "edge.station.pager": "edge.station.paging.pager",
+    "edge.station.report": "edge.station.web.report",
+    "edge.station.routes": "edge.station.web.routes",
+    "edge.station.schema": "edge.station.storage.schema",
+    "edge.station.spells": "edge.station.storage.spells",
+    "edge.station.stays": "edge.station.storage.stays",
+    "edge.station.store": "edge.station.storage.store",
+    "edge.station.trends": "edge.station.storage.trends",
+    "edge.station.wishes": "edge.station.state.control",
+    "edge.table": "edge.reporting.table",
+    "edge.text": "edge.files.text",
+    "edge.vitals.calibration": "edge.vitals.heart.rate.calibration",
+    "edge.vitals.estimate": "edge.vitals.heart.rate.estimate",
+    "edge.vitals.estimators": "edge.vitals.heart.rate.estimators",
+    "edge.vitals.evidence": "edge.vitals.heart.rate.evidence",
+    "edge.vitals.extractor": "edge.vitals.heart.extractor",
+    "edge.vitals.filters": "edge.vitals.heart.rate.filters",
+    "edge.vitals.life": "edge.vitals.occupancy",
+    "edge.vitals.listener": "edge.vitals.heart.networks",
+    "edge.vitals.methods": "edge.vitals.heart.methods",
+    "edge.vitals.methods.chrom": "edge.vitals.heart.methods.chrom",
+    "edge.vitals.methods.fvp": "edge.vitals.heart.methods.fvp",
+    "edge.vitals.methods.green": "edge.vitals.heart.methods.green",
+    "edge.vitals.methods.green_red": "edge.vitals.heart.methods.green_red",
+    "edge.vitals.methods.ica": "edge.vitals.heart.methods.ica",
+    "edge.vitals.methods.learned": "edge.vitals.heart.methods.learned",
+    "edge.vitals.methods.pbv": "edge.vitals.heart.methods.pbv",
+    "edge.vitals.methods.pca": "edge.vitals.heart.methods.pca",
+    "edge.vitals.methods.pos": "edge.vitals.heart.methods.pos",
+    "edge.vitals.methods.pulsemap": "edge.vitals.heart.methods.pulsemap",
+    "edge.vitals.methods.pvm": "edge.vitals.heart.methods.pvm",
+    "edge.vitals.methods.subspace_rotation": "edge.vitals.heart.methods.subspace_rotation",
+    "edge.vitals.methods.traces": "edge.vitals.heart.methods.traces",
+    "edge.vitals.observer": "edge.vitals.pipeline",
+    "edge.vitals.pulse": "edge.vitals.heart.pipeline",
+    "edge.vitals.spectrum": "edge.signals.spectrum",
+    "edge.vitals.tracker": "edge.vitals.heart.rate.tracker",
+    "edge.vitals.window": "edge.signals.window",
+}
+RENAMED = {
+    "edge.daemon.steering": {
+        "Steering": "ControlHandler",
+        "Steering.offer": "on_control",
+        "Steering.steer": "apply",
+        "Steering.note": "on_reading",
+    },
+    "edge.station.bed": {
+        "Bed.board": "tracker",
+        "Bed.wish": "control",
+        "Bed.take": "on_vitals",
+        "Bed.told": "sent_settings",
+    },
+    "edge.station.board": {
+        "Board": "AlarmTracker",
+        "Board.hear": "on_vitals",
+        "Board.tell": "on_alarm",
+        "Board.recollect": "on_backfill",
+    },
+    "edge.station.courier": {
+        "Courier": "ControlPublisher",
+        "Courier.overhear": "on_control",
+        "Courier.deliver": "publish",
+    },
+    "edge.station.desk": {"Desk": "Actions"},
+    "edge.station.guard": {"Guard": "Authentication"},
+    "edge.station.history": {"History.wish": "control", "History.keep_wish": "keep_control"},
+    "edge.station.inbox": {"Letter": "Envelope", "opened": "decode"},
+    "edge.station.wishes": {"Wish": "DesiredState", "Rest": "StandbyRequest"},
+    "edge.scene.skin": {"Patch.loudness": "amplitude"},
+    "edge.vitals.life": {"Life": "Occupancy"},
+    "edge.daemon.lookout": {"BackgroundLookout": "BackgroundDetectorRunner"},
+    "edge.scene.blocks": {
+        "Split": "Flow",
+        "Split.light": "change",
+        "split_light_from_movement": "estimate_flow",
+    },
+    "edge.scene.detector": {
+        "Find": "Detect",
+        "ImmediateLookout": "InlineDetectorRunner",
+        "Lookout": "DetectorRunner",
+        "PLAUSIBLE": "MIN_SCORE",
+        "SURE": "CONFIDENT_SCORE",
+    },
+    "edge.scene.intrusion": {"Intrusion": "OcclusionDetector"},
+    "edge.scene.lamp": {"Lighting": "Illumination", "lighting_of": "estimate_illumination"},
+    "edge.scene.light": {"DARK": "MIN_LEVEL", "Light": "ImageQuality", "light_in": "image_quality"},
+    "edge.scene.movement": {"Movement": "MotionHistory"},
+    "edge.scene.presence": {"Hand.believed": "is_confirmed", "Presence": "InfantTracker"},
+    "edge.scene.repeats": {"Repeats": "DuplicateDetector", "Repeats.is_one": "is_duplicate"},
+    "edge.scene.view": {
+        "View": "SceneState",
+        "View.light": "image_quality",
+        "View.lighting": "illumination",
+        "View.movement": "motion",
+        "View.swing": "periodic_motion",
+    },
+    "edge.scene.watcher": {
+        "Watcher": "SceneAnalyser",
+        "Watcher.saw": "add_detections",
+        "Watcher.view": "analyse",
+        "Watcher.presence": "tracker",
+    },
+    "edge.signals.arrays": {"middle": "median", "over_time": "time_mean", "spread": "standard_deviation"},
+    "edge.signals.nuisance": {
+        "Nuisance.courses": "regressors",
+        "Nuisance.hearing": "projection",
+        "Nuisance.shapes": "basis",
+        "Nuisance.share_of": "coherence",
+        "Nuisance.sizes": "magnitudes",
+        "with_squares": "with_quadratic_terms",
+    },
+    "edge.signals.spectrum": {"follow": "demodulate", "holds": "has_power_near"},
+    "edge.signals.window": {"detrender": "detrending_matrix"},
+    "edge.vitals.evidence": {"PulseEvidence.loudness": "amplitude"},
+    "edge.vitals.monitor": {"Monitor.observer": "pipeline"},
+    "edge.vitals.observer": {"Observer": "VitalsPipeline", "Observer.watcher": "scene_analyser"},
+    "edge.vitals.tracker": {"Tracker": "RateTracker", "Tracker.belief": "posterior"},
+}
+"""By the module's name in that release. They are added when it is imported by that name."""
+ADAPTED = dict.fromkeys(
+    (
+        f"edge.station.{each}"
+        for each in ("acts", "bed", "beds", "courier", "events", "feed", "history", "wishes")
+    ),
+    "edge.station.release_0_2",
+)
+"""What needs more than a new name. The function of the module's former name in that module adds it."""
+
+
+class _Forwarder:
+    """A finder and a loader in one. It answers an old name with the very module that has the new one."""
+
+    def find_spec(self, name: str, path: Sequence[str] | None = None, *_: object) -> ModuleSpec | None:
+        if name in MOVED:
+            return ModuleSpec(name, self)  # type: ignore[arg-type]
+        spec = PathFinder.find_spec(name, path) if name in RENAMED else None
+        if spec and spec.origin and isinstance(spec.loader, SourceFileLoader):
+            spec.loader = _AliasingLoader(name, spec.origin)
+        return spec
+
+    def create_module(self, _spec: ModuleSpec) -> None:
+        return None
+
+    def exec_module(self, module: ModuleType) -> None:
+        sys.modules[module.__name__] = moved = import_module(MOVED[module.__name__])
+        _add_aliases(moved, module.__name__)
+        if adapters := ADAPTED.get(module.__name__):
+            getattr(import_module(adapters), module.__name__.rpartition(".")[2])(moved)
+
+
+class _AliasingLoader(SourceFileLoader):
+    """For a module that has kept its own name."""
+
+    def exec_module(self, module: ModuleType) -> None:
+        super().exec_module(module)
+        _add_aliases(module, module.__name__)
+
+
+def _add_aliases(module: ModuleType, released_as: str) -> None:
+    for former, present in RENAMED.get(released_as, {}).items():
+        owner_name, _, name = former.rpartition(".")
+        owner = getattr(module, owner_name) if owner_name else module
+        setattr(owner, name, getattr(owner, present) if hasattr(owner, present) else _alias(present))
+
+
+def _alias(name: str) -> property:
+    return property(attrgetter(name), lambda owner, value: setattr(owner, name, value))
+
+
+def keep() -> None:
+    sys.meta_path.insert(0, _Forwarder())

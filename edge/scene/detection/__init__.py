@@ -1,0 +1,1 @@
+"""Finding the infant, hands and arms, and tracking them."""

@@ -1,0 +1,1 @@
+"""Pulse extractors, one a file. `edge.vitals.heart.extractor` has their interface."""

@@ -1,0 +1,1 @@
+"""From a pulse wave to a rate and its calibrated uncertainty."""

@@ -1,1 +1,0 @@
-"""Pulse extractors, one a file. `edge.vitals.extractor` has their interface."""
