@@ -8,7 +8,8 @@ from pathlib import Path
 import numpy as np
 from scipy import signal
 
-from benchmarks.cots import across_the_band, scores, trials, watch
+from benchmarks.bounds import rows_with_bounds
+from benchmarks.cots import across_the_band, trials, watch
 from benchmarks.page import data_folder
 from benchmarks.runs import fresh_seed, with_seed
 from edge.reporting.table import markdown
@@ -17,7 +18,6 @@ from edge.simulator.cot import Cot
 from edge.simulator.materials import skin_coloured
 from edge.vitals.options import Options
 from engines.data.pictures import read_pictures, split
-from engines.evaluation.tables import rows_of
 from engines.evaluation.trial import Trial
 
 _TONES = {"Lightest skin": 0, "Light": 0.25, "Medium": 0.5, "Dark": 0.75, "Darkest skin": 1}
@@ -62,7 +62,7 @@ def heart() -> str:
         found[f"35–310 bpm, `{name}`"] = trials(
             across_the_band(24, fresh_seed() + 1000), options=Options(extractor=name)
         )
-    return with_seed(markdown(rows_of("Simulated", {name: scores(each) for name, each in found.items()})))
+    return with_seed(markdown(rows_with_bounds("Simulated", found)))
 
 
 def _recorded_breathing(path: Path) -> tuple[Callable[[float], float], Callable[[float], float], int]:

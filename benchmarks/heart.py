@@ -6,6 +6,7 @@ from functools import partial
 
 import numpy as np
 
+from benchmarks.bounds import share_with_bounds
 from benchmarks.cots import watch
 from benchmarks.runs import fresh_seed, in_parallel
 from benchmarks.spells import SIDE
@@ -99,7 +100,7 @@ def heart_spells() -> str:
         taken_s, limits_s = np.transpose(list(in_parallel(partial(delay_s, kind), seeds)))
         caught = np.sum((taken_s > 0) & (taken_s <= limits_s))
         median = f"{np.median(taken_s):.0f}".replace("inf", "never")
-        rows.append([kind, f"{caught} of {_EACH_KIND}", median, f"{limits_s[0]:g}"])
+        rows.append([kind, share_with_bounds(caught, _EACH_KIND), median, f"{limits_s[0]:g}"])
     return f"{markdown(rows)}\n\nSeeds from {seed}."
 
 

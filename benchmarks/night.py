@@ -5,7 +5,8 @@ from dataclasses import replace
 import cv2
 import numpy as np
 
-from benchmarks.cots import backend, scores, trials, watch
+from benchmarks.bounds import rows_with_bounds
+from benchmarks.cots import backend, trials, watch
 from benchmarks.page import data_folder
 from benchmarks.runs import fresh_seed, with_seed
 from benchmarks.spells import spells
@@ -16,7 +17,6 @@ from edge.simulator.cot import Cot, Spell
 from edge.simulator.trials import PX
 from edge.vitals.monitor import Monitor
 from edge.vitals.options import Options
-from engines.evaluation.tables import rows_of
 
 _DOLL = Cot(heart_bpm=0, breaths_per_minute=0, monochrome=True)
 LIFELESS = {
@@ -57,7 +57,7 @@ def night() -> str:
         )
     ]
     rows.append(["The real walls", str(len(readings)), str(sum(bool(each.heart_rate) for each in readings))])
-    read = markdown(rows_of("Simulated", {name: scores(each) for name, each in found.items()}))
+    read = markdown(rows_with_bounds("Simulated", found))
     return with_seed(f"{read}\n\n{markdown(rows)}")
 
 

@@ -7,6 +7,7 @@ from dataclasses import replace
 import cv2
 import numpy as np
 
+from benchmarks.bounds import rows_with_bounds
 from benchmarks.cots import backend
 from benchmarks.page import data_folder
 from edge.cameras.file import read_video
@@ -19,9 +20,6 @@ from edge.simulator.materials import skin_colour
 from edge.vitals.monitor import Monitor
 from edge.vitals.options import Options
 from engines.data.compressed import through_h264
-from engines.evaluation.metrics import agreement
-from engines.evaluation.study import pooled, summarise
-from engines.evaluation.tables import HEADLINE, rows_of
 from engines.evaluation.trial import Trial, score, sped_up
 from engines.recordings.layouts import Recording, find_recordings
 from engines.recordings.reference import ReferenceOptions
@@ -105,9 +103,4 @@ def faces() -> str:
         score(recording, list(Monitor(Options("full"), backend()).watch(frames)), recording.reference())
         for recording, frames in starved_faces()
     ]
-    rows = rows_of("Real video, uncut", {name: agreement(pooled(each)) for name, each in found.items()})
-    bounds = rows_of(
-        "", {"95% bounds over subjects": summarise(found["As filmed"])["bounds"]}, HEADLINE[1:5]
-    )[1]
-    rows.insert(2, [bounds[0], "", *bounds[1:], ""])
-    return markdown(rows)
+    return markdown(rows_with_bounds("Real video, uncut", found))

@@ -10,6 +10,7 @@ from pathlib import Path
 
 import numpy as np
 
+from benchmarks.bounds import count_with_bounds, share_with_bounds
 from benchmarks.camera_chains import CHAINS, RECORDER, h264, refilmed
 from benchmarks.cots import backend
 from benchmarks.page import data_folder
@@ -133,7 +134,6 @@ def mimics() -> str:
     rows = [
         [
             "Simulated apnoea",
-            "Scenes",
             "Caught in time",
             "`unreadable`",
             "Late",
@@ -150,7 +150,11 @@ def mimics() -> str:
             respiration_scores([each for _, each in results]),
         )
         rows.append(
-            [name, str(count), *(str(outcomes[each]) for each in ("caught", "warned", "late", "silent"))]
+            [
+                name,
+                share_with_bounds(outcomes["caught"], count),
+                *(str(outcomes[each]) for each in ("warned", "late", "silent")),
+            ]
         )
         rows[-1] += [f"{scores[each] or 0:.0%}" for each in ("reported_share", "gross_share")]
         print(rows[-1], file=sys.stderr, flush=True)
@@ -178,7 +182,10 @@ def well() -> str:
         for name, each in groups.items()
     }
     rows = respiration_rows("Simulated, with no illness", scores)
-    alarms = ["False `apnoea`", *(str(sum(count for count, _ in each)) for each in groups.values())]
+    alarms = [
+        "False `apnoea`",
+        *(count_with_bounds(sum(count for count, _ in each)) for each in groups.values()),
+    ]
     return (
         f"{markdown([[*row, count] for row, count in zip(rows, alarms, strict=True)])}\n\nSeeds from {seed}."
     )

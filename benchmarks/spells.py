@@ -9,6 +9,7 @@ from itertools import pairwise
 
 import numpy as np
 
+from benchmarks.bounds import count_with_bounds, rows_with_bounds, share_with_bounds
 from benchmarks.cots import trial_of, watch
 from benchmarks.runs import fresh_seed, in_parallel, with_seed
 from edge.reporting.table import markdown
@@ -16,9 +17,7 @@ from edge.simulator.cot import Cot, Kind, Spell
 from edge.simulator.trials import HARMLESS, PX, SPELLS, restless_cot, spell_story, varied_cot
 from edge.vitals.alarms import TECHNICAL
 from edge.vitals.reading import Reading
-from engines.evaluation.metrics import GROSS_BPM, agreement
-from engines.evaluation.study import pooled
-from engines.evaluation.tables import rows_of
+from engines.evaluation.metrics import GROSS_BPM
 from engines.evaluation.trial import Trial
 
 SIDE = 128
@@ -56,7 +55,7 @@ def spells(**changes: object) -> str:
         rows.append([kind, str(_EACH_KIND), str(caught), spans, "; ".join(f"{each:g}" for each in limits_s)])
         total += caught
     count = _EACH_KIND * len(SPELLS)
-    rows.append(["All", str(count), f"{total} ({total / count:.1%})", "", ""])
+    rows.append(["All", str(count), share_with_bounds(total, count), "", ""])
     return f"{markdown(rows)}\n\nSeeds from {seed}."
 
 
@@ -81,11 +80,12 @@ def restless() -> str:
     results = list(in_parallel(_restless, range(seed := fresh_seed(), seed + _COTS)))
     trials, raised = [each for each, _ in results], Counter(name for _, each in results for name in each)
     table = markdown(
-        rows_of("Simulated", {f"{_COTS} restless cots, {_MINUTES} minutes each": agreement(pooled(trials))})
+        rows_with_bounds("Simulated", {f"{_COTS} restless cots, {_MINUTES} minutes each": trials})
     )
-    listed = "; ".join(f"{count} of {what}" for what, count in raised.items()) or "none"
+    listed = "".join(f"; {count} of {what}" for what, count in raised.items())
+    alarms = f"**{count_with_bounds(raised.total())}**{listed}"
     happens = f"What happens in them: {', '.join(HARMLESS)}."
-    return f"{table}\n\n{happens}\n\nFalse patient alarms: **{listed}**. Seeds from {seed}."
+    return f"{table}\n\n{happens}\n\nFalse patient alarms: {alarms}. Seeds from {seed}."
 
 
 def _all_along(kind: Kind, pixels: float) -> Callable[[Cot], Cot]:

@@ -112,6 +112,12 @@ def test_links_lead_somewhere(page):
     assert [each for each in targets if not (page.parent / each).exists()] == []
 
 
+def test_each_hazard_names_tests_that_exist():
+    named = set(re.findall(r"`(test_\w+)`", (PROJECT / "docs/hazards.md").read_text()))
+    written = "".join(path.read_text() for path in (PROJECT / "tests").rglob("test_*.py"))
+    assert named and named <= set(re.findall(r"def (test_\w+)", written))
+
+
 def test_the_examples_in_the_docs_run(cot_video, tmp_path, stack):
     subscriber, measurer = re.findall(
         r"```python\n(.*?)```", (PROJECT / "docs/interfaces.md").read_text(), re.DOTALL
