@@ -20,7 +20,7 @@ from edge.scene.sampling.grid import Grid
 from edge.simulator.cot import Cot, Spell
 from edge.simulator.film import film
 from edge.vitals.monitor import Monitor
-from engines.networks.encoder_decoders import PhysNet, Rtrppg
+from engines.networks.encoder_decoders import Rtrppg
 from engines.networks.rateprobest import RateProbEst
 
 _SECONDS = 32
@@ -86,8 +86,8 @@ def ratios() -> str:
     cv2.setNumThreads(1)
     # Not a short loop: noise that repeats has beats of its own, among which the pulse must first be proved.
     small = list(film(Cot(seed=1, breaths_per_minute=60, ventilated=True), _SETTLING_S + _SECONDS))
-    rtrppg, physnet, rate = Rtrppg().eval(), PhysNet().eval(), RateProbEst().eval()
-    window, wide = (torch.from_numpy(probe((1, 3, 128, side, side))) for side in (8, 128))
+    rtrppg, rate = Rtrppg().eval(), RateProbEst().eval()
+    window = torch.from_numpy(probe((1, 3, 128, 8, 8)))
 
     def ours(name: str) -> Callable[[], object]:
         extractor, estimator = backend().load(shipped(name)), backend().load(shipped("rateprobest"))
@@ -97,12 +97,11 @@ def ratios() -> str:
     calls = {
         "eager": lambda: rate(rtrppg.as_published(window)[None]),
         "rtrppg": ours("rtrppg"),
-        "cellnet": ours("cellnet"),
     }
     for name, frame in (("small", small[0]), ("large", as_full_mosaic(small[0]))):
         calls[f"reduce {name}"] = partial(Grid(frame).reduce, frame)
         calls[f"copy {name}"] = frame.pixels.copy
-    ms = medians_ms(calls, 40) | medians_ms({"physnet": lambda: rate(physnet(wide)[None])}, 3)
+    ms = medians_ms(calls, 40)
     scenes: dict[str, Callable[[], Iterable[Frame]]] = {
         "calm": lambda: small,
         "restless": partial(iter, list(film(Cot(seed=1, spells=_RESTLESS), _SETTLING_S + _SECONDS))),
@@ -118,12 +117,6 @@ def ratios() -> str:
         compared.append((f"A second of video: {name}", spent["all"], "One eager pass of RTRPPG", pass_ms))
     compared += [
         ("RTRPPG and RateProbEst", ms["rtrppg"], "Both as published, eager", ms["eager"]),
-        (
-            "CellNet and RateProbEst",
-            ms["cellnet"],
-            "PhysNet at 128×128 and RateProbEst, eager",
-            ms["physnet"],
-        ),
         ("Reducing a 500×500 frame", ms["reduce small"], "One copy of it", ms["copy small"]),
         ("Reducing a 2048×1536 Bayer frame", ms["reduce large"], "One copy of it", ms["copy large"]),
     ]

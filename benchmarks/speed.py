@@ -32,6 +32,7 @@ if __name__ == "__main__":
         "pilot": "pilot",
         "export": "pilot",
         "ratios": "ratios",
+        "libraries": "libraries",
         "earlier_release": "earlier_release",
     }
     sections = {name: partial(_measure_apart, module, name) for name, module in homes.items()}

@@ -10,7 +10,7 @@ from edge.scene.history import History
 from edge.signals import spectrum
 from edge.signals.arrays import Array, time_mean
 from edge.signals.nuisance import Nuisance
-from edge.signals.window import SAMPLES, detrending_matrix
+from edge.signals.window import LEVEL_OFFSET, SAMPLES, detrending_matrix
 
 _PATCHES = 6
 """Along the picture's shorter side."""
@@ -63,7 +63,7 @@ def estimate_illumination(
     across, down = whole.width // side, whole.height // side
     colours = history.cut(Box(0, 0, across * side, down * side), down, across).reshape(SAMPLES, -1, 3)
     level = time_mean(colours)
-    percent = (colours - level) * (100 / (level + np.float32(0.002)))
+    percent = (colours - level) * (100 / (level + np.float32(LEVEL_OFFSET)))
     patches = percent @ (level.sum(0) / (level.sum() + 1e-9))
     background = np.ones((down, across), bool)
     if infant is None:

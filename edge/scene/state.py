@@ -11,10 +11,11 @@ from edge.scene.history import History, averaged
 from edge.scene.illumination import Illumination
 from edge.scene.image_quality import ImageQuality
 from edge.scene.motion.history import MotionHistory
-from edge.signals.arrays import Array
+from edge.scene.motion.optical_flow import BLOCK
+from edge.signals.arrays import Array, time_mean
 from edge.signals.nuisance import Nuisance, with_quadratic_terms
 from edge.signals.spectrum import power
-from edge.signals.window import SAMPLES, detrending_matrix
+from edge.signals.window import COLOUR_AXES, LEVEL_OFFSET, SAMPLES, detrending_matrix
 
 _MAX_FLOW_RESIDUAL = 0.5
 """Of an edge's change, the most that motion compensation leaves."""
@@ -53,7 +54,7 @@ class SceneState:
     unchanged_for_s: float  # Since enough of the place changed for the infant to have left it.
     in_cot: bool  # The picture is of a whole cot, into which a carer may reach.
     _cells: dict[tuple[Box, int, int], Array] = field(default_factory=dict, init=False)
-    _periodic_motions: dict[Box, Nuisance] = field(default_factory=dict, init=False)
+    _motions: dict[Box, tuple[Nuisance, Nuisance]] = field(default_factory=dict, init=False)
 
     @property
     def is_grey(self) -> bool:
@@ -79,14 +80,33 @@ class SceneState:
             traces = periodic_motion.removed_from(traces, max_gain)
         return np.maximum(traces if mix is None else traces.repeat(3, 1), 0).reshape(cut.shape)
 
+    def region_motion(self, region: Box) -> Nuisance:
+        """In cells."""
+        return self._motions_of(region)[0]
+
     def periodic_motion(self, region: Box) -> Nuisance:
-        """The region's periodic motion, in cells. Only that mimics a pulse, and regressing out the rest loses beats."""
-        if region not in self._periodic_motions:
+        """The periodic part of `region_motion`. Only that mimics a pulse, and regressing out the rest loses beats."""
+        return self._motions_of(region)[1]
+
+    @cached_property
+    def block_changes(self) -> Array:
+        """`[127, down, across]`: the temporal differences of every block's colour, each at unit norm."""
+        whole = self.history.whole
+        cells = self.cells(whole, max(1, whole.height // BLOCK), max(1, whole.width // BLOCK))
+        level = time_mean(cells)
+        # The colours are mixed before they are detrended, which is a third of the work.
+        mixed = ((cells - level) * (100 / (level + np.float32(LEVEL_OFFSET)))).reshape(-1, 3) @ COLOUR_AXES[
+            0 if self.is_grey else 1
+        ]
+        changes = np.diff(detrending_matrix() @ mixed.reshape(SAMPLES, -1), axis=0)
+        return (changes / (np.sqrt((changes * changes).sum(0)) + 1e-9)).reshape(-1, *cells.shape[1:3])
+
+    def _motions_of(self, region: Box) -> tuple[Nuisance, Nuisance]:
+        if (blocks := self.motion.blocks_of(region)) not in self._motions:
             moved = Nuisance.of(with_quadratic_terms(self.motion.path(region, SAMPLES)), detrending_matrix())
-            self._periodic_motions[region] = moved.only(
-                power(moved.basis.T).max(1, initial=0) * SAMPLES > _MIN_PERIODIC_SHARE
-            )
-        return self._periodic_motions[region]
+            is_periodic = power(moved.basis.T).max(1, initial=0) * SAMPLES > _MIN_PERIODIC_SHARE
+            self._motions[blocks] = moved, moved.only(is_periodic)
+        return self._motions[blocks]
 
     @cached_property
     def _gradients(self) -> Array:

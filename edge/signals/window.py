@@ -11,6 +11,8 @@ SAMPLES = 128
 WINDOW_S = SAMPLES / SAMPLE_HZ
 BREATHING_WINDOW_S = 12
 LOWEST_BPM, HIGHEST_BPM = 30.0, 320.0
+LEVEL_OFFSET = 0.002
+"""Added to a level before dividing by it, so that a black cell's noise does not dominate."""
 
 COLOUR_AXES = np.array([[1 / 3, 1 / 3, 1 / 3], [-0.5, 1, -0.5], [1, 0, -1]], np.float32)
 """Brightness, green against magenta, red against blue. White light moves only the first."""
@@ -31,7 +33,7 @@ def relative_change(cells: Array) -> Array:
     flat = cells.reshape(len(cells), -1)
     mean = time_mean(flat)
     change = detrending_matrix(len(cells)) @ (flat - mean)
-    change *= 100 / (mean + np.float32(0.002))  # The constant keeps a black cell's noise from dominating.
+    change *= 100 / (mean + np.float32(LEVEL_OFFSET))
     return change.reshape(cells.shape)
 
 

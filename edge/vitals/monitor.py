@@ -14,6 +14,7 @@ from edge.scene.sampling.freezing import MAX_REPEATED_S, FreezeDetector
 from edge.scene.sampling.grid import MAX_CELLS, Grid
 from edge.scene.sampling.resampler import Resampler
 from edge.signals.arrays import Array
+from edge.signals.blas import single_threaded
 from edge.signals.kernels import compiled
 from edge.signals.window import HIGHEST_BPM, SAMPLE_HZ
 from edge.vitals.alarms import Alarms, Signs
@@ -48,7 +49,7 @@ class Monitor:
     ) -> None:
         """`max_cells` and `observes_only` are for making training data: a coarser grid, and no vitals."""
         detector_runner = lookout or detector_runner
-        self._max_cells = max_cells
+        self._max_cells, self._single_threaded = max_cells, single_threaded()
         options = options or Options()
         compiled()  # Now, and not while a camera's first frames wait.
         if backend is None:
@@ -86,6 +87,10 @@ class Monitor:
 
     def push(self, frame: Frame) -> list[Reading]:
         """The readings that this frame completes: usually none or one, and more after a gap."""
+        with self._single_threaded():
+            return self._push(frame)
+
+    def _push(self, frame: Frame) -> list[Reading]:
         time_s, broken = self._stream_time(frame.time_s)
         if self._last and time_s <= self._last[0]:
             return []  # The same instant twice.

@@ -200,7 +200,7 @@ def motion_features(scene: SceneState, patch: Patch, estimate: Estimate) -> Moti
     beat, region, movement = estimate.beat, patch.region, scene.motion
     camera_path = movement.camera[-SAMPLES:].cumsum(0)
     camera = Nuisance.of(with_quadratic_terms(camera_path), detrending_matrix())
-    own = Nuisance.of(with_quadratic_terms(movement.path(region, SAMPLES)), detrending_matrix())
+    own = scene.region_motion(region)
     powers = np.abs(beat @ patch.change[..., 1].reshape(SAMPLES, -1)) ** 2
     deepest = np.argsort(powers)[-SIDE:]
     down = (region.y + (deepest // SIDE + 0.5) * region.height / SIDE) // BLOCK

@@ -51,13 +51,13 @@ class Extent:
     @classmethod
     def of(cls, patch: Patch, scene: SceneState) -> "Extent":
         whole = scene.history.whole
-        cells = scene.cells(whole, max(1, whole.height // BLOCK), max(1, whole.width // BLOCK))
-        steps = np.diff(relative_change(cells) @ COLOUR_AXES[0 if scene.is_grey else 1], axis=0)
-        blocks = _correlation(np.diff(patch.wave), steps)
+        changes = np.diff(patch.wave)
+        blocks = -np.tensordot(changes / (np.linalg.norm(changes) + 1e-9), scene.block_changes, 1)
         correlation = cv2.resize(blocks, whole[2:], interpolation=cv2.INTER_NEAREST)
         pulsing = (correlation > PARAMETERS.min_pulsing_correlation).astype(np.uint8)
-        _, parts = cv2.connectedComponents(cv2.dilate(pulsing, np.ones((BLOCK + 1, BLOCK + 1))))
-        joined = np.isin(parts, np.setdiff1d(parts[patch.region.slices], [0]))
+        count, parts = cv2.connectedComponents(cv2.dilate(pulsing, np.ones((BLOCK + 1, BLOCK + 1))))
+        touches = np.bincount(parts[patch.region.slices].ravel(), minlength=count) > 0
+        joined = touches[parts] & (parts > 0)
         hands = scene.hands.cells[joined] if joined.any() else scene.hands.cells[patch.region.slices]
         at_edge = correlation[joined & outer_edge(whole, scene.place)]
         return cls(correlation, joined, share(hands), float(at_edge.max(initial=0)))

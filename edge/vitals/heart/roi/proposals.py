@@ -12,7 +12,7 @@ import numpy as np
 from edge.pictures.box import Box
 from edge.scene.state import SceneState
 from edge.signals.arrays import Array
-from edge.signals.window import HIGHEST_BPM, LOWEST_BPM, SAMPLE_HZ, SAMPLES, detrending_matrix
+from edge.signals.window import HIGHEST_BPM, LEVEL_OFFSET, LOWEST_BPM, SAMPLE_HZ, SAMPLES, detrending_matrix
 
 _COARSE_CELLS = 400
 _SIDES = (3, 5)
@@ -73,9 +73,9 @@ def _pulse_spectra(cells: Array) -> Array:
     """Each cell's spectrum, in the mix of its channels that keeps the pulse's signature and least noise (PBV)."""
     flat = cells.reshape(SAMPLES, -1)
     mean = flat.mean(0)
-    spectra = ((flat - mean).T @ _fourier_basis() * (100 / (mean[:, None] + np.float32(0.002)))).reshape(
-        -1, 3, 2 * _BINS
-    )
+    spectra = (
+        (flat - mean).T @ _fourier_basis() * (100 / (mean[:, None] + np.float32(LEVEL_OFFSET)))
+    ).reshape(-1, 3, 2 * _BINS)
     covariance = spectra @ spectra.transpose(0, 2, 1)
     covariance += np.eye(3, dtype=np.float32) * (0.007 * covariance.trace(0, 1, 2)[:, None, None] + 1e-6)
     mixed = (np.linalg.solve(covariance, _PULSE_SIGNATURE[None]).transpose(0, 2, 1) @ spectra)[:, 0]
