@@ -194,7 +194,7 @@ def well() -> str:
 def _well(job: tuple[int, bool]) -> tuple[int, RespirationTrial]:
     script = Script.random(job[0], _WELL_S)
     script = replace(script, kinds=script.kinds - ILLNESS)
-    camera = draw_camera(script.rng("camera"), job[1], least_fps=20 * ("oscillator" in script))
+    camera = draw_camera(script.rng("camera"), job[1], min_fps=20 * ("oscillator" in script))
     scene = Scene(script, _photographs(), camera)
     readings = watch(scene.frames())
     if raised_s := apnoea_onsets_s(readings):

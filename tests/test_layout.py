@@ -30,7 +30,7 @@ LAYERS = [
     "edge.simulator", "edge.config", "edge.cameras", "edge.ward", "edge.daemon", "edge.station.state",
     "edge.station.storage", "edge.station.live", "edge.station.paging", "edge.station.mqtt", "edge.station.web",
     "edge.station.study", "edge.station", "edge.drawing",
-    "edge.diagnosis", "edge.aiming", "edge.commands", "edge.cli", "edge",
+    "edge.diagnosis", "edge.aiming", "edge.commands", "edge.cli", "edge", "engines.__init__",
     "engines.data", "engines.scenes", "engines.recordings", "engines.evaluation", "engines.networks",
     "engines.labelling", "engines.training", "engines.export", "engines.tuning", "engines.cli", "benchmarks",
 ]  # fmt: skip

@@ -125,6 +125,7 @@ RENAMED = {
     "edge.scene.skin": {"Patch.loudness": "amplitude"},
     "edge.vitals.life": {"Life": "Occupancy"},
     "edge.daemon.lookout": {"BackgroundLookout": "BackgroundDetectorRunner"},
+    "edge.inference.gpu": {"GpuNetwork.patience_s": "timeout_s"},
     "edge.scene.blocks": {
         "Split": "Flow",
         "Split.light": "change",
@@ -167,10 +168,32 @@ RENAMED = {
     },
     "edge.signals.spectrum": {"follow": "demodulate", "holds": "has_power_near"},
     "edge.signals.window": {"detrender": "detrending_matrix"},
+    "edge.simulator.figures": {"COVER": "ALPHA", "lay": "composite"},
+    "edge.simulator.rhythm": {"Wander": "SmoothNoise"},
     "edge.vitals.evidence": {"PulseEvidence.loudness": "amplitude"},
     "edge.vitals.monitor": {"Monitor.observer": "pipeline"},
     "edge.vitals.observer": {"Observer": "VitalsPipeline", "Observer.watcher": "scene_analyser"},
     "edge.vitals.tracker": {"Tracker": "RateTracker", "Tracker.belief": "posterior"},
+    "engines.export.calibrate": {"try_on": "collect_trials"},
+    "engines.labelling.teachers": {
+        "BOXES_FROM": "BOX_TEACHER_MODEL",
+        "Boxes": "BoxTeacher",
+        "PATCHES": "PATCHES_PER_SIDE",
+        "PATCHES_FROM": "PATCH_TEACHER_MODEL",
+        "Patches": "PatchTeacher",
+    },
+    "engines.networks.cellnet": {"CellNet.looks": "passes"},
+    "engines.networks.folding": {"Flat": "Conv3dAs2d"},
+    "engines.networks.front": {"slope": "first_difference"},
+    "engines.networks.slimming": {
+        "Pair": "FactorisedConvolution",
+        "Pair.imitate": "initialise_from",
+        "imitate": "initialise_factorised",
+        "slim": "factorise",
+    },
+    "engines.networks.yolo": {"Yolo.spares_early_stages": "freezes_early_stages"},
+    "engines.training.losses": {"size_error": "amplitude_penalty"},
+    "engines.tuning.recorded": {"MOST_STRETCHES": "MAX_STRETCHES"},
 }
 """By the module's name in that release. They are added when it is imported by that name."""
 ADAPTED = dict.fromkeys(

@@ -1,4 +1,4 @@
-"""Compiled engines on disk: built when missing, and proved before they are used."""
+"""Compiled engines on disk: built when missing, and verified before they are used."""
 
 import hashlib
 import logging
@@ -17,10 +17,10 @@ from edge.signals.arrays import Array
 
 log = logging.getLogger(__name__)
 
-_BUILD_S = 3600
-_LOAD_S = 120
-_FORMERLY_KILLED = "the TensorRT worker died"
-_TOLERANCE = {"fp32": 0.01, "fp16": 0.03}
+_BUILD_TIMEOUT_S = 3600
+_LOAD_TIMEOUT_S = 120
+_LEGACY_KILLED_MESSAGE = "the TensorRT worker died"
+_MAX_RELATIVE_ERROR = {"fp32": 0.01, "fp16": 0.03}
 
 
 @dataclass(frozen=True)
@@ -48,22 +48,24 @@ class EngineStore:
     def prepare(self, worker: Worker, model: Path, example: Array, expected: Array, fp16: bool) -> Engine:
         """Loads the model's engine into the worker. FP16 is used only where it agrees with FP32 on this GPU."""
         if not (fp16 and worker.about["fp16"]):
-            return self._proved(worker, model, "fp32", example, expected)
+            return self._verified(worker, model, "fp32", example, expected)
         path = self._path(worker, model, "fp16")
         verdict = path.with_suffix(".verdict")
         if not verdict.exists():
-            exact = self._proved(worker, model, "fp32", example, expected)
+            exact = self._verified(worker, model, "fp32", example, expected)
             try:
-                self._proved(worker, model, "fp16", example, exact.run(worker, example, _LOAD_S))
+                self._verified(worker, model, "fp16", example, exact.run(worker, example, _LOAD_TIMEOUT_S))
                 found = "agrees"
             except WorkerLostError:
                 raise
             except InferenceError as error:
                 log.warning("%s stays at FP32: %s.", model.name, error)
                 found = "differs"
-            worker.ask({"do": "unload", "engine": str(exact.path if found == "agrees" else path)}, _LOAD_S)
+            worker.ask(
+                {"do": "unload", "engine": str(exact.path if found == "agrees" else path)}, _LOAD_TIMEOUT_S
+            )
             verdict.write_text(found)
-        return self._proved(
+        return self._verified(
             worker, model, "fp16" if verdict.read_text() == "agrees" else "fp32", example, expected
         )
 
@@ -71,10 +73,12 @@ class EngineStore:
         digest = hashlib.sha256(model.read_bytes()).hexdigest()[:16]
         return self._folder / f"{model.stem}-{digest}-{_platform(worker)}-{precision}.engine"
 
-    def _proved(self, worker: Worker, model: Path, precision: str, example: Array, expected: Array) -> Engine:
+    def _verified(
+        self, worker: Worker, model: Path, precision: str, example: Array, expected: Array
+    ) -> Engine:
         path = self._path(worker, model, precision)
-        # Release 0.2 also remembered a worker that was killed for memory, in these words.
-        if (failed := path.with_suffix(".failed")).exists() and failed.read_text() != _FORMERLY_KILLED:
+        # Release 0.2 also cached an out-of-memory kill as a failed build, with this message.
+        if (failed := path.with_suffix(".failed")).exists() and failed.read_text() != _LEGACY_KILLED_MESSAGE:
             raise InferenceError(
                 f"{failed.read_text()} (remembered; `nicu-edge build-engines --retry` tries again)"
             )
@@ -100,9 +104,11 @@ class EngineStore:
         except WorkerKilledError:
             raise  # Memory may be free at the next start.
         except InferenceError as error:
-            # A build can take an hour to fail, and would do so at every start. A stop is not its failure.
+            # A build can take an hour to fail, so its failure is cached. A shutdown is not a failure.
             if not worker.was_dismissed and worker.process.poll() not in (-signal.SIGTERM, -signal.SIGINT):
-                failed.write_text(f"{error} in the build" if str(error) == _FORMERLY_KILLED else str(error))
+                failed.write_text(
+                    f"{error} in the build" if str(error) == _LEGACY_KILLED_MESSAGE else str(error)
+                )
             raise
 
     def _build(self, worker: Worker, model: Path, path: Path, precision: str) -> None:
@@ -112,16 +118,16 @@ class EngineStore:
         )
         timings, started_s = self._folder / f"{_platform(worker)}.timings", time.monotonic()
         files = {"model": str(model), "engine": str(path), "timings": str(timings)}
-        worker.ask({"do": "build", "fp16": precision == "fp16", **files}, _BUILD_S)
+        worker.ask({"do": "build", "fp16": precision == "fp16", **files}, _BUILD_TIMEOUT_S)
         log.info("Built %s in %.0f s.", model.name, time.monotonic() - started_s)
         path.with_suffix(".built").write_text(f"{time.monotonic() - started_s:.0f} s")
 
     @staticmethod
     def _load(worker: Worker, path: Path, precision: str, example: Array, expected: Array) -> Engine:
-        about = worker.ask({"do": "load", "engine": str(path)}, _LOAD_S)[0]
+        about = worker.ask({"do": "load", "engine": str(path)}, _LOAD_TIMEOUT_S)[0]
         engine = Engine(path, precision, about["input"], about["output"], tuple(about["shape"]))
-        tolerance = _TOLERANCE["fp16" if about["input"] == "float16" else precision]
-        if not (error := disagreement(engine.run(worker, example, _LOAD_S), expected)) < tolerance:
+        tolerance = _MAX_RELATIVE_ERROR["fp16" if about["input"] == "float16" else precision]
+        if not (error := disagreement(engine.run(worker, example, _LOAD_TIMEOUT_S), expected)) < tolerance:
             raise InferenceError(f"its answers differ from the reference by {error:.1%}")
         return engine
 

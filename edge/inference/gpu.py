@@ -16,8 +16,8 @@ from edge.signals.arrays import Array
 
 log = logging.getLogger(__name__)
 
-_LEAST_PATIENCE_S = 1.5
-_LONGEST_PAUSE_S = 30
+_MIN_TIMEOUT_S = 1.5
+_MAX_BACKOFF_S = 30
 
 
 class GpuNetwork:
@@ -31,7 +31,7 @@ class GpuNetwork:
         stored = stored_reference(plain.path)
         self.expected = plain(probe(plain.input_shape)) if stored is None else stored
         self.engine: Engine
-        self.patience_s = _LEAST_PATIENCE_S
+        self.timeout_s = _MIN_TIMEOUT_S
 
     def __call__(self, batch: Array) -> Array:
         if batch.shape != self.input_shape:
@@ -40,7 +40,7 @@ class GpuNetwork:
 
 
 class TensorRt:
-    """Any thread may call its networks; they take turns. With `fall_back`, a model that fails runs on the processor."""
+    """Thread-safe: calls are serialised. With `fall_back`, a model that fails runs on the CPU."""
 
     def __init__(
         self,
@@ -61,7 +61,7 @@ class TensorRt:
         self._newest = self.worker
         self.about = self.worker.about
         self._networks: dict[Path, GpuNetwork | OnnxNetwork] = {}
-        self._turn, self._closed = threading.Lock(), threading.Event()
+        self._lock, self._closed = threading.Lock(), threading.Event()
         self._state = Changes(log)
 
     @property
@@ -71,9 +71,9 @@ class TensorRt:
 
     def load(self, model: Path) -> Network:
         if model not in self._networks:
-            plain = OnnxNetwork(model)
+            cpu_network = OnnxNetwork(model)
             try:
-                self._networks[model] = self._compiled(plain)
+                self._networks[model] = self._compiled(cpu_network)
             except (InferenceError, OSError) as error:
                 if not self._fall_back:
                     raise InputError(
@@ -83,15 +83,15 @@ class TensorRt:
                 log.warning(
                     "FALLING BACK to the processor for %s, as TensorRT cannot run it: %s.", model.name, error
                 )
-                self._networks[model] = plain
+                self._networks[model] = cpu_network
         return self._networks[model]
 
     def run(self, network: GpuNetwork, batch: Array) -> Array:
-        with self._turn:
+        with self._lock:
             if self.worker is None:
                 raise InferenceError("The TensorRT worker is being restarted.")
             try:
-                return network.engine.run(self.worker, batch, network.patience_s)
+                return network.engine.run(self.worker, batch, network.timeout_s)
             except WorkerLostError as error:
                 self.worker = None
                 if not self._closed.is_set():
@@ -103,11 +103,11 @@ class TensorRt:
         self._closed.set()
         self._newest.close()
 
-    def _compiled(self, plain: OnnxNetwork) -> GpuNetwork:
-        if not plain.is_fixed:
+    def _compiled(self, cpu_network: OnnxNetwork) -> GpuNetwork:
+        if not cpu_network.is_fixed:
             raise InferenceError("its input has no fixed shape")
-        network = GpuNetwork(self, plain)
-        with self._turn:
+        network = GpuNetwork(self, cpu_network)
+        with self._lock:
             for last_try in (False, True):  # A damaged engine can crash the worker instead of being refused.
                 self.worker = self.worker or self._fresh_worker()
                 try:
@@ -121,13 +121,13 @@ class TensorRt:
         return network
 
     def _prepare(self, worker: Worker, network: GpuNetwork) -> None:
-        # A pulse is a small difference between large numbers, so by default only the detector is halved.
+        # A pulse is a small difference between large numbers, so by default only the detector uses FP16.
         fp16 = self._precision == "fp16" or (self._precision == "auto" and len(network.input_shape) == 4)
         example = probe(network.input_shape)
         network.engine = self._store.prepare(worker, network.path, example, network.expected, fp16)
         started_s = time.monotonic()
         network.engine.run(worker, example, 60)
-        network.patience_s = max(_LEAST_PATIENCE_S, 5 * (time.monotonic() - started_s))
+        network.timeout_s = max(_MIN_TIMEOUT_S, 5 * (time.monotonic() - started_s))
 
     def _fresh_worker(self) -> Worker:
         if self._closed.is_set():
@@ -143,12 +143,12 @@ class TensorRt:
         return worker
 
     def _restart(self) -> None:
-        pause_s = 0.0
-        while not self._closed.wait(pause_s):
+        backoff_s = 0.0
+        while not self._closed.wait(backoff_s):
             try:
                 self.worker = self._fresh_worker()
                 self._state.tell("Inference is running again.")
                 return
             except (InferenceError, OSError) as error:
                 self._state.warn(f"Inference cannot be restarted yet: {error}.")
-                pause_s = min(2 * pause_s + 0.5, _LONGEST_PAUSE_S)
+                backoff_s = min(2 * backoff_s + 0.5, _MAX_BACKOFF_S)

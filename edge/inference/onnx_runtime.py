@@ -10,7 +10,7 @@ from edge.reporting.errors import InputError
 from edge.signals.arrays import Array
 
 _TYPES = {"tensor(float)": np.float32, "tensor(float16)": np.float16}
-_USUAL_YOLO_SIDE = 640
+_DEFAULT_YOLO_SIDE_PX = 640
 
 
 class OnnxNetwork:
@@ -24,7 +24,7 @@ class OnnxNetwork:
         self._output = self._session.get_outputs()[0].name
         self.is_fixed = all(isinstance(size, int) for size in inputs[0].shape)
         self.input_shape = tuple(
-            size if isinstance(size, int) else _USUAL_YOLO_SIDE if axis else 1
+            size if isinstance(size, int) else _DEFAULT_YOLO_SIDE_PX if axis else 1
             for axis, size in enumerate(inputs[0].shape)
         )
         self.metadata = dict(self._session.get_modelmeta().custom_metadata_map)

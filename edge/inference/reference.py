@@ -1,4 +1,4 @@
-"""Stored answers, against which a compiled engine is checked before it is used."""
+"""Reference outputs, against which a compiled engine is checked before it is used."""
 
 from pathlib import Path
 
@@ -8,7 +8,7 @@ from edge.signals.arrays import Array
 
 
 def probe(shape: tuple[int, ...]) -> Array:
-    """A fixed input of the size that real ones have: a beat in noise, or for a detector a textured picture."""
+    """A fixed test input of realistic amplitude: a sinusoid in noise, or for a detector a textured image."""
     index = np.arange(int(np.prod(shape)), dtype=np.uint64)
     # A hash, not a random generator, whose stream may change with numpy's version.
     noise = (index * index * np.uint64(2654435761) >> np.uint64(7)) % np.uint64(1021) / 510.0 - 1
@@ -22,7 +22,7 @@ def probe(shape: tuple[int, ...]) -> Array:
 
 
 def disagreement(output: Array, expected: Array) -> float:
-    """The largest error, as a share of the size of its row: a detector's scores are far below its boxes."""
+    """The maximum error, relative to its row's peak: a detector's scores are far smaller than its boxes."""
     if output.shape != expected.shape or not np.isfinite(output).all():
         return np.inf
     axis = int(np.argmax(expected.shape))

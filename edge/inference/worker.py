@@ -15,7 +15,7 @@ from typing import Any, Dict, List, Tuple
 
 HEADER = struct.Struct("<II")
 _MAX_WORKSPACE_BYTES = 512 << 20
-_WORKSPACES_IN_MEMORY = 8  # A Jetson's GPU shares the board's memory.
+_MEMORY_TO_WORKSPACE_RATIO = 8  # A Jetson's GPU shares the board's memory.
 
 
 def send(link: socket.socket, message: Dict[str, Any], data: Any = b"") -> None:
@@ -29,10 +29,10 @@ def receive(link: socket.socket) -> Tuple[Dict[str, Any], int]:
     """The message, and how many bytes follow it."""
     header = bytearray(HEADER.size)
     receive_into(link, header)
-    length, following = HEADER.unpack(header)
+    length, payload_bytes = HEADER.unpack(header)
     text = bytearray(length)
     receive_into(link, text)
-    return json.loads(text.decode()), following
+    return json.loads(text.decode()), payload_bytes
 
 
 def receive_into(link: socket.socket, buffer: Any) -> None:
@@ -144,7 +144,7 @@ class Gpu:
             if not parser.parse(file.read()):
                 raise ValueError("; ".join(str(parser.get_error(each)) for each in range(parser.num_errors)))
         config = builder.create_builder_config()
-        workspace = min(_MAX_WORKSPACE_BYTES, self._device.total_memory() // _WORKSPACES_IN_MEMORY)
+        workspace = min(_MAX_WORKSPACE_BYTES, self._device.total_memory() // _MEMORY_TO_WORKSPACE_RATIO)
         if hasattr(config, "set_memory_pool_limit"):
             config.set_memory_pool_limit(trt.MemoryPoolType.WORKSPACE, workspace)
         else:
@@ -197,10 +197,10 @@ class Gpu:
 
 def serve(link: socket.socket, gpu: Gpu) -> None:
     while True:
-        request, following = receive(link)
+        request, payload_bytes = receive(link)
         command = request.pop("do")
         if command == "run":  # A failure here may have spoiled the context, so it ends the process.
-            run(link, gpu.engines[request["engine"]], following)
+            run(link, gpu.engines[request["engine"]], payload_bytes)
             continue
         try:
             answer = getattr(gpu, command)(**request)
@@ -209,9 +209,9 @@ def serve(link: socket.socket, gpu: Gpu) -> None:
         send(link, answer)
 
 
-def run(link: socket.socket, engine: Engine, following: int) -> None:
-    if following != engine.input.nbytes:
-        raise ValueError("the input has {} bytes, not {}".format(following, engine.input.nbytes))
+def run(link: socket.socket, engine: Engine, payload_bytes: int) -> None:
+    if payload_bytes != engine.input.nbytes:
+        raise ValueError("the input has {} bytes, not {}".format(payload_bytes, engine.input.nbytes))
     receive_into(link, engine.input)
     engine.run()
     send(link, {}, memoryview(engine.output).cast("B"))

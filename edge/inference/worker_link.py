@@ -11,8 +11,8 @@ from typing import Any
 from edge.inference import worker
 from edge.inference.network import InferenceError
 
-_START_S = 60
-_DYING_S = 0.3
+_START_TIMEOUT_S = 60
+_EXIT_TIMEOUT_S = 0.3
 
 
 class WorkerLostError(InferenceError):
@@ -20,7 +20,7 @@ class WorkerLostError(InferenceError):
 
 
 class WorkerKilledError(WorkerLostError):
-    """Something else killed it: as a rule the kernel, for want of memory."""
+    """Killed from outside: usually by the kernel's out-of-memory killer."""
 
 
 class Worker:
@@ -28,12 +28,12 @@ class Worker:
 
     def __init__(self, python: str, in_background: bool = False) -> None:
         self.was_dismissed = False
-        self._link, theirs = socket.socketpair()
-        with theirs:
+        self._link, child_socket = socket.socketpair()
+        with child_socket:
             try:
-                command = [python, worker.__file__, str(theirs.fileno())]
+                command = [python, worker.__file__, str(child_socket.fileno())]
                 self.process = subprocess.Popen(
-                    command, stdin=subprocess.DEVNULL, stdout=2, pass_fds=[theirs.fileno()]
+                    command, stdin=subprocess.DEVNULL, stdout=2, pass_fds=[child_socket.fileno()]
                 )
             except OSError as error:
                 self._link.close()
@@ -44,7 +44,7 @@ class Worker:
                 # If a build exhausts the memory, the kernel is to end that and not the monitor.
                 Path(f"/proc/{self.process.pid}/oom_score_adj").write_text("1000")
         try:
-            self.about = self.ask(None, _START_S)[0]
+            self.about = self.ask(None, _START_TIMEOUT_S)[0]
         except InferenceError as error:
             self.close()
             raise InferenceError(f"{python}: {error}") from None
@@ -56,11 +56,11 @@ class Worker:
             self._link.settimeout(within_s)
             if request is not None:
                 worker.send(self._link, request, data)
-            answer, following = worker.receive(self._link)
-            worker.receive_into(self._link, output := bytearray(following))
+            answer, payload_bytes = worker.receive(self._link)
+            worker.receive_into(self._link, output := bytearray(payload_bytes))
         except (OSError, EOFError, ValueError) as error:
             with suppress(subprocess.TimeoutExpired):
-                self.process.wait(0 if isinstance(error, TimeoutError) else _DYING_S)
+                self.process.wait(0 if isinstance(error, TimeoutError) else _EXIT_TIMEOUT_S)
             was_killed = self.process.returncode == -signal.SIGKILL and not self.was_dismissed
             self._end(0)
             if isinstance(error, TimeoutError):
@@ -82,7 +82,7 @@ class Worker:
         with suppress(OSError):
             self._link.shutdown(socket.SHUT_RDWR)
         self._link.close()
-        for patience_s in (within_s, 0.2):  # A process stuck in the driver may outlive even SIGKILL.
+        for timeout_s in (within_s, 0.2):  # A process stuck in the driver may outlive even SIGKILL.
             with suppress(subprocess.TimeoutExpired):
-                self.process.wait(patience_s)
+                self.process.wait(timeout_s)
             self.process.kill()

@@ -9,7 +9,7 @@ import numpy as np
 from edge.signals.arrays import Array
 
 BT_601, BT_709, BT_2020 = (0.299, 0.114), (0.2126, 0.0722), (0.2627, 0.0593)
-"""The shares of red and of blue in luma."""
+"""The luma coefficients of red and blue, Kr and Kb."""
 
 
 @dataclass(frozen=True)

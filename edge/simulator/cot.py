@@ -10,7 +10,7 @@ import numpy as np
 from edge.signals.arrays import Array
 from edge.signals.window import BREATHING_WINDOW_S, WINDOW_S
 from edge.simulator.figures import Dress
-from edge.simulator.rhythm import PretermHeart, Wander
+from edge.simulator.rhythm import PretermHeart, SmoothNoise
 
 Kind = Literal[
     "away", "dark", "movement", "care", "feeding", "blanket", "blur", "phototherapy", "saturation",
@@ -21,7 +21,7 @@ Kind = Literal[
 
 @dataclass(frozen=True)
 class Spell:
-    """Something that lasts a while. It takes `ramp_s` to come, and as long to go after its end."""
+    """A timed event. It ramps up over `ramp_s`, and down over as long after its end."""
 
     kind: Kind
     start_s: float
@@ -35,7 +35,7 @@ class Spell:
 
 @dataclass(frozen=True)
 class Lamp:
-    """It beats on a part of the cot: a stray infrared LED, or a bedside monitor's alarm lamp."""
+    """A light that flickers on part of the cot: a stray infrared LED, or a bedside monitor's alarm lamp."""
 
     hertz: float
     depth: float = 0.003  # Its amplitude, as a share of the light.
@@ -63,7 +63,7 @@ class Cot:
     twin_bpm: float = 0  # A second infant's heart rate.
     flicker_hz: float = 0
     flicker_depth: float = 0.01
-    screen_depth: float = 0  # Restless coloured light from one side, as a share of the light.
+    screen_depth: float = 0  # A screen's changing colours from one side, as a share of the light.
     rocking_hz: float = 0  # Of the whole picture.
     rocking_px: float = 0.4
     jitter_px: float = 0  # The camera trembles from frame to frame.
@@ -74,7 +74,7 @@ class Cot:
     heart_shake: float = 0  # How far the heartbeat moves the chest, as a share of a breath.
     carer_bpm: float = 76
     infrared_depth: float = 0.001
-    monochrome: bool = False  # A camera that knows no colour, under infrared light throughout.
+    monochrome: bool = False  # Under infrared light throughout.
     spells: tuple[Spell, ...] = ()
     repeat_s: float = np.inf  # The spells come round again after this long.
     side: int = 500
@@ -82,19 +82,19 @@ class Cot:
     photo: Array | None = field(default=None, compare=False, repr=False)  # RGB, in place of the drawing.
     chest: Callable[[float], float] | None = None  # A recorded breathing trace, with an amplitude near 1.
     face_lamp: Lamp | None = None
-    white_balance_hz: float = 0  # It hunts at this pace, in steps of 1%.
-    paced: bool = False  # A heart as steady as a clock.
+    white_balance_hz: float = 0  # Auto white balance oscillates at this frequency, in steps of 1%.
+    paced: bool = False  # No heart rate variability.
 
     def during(self, kind: Kind, time_s: float) -> float:
-        """How far a spell of this kind has come, from 0 to 1, times its amount."""
+        """The envelope of the spells of this kind, from 0 to 1, times their amount."""
         return max(
-            (spell.amount * self._share(spell, time_s) for spell in self._by_kind.get(kind, ())), default=0
+            (spell.amount * self._envelope(spell, time_s) for spell in self._by_kind.get(kind, ())), default=0
         )
 
     def heart_at(self, time_s: float) -> float:
         rate = self.heart_bpm
         for spell in self._by_kind.get("heart", ()):
-            rate += (spell.amount - self.heart_bpm) * self._share(spell, time_s)
+            rate += (spell.amount - self.heart_bpm) * self._envelope(spell, time_s)
         return rate if self.paced else rate * float(self._rhythms[0](time_s))
 
     def breathing_at(self, time_s: float) -> float:
@@ -116,7 +116,7 @@ class Cot:
             np.mean([self.breathing_at(at) for at in np.linspace(time_s - BREATHING_WINDOW_S, time_s, 17)])
         )
 
-    def _share(self, spell: Spell, time_s: float) -> float:
+    def _envelope(self, spell: Spell, time_s: float) -> float:
         at = max(time_s, 0) % self.repeat_s
         return max(0, min(1, (at - spell.start_s) / spell.ramp_s, 1 + (spell.end_s - at) / spell.ramp_s))
 
@@ -128,6 +128,6 @@ class Cot:
         }
 
     @cached_property
-    def _rhythms(self) -> tuple[PretermHeart, Wander]:
+    def _rhythms(self) -> tuple[PretermHeart, SmoothNoise]:
         rng = np.random.default_rng([self.seed, 1])
-        return PretermHeart(rng), Wander(rng, 0.01, 0.25)
+        return PretermHeart(rng), SmoothNoise(rng, 0.01, 0.25)

@@ -13,8 +13,8 @@ Dress = Literal["nappy", "vest", "suit", "swaddle"]
 DRESSES: tuple[Dress, ...] = ("nappy", "vest", "suit", "swaddle")
 Point = Sequence[float] | Array
 
-COVER, SKIN, CHEST = 3, 4, 5
-"""A sprite's channels after its RGB, which is already multiplied by COVER."""
+ALPHA, SKIN, CHEST = 3, 4, 5
+"""A sprite's channels after its RGB, which is premultiplied by ALPHA."""
 
 
 class _Sketch:
@@ -26,12 +26,23 @@ class _Sketch:
 
     def oval(self, centre: Point, radii: Point, degrees: float = 0) -> Array:
         mask = np.zeros((self.side, self.side), np.uint8)
-        cv2.ellipse(mask, self._fine(centre), self._fine(radii), degrees, 0, 360, 255, -1, cv2.LINE_AA, 4)
+        cv2.ellipse(
+            mask,
+            self._fixed_point(centre),
+            self._fixed_point(radii),
+            degrees,
+            0,
+            360,
+            255,
+            -1,
+            cv2.LINE_AA,
+            4,
+        )
         return mask
 
     def stroke(self, points: Sequence[Point], thickness: float) -> Array:
         mask = np.zeros((self.side, self.side), np.uint8)
-        path = np.array([self._fine(point) for point in points], np.int32)
+        path = np.array([self._fixed_point(point) for point in points], np.int32)
         cv2.polylines(mask, [path], False, 255, max(1, round(thickness * self.side)), cv2.LINE_AA, 4)
         return mask
 
@@ -44,10 +55,10 @@ class _Sketch:
         shade = 1 - roundness * (1 - np.minimum(depth / max(1.0, min(depth.max(), self.side)), 1)) ** 2
         layer = np.zeros((*depth.shape, 6), np.float32)
         layer[..., :3] = (colour[part] if colour.ndim == 3 else colour) * shade[..., None]
-        layer[..., COVER], layer[..., SKIN] = 1, skin
+        layer[..., ALPHA], layer[..., SKIN] = 1, skin
         self.sprite[part] += (mask[part][..., None] / np.float32(255)) * (layer - self.sprite[part])
 
-    def _fine(self, point: Point) -> tuple[int, int]:
+    def _fixed_point(self, point: Point) -> tuple[int, int]:
         return round(point[0] * self.side * 16), round(point[1] * self.side * 16)
 
 
@@ -83,12 +94,12 @@ def draw_infant(rng: np.random.Generator, side: int, tone: float, dress: Dress) 
 def _draw_limbs(
     rng: np.random.Generator, sketch: _Sketch, skin: Array, sleeves: Array | None, girth: float
 ) -> None:
-    for way in (-1, 1):
-        arm = ((0.5 + way * girth * 0.8, 0.36), rng.uniform(0.4, 1.8), rng.uniform(0, 3.3), 0.115, 0.058)
-        leg = ((0.5 + way * girth * 0.55, 0.68), rng.uniform(0.1, 1.1), rng.uniform(-0.7, 0.3), 0.125, 0.075)
+    for sign in (-1, 1):
+        arm = ((0.5 + sign * girth * 0.8, 0.36), rng.uniform(0.4, 1.8), rng.uniform(0, 3.3), 0.115, 0.058)
+        leg = ((0.5 + sign * girth * 0.55, 0.68), rng.uniform(0.1, 1.1), rng.uniform(-0.7, 0.3), 0.125, 0.075)
         for root, upper, lower, length, thickness in (arm, leg):
-            joint = _towards(root, way * upper, length)
-            tip = _towards(joint, way * lower, length)
+            joint = _towards(root, sign * upper, length)
+            tip = _towards(joint, sign * lower, length)
             limb = sketch.stroke([root, joint, tip], thickness)
             sketch.paint(limb, skin if sleeves is None else sleeves, float(sleeves is None))
             sketch.paint(sketch.oval(tip, (0.03, 0.038), rng.uniform(0, 180)), skin, 1)
@@ -97,15 +108,15 @@ def _draw_limbs(
 def _draw_head(rng: np.random.Generator, sketch: _Sketch, skin: Array) -> None:
     x, y, radius = 0.5 + rng.uniform(-0.03, 0.03), 0.19, rng.uniform(0.1, 0.122)
     turn = rng.uniform(-0.5, 0.5) * radius
-    for way in (-1, 1):
-        sketch.paint(sketch.oval((x + way * radius, y + 0.02), (0.016, 0.026)), 0.92 * skin, 1)
+    for sign in (-1, 1):
+        sketch.paint(sketch.oval((x + sign * radius, y + 0.02), (0.016, 0.026)), 0.92 * skin, 1)
     head = sketch.oval((x, y), (radius, radius * 1.14))
     sketch.paint(head, skin, 1, 0.33)
     hair = rng.uniform(0.08, 0.5) * np.array([1, 0.75, 0.55], np.float32)
     crown = sketch.oval((x - turn / 2, y - radius * rng.uniform(1.0, 1.35)), (radius * 1.2, radius * 0.75))
     sketch.paint(np.minimum(head, crown), cloth_colour(rng) if rng.random() < 0.3 else hair)
-    for way in (-1, 1):
-        eye = np.array([x + turn + way * radius * 0.38, y + 0.005])
+    for sign in (-1, 1):
+        eye = np.array([x + turn + sign * radius * 0.38, y + 0.005])
         lid = eye + np.array([[-0.018, 0], [0, 0.007], [0.018, 0]])
         sketch.paint(sketch.stroke(list(lid), 0.005), 0.35 * skin, 0.5, 0)
     sketch.paint(sketch.oval((x + 1.2 * turn, y + 0.042), (0.016, 0.009)), 0.78 * skin, 1)
@@ -173,8 +184,8 @@ def placement(side: int, centre: Point, length: float, degrees: float) -> Array:
     return matrix
 
 
-def lay(scene: Array, sprite: Array, matrix: Array) -> Array:
-    """Lay a sprite over `scene` in place, and return the sprite as it lies there."""
+def composite(scene: Array, sprite: Array, matrix: Array) -> Array:
+    """Alpha-blends a sprite over `scene` in place, and returns the warped sprite."""
     size = scene.shape[1::-1]
     halves = [cv2.warpAffine(np.ascontiguousarray(sprite[..., at : at + 3]), matrix, size) for at in (0, 3)]
     scene *= cv2.cvtColor(1 - halves[1][..., 0], cv2.COLOR_GRAY2RGB)

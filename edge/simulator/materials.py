@@ -7,22 +7,22 @@ import numpy as np
 
 from edge.signals.arrays import Array
 
-_SKIN = np.array(
+_SKIN_TONES_RGB = np.array(
     [[244, 208, 190], [231, 180, 155], [205, 150, 120], [165, 112, 82], [118, 76, 54], [70, 46, 36]]
 )
 
 PULSE_COLOUR = np.array([0.42, 1.0, 0.68], np.float32)
-"""How deeply the pulse darkens red, green and blue, relative to green."""
+"""The blood volume pulse's signature: its amplitude in red, green and blue, relative to green."""
 
 
 def skin_colour(tone: float) -> Array:
     """From 0, the lightest skin, to 1, the darkest."""
-    steps = np.linspace(0, 1, len(_SKIN))
-    return np.array([np.interp(tone, steps, channel) for channel in _SKIN.T], np.float32) / 255
+    steps = np.linspace(0, 1, len(_SKIN_TONES_RGB))
+    return np.array([np.interp(tone, steps, channel) for channel in _SKIN_TONES_RGB.T], np.float32) / 255
 
 
 def pulse_share(tone: float) -> float:
-    """Melanin absorbs light before it reaches blood, so the surface glare dilutes the pulse more."""
+    """The pulse's relative amplitude. Melanin absorbs light before it reaches blood, so darker skin has less."""
     return 1 - 0.5 * tone
 
 
@@ -75,7 +75,7 @@ def _print_pattern(rng: np.random.Generator, picture: Array) -> None:
 
 
 def skin_coloured(pixels: Array) -> Array:
-    """How much each pixel of an 8-bit RGB photo looks like skin, from 0 to 1."""
+    """A soft skin mask of an 8-bit RGB photo, from 0 to 1, by thresholds in YCrCb."""
     inside = cv2.inRange(cv2.cvtColor(pixels, cv2.COLOR_RGB2YCrCb), (60, 138, 85), (255, 180, 127))
     return cv2.blur(inside, (5, 5)) / np.float32(255)
 

@@ -10,8 +10,8 @@ import numpy as np
 from edge.signals.arrays import Array
 
 
-class Wander:
-    """Smooth noise of unit variance that can be read at any time, so a stream needs no memory."""
+class SmoothNoise:
+    """Band-limited noise of unit variance. It is a sum of sinusoids, so it can be evaluated at any time."""
 
     def __init__(self, rng: np.random.Generator, low_hz: float, high_hz: float, terms: int = 9) -> None:
         self._angular = 2 * np.pi * np.exp(rng.uniform(np.log(low_hz), np.log(high_hz), terms))
@@ -28,8 +28,8 @@ class PretermHeart:
     _DIPS = 16
 
     def __init__(self, rng: np.random.Generator) -> None:
-        self._slow = Wander(rng, 0.004, 0.06)
-        self._quick = Wander(rng, 0.08, 0.5)
+        self._slow = SmoothNoise(rng, 0.004, 0.06)
+        self._quick = SmoothNoise(rng, 0.08, 0.5)
         self._repeat_s = 30.0 * self._DIPS
         self._dip_times_s = rng.uniform(0, self._repeat_s, self._DIPS)
         self._dip_depths = 0.03 + 0.09 * rng.random(self._DIPS) ** 2
@@ -41,18 +41,18 @@ class PretermHeart:
 
 
 def pulse_wave(beats: Array | float, second: float = 0.25, lag: float = 1.0) -> Array:
-    """Blood volume, peak about 1, after so many beats; `second` is its second harmonic's share."""
+    """The blood volume pulse, peak about 1, at a phase in beats. `second` is the second harmonic's amplitude."""
     angle = 2 * np.pi * np.asarray(beats)
     return np.cos(angle) + second * np.cos(2 * angle + lag) + second**2 * np.cos(3 * angle + 2 * lag)
 
 
 def lamp_wave(cycles: Array | float, duty: float) -> Array:
-    """A lamp that is on for this share of each cycle, from -1 to 1. With a duty of 0 it swells and fades instead."""
+    """A square wave from -1 to 1 with this duty cycle, or a sine if `duty` is 0."""
     phase = np.asarray(cycles) % 1
     return np.where(phase < duty, 1.0, -1) if duty else np.sin(2 * np.pi * phase)
 
 
 def breath_wave(breaths: Array | float, second: float = 0.2) -> Array:
-    """Chest height after so many breaths: a short rise and a longer rest."""
+    """Chest displacement at a phase in breaths: a short rise and a longer rest."""
     angle = 2 * np.pi * np.asarray(breaths)
     return np.cos(angle) + second * np.cos(2 * angle + 0.5) + 0.3 * second * np.cos(3 * angle)

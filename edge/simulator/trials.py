@@ -14,7 +14,7 @@ _ONSET_S = 24
 
 @dataclass(frozen=True)
 class Due:
-    """An alarm of one of these names must come within so long of a moment."""
+    """An expected alarm: one of these names must be raised within `within_s` of `from_s`."""
 
     names: tuple[str, ...]
     from_s: float
@@ -47,14 +47,14 @@ def varied_cot(seed: int) -> Cot:
     )
 
 
-def _stops(cot: Cot, at_s: float, *spells: Spell, grace_s: float = 0) -> Story:
+def _apnoea(cot: Cot, at_s: float, *spells: Spell, grace_s: float = 0) -> Story:
     return Story(
         replace(cot, spells=(Spell("apnoea", at_s, 999), *spells)),
         (Due(("apnoea",), at_s + 0.25, 24 + grace_s),),
     )
 
 
-def _falls(cot: Cot, at_s: float, low_bpm: float, ramp_s: float, *spells: Spell) -> Story:
+def _bradycardia(cot: Cot, at_s: float, low_bpm: float, ramp_s: float, *spells: Spell) -> Story:
     cot = replace(cot, spells=(*cot.spells, Spell("heart", at_s, 999, low_bpm, ramp_s), *spells))
     passed_s = next(float(at) for at in np.arange(at_s, at_s + 60, 0.1) if cot.heart_at(at) < 100)
     if low_bpm > 40:
@@ -64,19 +64,21 @@ def _falls(cot: Cot, at_s: float, low_bpm: float, ramp_s: float, *spells: Spell)
 
 def _squirm_then_apnoea(cot: Cot, _rng: np.random.Generator) -> Story:
     squirm = Spell("squirm", _ONSET_S - 4.5, _ONSET_S - 0.5)
-    return _stops(cot, _ONSET_S, squirm, replace(squirm, kind="limbs", amount=4 * PX))
+    return _apnoea(cot, _ONSET_S, squirm, replace(squirm, kind="limbs", amount=4 * PX))
 
 
 def _twitch_in_apnoea(cot: Cot, rng: np.random.Generator) -> Story:
     at_s = _ONSET_S + rng.uniform(5, 16)
     twitch = Spell("twitch", at_s, at_s + 1.3, rng.uniform(1, 4) * PX, 0.2)
-    return _stops(cot, _ONSET_S, twitch, replace(twitch, kind="limbs"), grace_s=1.5)
+    return _apnoea(cot, _ONSET_S, twitch, replace(twitch, kind="limbs"), grace_s=1.5)
 
 
-def _apnoea_and_fall(cot: Cot, rng: np.random.Generator) -> Story:
-    apnoea = _stops(replace(cot, heart_shake=0.5), _ONSET_S)
-    fall = _falls(apnoea.cot, _ONSET_S + rng.uniform(0, 8), rng.uniform(58, 75), rng.uniform(3, 8))
-    return Story(fall.cot, apnoea.due + fall.due)
+def _apnoea_and_bradycardia(cot: Cot, rng: np.random.Generator) -> Story:
+    apnoea = _apnoea(replace(cot, heart_shake=0.5), _ONSET_S)
+    bradycardia = _bradycardia(
+        apnoea.cot, _ONSET_S + rng.uniform(0, 8), rng.uniform(58, 75), rng.uniform(3, 8)
+    )
+    return Story(bradycardia.cot, apnoea.due + bradycardia.due)
 
 
 def _arrest(cot: Cot, rng: np.random.Generator) -> Story:
@@ -85,17 +87,17 @@ def _arrest(cot: Cot, rng: np.random.Generator) -> Story:
 
 
 SPELLS: dict[str, Callable[[Cot, np.random.Generator], Story]] = {
-    "Apnoea in a calm infant": lambda cot, rng: _stops(cot, _ONSET_S + rng.random()),
+    "Apnoea in a calm infant": lambda cot, rng: _apnoea(cot, _ONSET_S + rng.random()),
     "A 4 s squirm, then apnoea": _squirm_then_apnoea,
     "Apnoea with a 1.5 s twitch in it": _twitch_in_apnoea,
-    "Apnoea and a fall, the heartbeat moving the chest": _apnoea_and_fall,
-    "A fall while the limbs move by 4 px": lambda cot, rng: _falls(
+    "Apnoea and a fall, the heartbeat moving the chest": _apnoea_and_bradycardia,
+    "A fall while the limbs move by 4 px": lambda cot, rng: _bradycardia(
         cot, _ONSET_S, rng.uniform(60, 85), rng.uniform(3, 9), Spell("limbs", rng.uniform(-9, 20), 999, 4 * PX)
     ),
-    "A fall while the head turns by 2 px": lambda cot, rng: _falls(
+    "A fall while the head turns by 2 px": lambda cot, rng: _bradycardia(
         cot, _ONSET_S, rng.uniform(60, 85), rng.uniform(3, 9), Spell("head", rng.uniform(12, 20), 999, 2 * PX)
     ),
-    "A fall to about 32": lambda cot, rng: _falls(cot, _ONSET_S, rng.uniform(28, 35), rng.uniform(1, 6)),
+    "A fall to about 32": lambda cot, rng: _bradycardia(cot, _ONSET_S, rng.uniform(28, 35), rng.uniform(1, 6)),
     "The pulse stops in a ventilated chest": _arrest,
 }  # fmt: skip
 
@@ -116,11 +118,11 @@ Harmless = Callable[[float, np.random.Generator], list[Spell]]
 
 
 def _lasting(
-    kind: Kind, shortest_s: float, longest_s: float, most: float = 0, ramp_s: float = 0.5
+    kind: Kind, shortest_s: float, longest_s: float, max_amount: float = 0, ramp_s: float = 0.5
 ) -> Harmless:
     def spells(at_s: float, rng: np.random.Generator) -> list[Spell]:
         end_s = at_s + rng.uniform(shortest_s, longest_s)
-        return [Spell(kind, at_s, end_s, most * rng.uniform(0.2, 1) if most else 1, ramp_s)]
+        return [Spell(kind, at_s, end_s, max_amount * rng.uniform(0.2, 1) if max_amount else 1, ramp_s)]
 
     return spells
 
@@ -142,7 +144,7 @@ HARMLESS: dict[str, tuple[float, Harmless]] = {
     "a resting hand": (0.6, _lasting("resting_hand", 30, 70, ramp_s=1.5)),
     "lifted out": (0.5, _lasting("away", 25, 45)),
 }
-"""How common each is, and its spells from a given moment."""
+"""For each harmless event: its relative frequency, and a function that draws its spells from a start time."""
 
 
 def restless_cot(seed: int, seconds: float) -> Cot:

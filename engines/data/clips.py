@@ -17,8 +17,8 @@ from engines.data.compressed import VIEWS, compressed_clips
 from engines.data.pictures import Picture
 
 SHARD_CLIPS = 150
-_SPOILED_SHARE = 0.4
-"""Of the windows. Films are costly to make, and a network learns a few thousand by heart unless they are mixed."""
+_NOISE_MIXING_PROBABILITY = 0.4
+"""Of the windows. Encoded clips are costly to make, and a network overfits a few thousand without this."""
 _LUMA = np.array([[0.299], [0.587], [0.114]], np.float32)
 # Half precision holds a change from the mean well, though not the level itself.
 _RECORD = np.dtype(
@@ -82,7 +82,7 @@ class ClipPool:
     def views(self, rng: np.random.Generator, set_aside: bool) -> list[Clip]:
         """A plain clip alone, or all the regions of one compressed video, the whole first.
 
-        One in six is `set_aside`, for scoring what the others have calibrated.
+        One in six is `set_aside`: held out, for scoring a calibration that was fitted on the others.
         """
         kind = self._kinds[rng.integers(len(self._kinds))]
         shard, count = kind[rng.integers(len(kind))], VIEWS if kind is self._compressed else 1
@@ -92,7 +92,7 @@ class ClipPool:
         records = shard[rng.choice(starts) :][:count]
         return [
             Clip(
-                self._coloured(each["level"] + each["change"].astype(np.float32) / 100),
+                self._grey_if_wanted(each["level"] + each["change"].astype(np.float32) / 100),
                 np.array(each["beats"]),
             )
             for each in records
@@ -104,15 +104,15 @@ class ClipPool:
         rate_bpm = 60 * SAMPLE_HZ * float(beats[-1] - beats[0]) / (len(beats) - 1)
         at = stretched_positions(rng, len(beats), rate_bpm)
         cells = record["level"] + resampled(record["change"], at) / np.float32(100)
-        if self._compressed and rng.random() < _SPOILED_SHARE:
+        if self._compressed and rng.random() < _NOISE_MIXING_PROBABILITY:
             cells = cells * (1 + self._noise(rng, self._compressed))
         beats = np.interp(at, np.arange(len(beats)), beats)
         wave = np.cos(2 * np.pi * beats) * (rate_bpm > 0)
         rate_bpm = 60 * SAMPLE_HZ * float(beats[-1] - beats[0]) / (SAMPLES - 1)
-        return Example(self._coloured(augmented_picture(rng, cells)), wave.astype(np.float32), rate_bpm)
+        return Example(self._grey_if_wanted(augmented_picture(rng, cells)), wave.astype(np.float32), rate_bpm)
 
     def _noise(self, rng: np.random.Generator, shards: list[Array]) -> Array | float:
-        """What a codec and movement did to a film with no pulse, as a share of its level, and less of it."""
+        """Noise augmentation: the relative codec and motion artefacts of a clip with no pulse, scaled down."""
         shard = shards[rng.integers(len(shards))]
         for record in (shard[at] for at in rng.integers(len(shard), size=12)):
             if not record["beats"].any():
@@ -122,7 +122,7 @@ class ClipPool:
                 return change * (share / (record["level"] + np.float32(0.05)))
         return 0.0
 
-    def _coloured(self, cells: Array) -> Array:
+    def _grey_if_wanted(self, cells: Array) -> Array:
         return np.repeat(cells @ _LUMA, 3, -1) if self._grey else cells
 
     def _record(self, rng: np.random.Generator) -> Array:
@@ -160,14 +160,14 @@ def resampled(values: Array, at: Array) -> Array:
     """Linear interpolation along the first axis."""
     first = int(at[0])
     part = values[first : int(at[-1]) + 2].astype(np.float32)
-    nearness = np.maximum(0, 1 - np.abs(at[:, None] - first - np.arange(len(part)))).astype(np.float32)
-    return np.tensordot(nearness, part, 1)
+    weights = np.maximum(0, 1 - np.abs(at[:, None] - first - np.arange(len(part)))).astype(np.float32)
+    return np.tensordot(weights, part, 1)
 
 
 def augmented_picture(rng: np.random.Generator, cells: Array) -> Array:
     """Image augmentation: flips, turns, brightness, contrast and saturation. Hue would corrupt the pulse."""
     saturation, contrast, brightness = rng.uniform(0.8, 1.2), rng.uniform(0.9, 1.05), rng.uniform(0.75, 1.15)
     mixing = brightness * contrast * (saturation * np.eye(3) + (1 - saturation) / 3)
-    lift = np.float32(brightness * (1 - contrast) * cells[0].mean())
-    cells = (cells.reshape(-1, 3) @ mixing.astype(np.float32)).reshape(cells.shape) + lift
+    offset = np.float32(brightness * (1 - contrast) * cells[0].mean())
+    cells = (cells.reshape(-1, 3) @ mixing.astype(np.float32)).reshape(cells.shape) + offset
     return np.rot90(np.maximum(cells, 0)[:, :: rng.choice([-1, 1])], int(rng.integers(4)), (1, 2))

@@ -1,4 +1,4 @@
-"""Training scenes for the detector: photos, cut-outs and drawings, in the light of a ward."""
+"""Copy-paste augmentation for the detector: photos, cut-outs and drawings, in the light of a ward."""
 
 import cv2
 import numpy as np
@@ -10,7 +10,7 @@ from edge.simulator.materials import cloth, darkened, skin_colour, skin_coloured
 from engines.data import ward
 from engines.data.pictures import HAND, INFANT, Picture, Shape
 
-_KINDS = {"photo": 0.4, "cutout": 0.2, "drawn": 0.1, "other": 0.04, "empty": 0.26}
+_KIND_PROBABILITIES = {"photo": 0.4, "cutout": 0.2, "drawn": 0.1, "other": 0.04, "empty": 0.26}
 
 
 class Collage:
@@ -34,11 +34,11 @@ class Collage:
     def __call__(self, rng: np.random.Generator) -> tuple[Array, list[Shape]]:
         """RGB from 0 to 1, and what is in it."""
         scene = self.vacated_cot(rng) if self._traced and rng.random() < 0.45 else self.backdrop(rng)
-        kind = rng.choice(list(_KINDS), p=list(_KINDS.values()))
+        kind = rng.choice(list(_KIND_PROBABILITIES), p=list(_KIND_PROBABILITIES.values()))
         if self._traced and self._empty and kind in ("cutout", "empty") and rng.random() < 0.35:
-            self._heap(rng, scene)
+            self._paste_distractor(rng, scene)
         shapes = self._subject(rng, scene, kind)
-        middle = shapes[0].outline.mean(0) if shapes else self._spot(rng, 0.3)
+        middle = shapes[0].outline.mean(0) if shapes else self._random_centre(rng, 0.3)
         if rng.random() < 0.35:
             ward.add_lines(rng, scene, middle)
         for _ in range(rng.choice(3, p=[0.62, 0.29, 0.09])):
@@ -60,13 +60,15 @@ class Collage:
         if patterned is None and rng.random() < 0.5:
             scene *= ward.crumpled(rng, self.side)
         if rng.random() < 0.45:
-            figures.lay(scene, figures.draw_clutter(rng, 96), self._anywhere(rng, 96, rng.uniform(0.25, 0.7)))
+            figures.composite(
+                scene, figures.draw_clutter(rng, 96), self._random_placement(rng, 96, rng.uniform(0.25, 0.7))
+            )
         return scene
 
     def cutout(self, rng: np.random.Generator, scene: Array, share: float) -> list[Shape]:
         """Paste a traced infant at any angle, `share` of the scene long."""
         picture = _pick(rng, self._traced)
-        matrix = self._placed(rng, picture.shapes[0], self._spot(rng, share), share)
+        matrix = self._placed(rng, picture.shapes[0], self._random_centre(rng, share), share)
         return _blend(rng, scene, picture.pixels, _mask(picture), matrix, picture.shapes)
 
     def real_hand(self, rng: np.random.Generator, scene: Array, near: Array) -> list[Shape]:
@@ -91,10 +93,12 @@ class Collage:
         )
         scene *= 1 - np.float32(rng.uniform(0, 0.5)) * shadow[..., None]
         if rng.random() < 0.85:
-            way = _moved(_wrist(picture), matrix) - spot
-            way /= np.linalg.norm(way) + 1e-6
+            direction = _transformed(_wrist(picture), matrix) - spot
+            direction /= np.linalg.norm(direction) + 1e-6
             size = share * self.side
-            ward.add_forearm(rng, scene, spot + 0.25 * size * way, way, size * rng.uniform(0.3, 0.42), skin)
+            ward.add_forearm(
+                rng, scene, spot + 0.25 * size * direction, direction, size * rng.uniform(0.3, 0.42), skin
+            )
         return _blend(rng, scene, pixels, mask, matrix, [shape])
 
     def _subject(self, rng: np.random.Generator, scene: Array, kind: str) -> list[Shape]:
@@ -106,8 +110,8 @@ class Collage:
         if kind == "empty":
             if rng.random() < 0.25:  # A blanket alone has an infant's size and place.
                 blanket = figures.draw_blanket(rng, 144, 0)
-                figures.lay(scene, blanket, self._anywhere(rng, 144, rng.uniform(0.4, 1.0)))
-            elif self._traced and rng.random() < 0.4:  # Nor does being a photograph.
+                figures.composite(scene, blanket, self._random_placement(rng, 144, rng.uniform(0.4, 1.0)))
+            elif self._traced and rng.random() < 0.4:  # A hard negative: a pasted photograph with no infant.
                 cot = np.clip(255 * self.vacated_cot(rng), 0, 255).astype(np.uint8)
                 self._photo(rng, scene, Picture("", cot, [], False), rng.uniform(0.4, 1.1))
             return []
@@ -131,7 +135,7 @@ class Collage:
                 for each in (self._traced[index].pixels, _mask(self._traced[index]))
             )
             hole = cv2.blur(cv2.dilate(mask, np.ones((self.side // 12,) * 2)), (7, 7))[..., None]
-            # The colours around the hole, spread into it.
+            # Inpainting by normalised convolution.
             weight = (1 - hole) ** 4 + 1e-6
             near, amount = (
                 cv2.blur(cv2.blur(each, (71, 71)), (71, 71))
@@ -143,21 +147,21 @@ class Collage:
         scene = filled * (1 + hole * (ward.crumpled(rng, self.side) - 1))
         return np.ascontiguousarray(np.rot90(scene, int(rng.integers(4))), np.float32)
 
-    def _heap(self, rng: np.random.Generator, scene: Array) -> None:
-        """Something with an infant's outline and none of its looks, so that being pasted in proves nothing."""
+    def _paste_distractor(self, rng: np.random.Generator, scene: Array) -> None:
+        """A hard negative: an infant's outline filled with another texture, so that pasted edges are no cue."""
         picture, share = _pick(rng, self._traced), rng.uniform(0.25, 0.9)
-        stuff = (
+        texture = (
             self._room(rng)
             if rng.random() < 0.5
             else cloth(rng, self.side, self.side) * ward.crumpled(rng, self.side)
         )
-        pixels = cv2.resize(np.clip(255 * stuff, 0, 255).astype(np.uint8), picture.pixels.shape[1::-1])
+        pixels = cv2.resize(np.clip(255 * texture, 0, 255).astype(np.uint8), picture.pixels.shape[1::-1])
         _blend(
             rng,
             scene,
             pixels,
             _mask(picture),
-            self._placed(rng, picture.shapes[0], self._spot(rng, share), share),
+            self._placed(rng, picture.shapes[0], self._random_centre(rng, share), share),
             [],
         )
 
@@ -181,11 +185,13 @@ class Collage:
 
     def _drawn(self, rng: np.random.Generator, scene: Array) -> list[Shape]:
         sprite = figures.draw_infant(rng, 144, rng.random(), figures.DRESSES[rng.integers(4)])
-        matrix = self._anywhere(rng, 144, rng.uniform(0.3, 1.0))
-        rows, columns = np.nonzero(figures.lay(scene, sprite, matrix)[..., figures.COVER] > 0.5)
+        matrix = self._random_placement(rng, 144, rng.uniform(0.3, 1.0))
+        rows, columns = np.nonzero(figures.composite(scene, sprite, matrix)[..., figures.ALPHA] > 0.5)
         if rng.random() < 0.25:
             hidden = rng.random() < 0.3
-            figures.lay(scene, figures.draw_blanket(rng, 144, 0 if hidden else rng.uniform(0.3, 0.6)), matrix)
+            figures.composite(
+                scene, figures.draw_blanket(rng, 144, 0 if hidden else rng.uniform(0.3, 0.6)), matrix
+            )
             if hidden:
                 return []
         return [Shape(INFANT, np.stack([columns, rows], 1).astype(float))]
@@ -193,16 +199,18 @@ class Collage:
     def _drawn_hand(self, rng: np.random.Generator, scene: Array) -> list[Shape]:
         sprite = figures.draw_arm(rng, 256, rng.random(), rng.random() < 0.4, rng.random() < 0.2)
         matrix = figures.placement(
-            256, self._spot(rng, 0.3), self.side * rng.uniform(1.1, 2), rng.uniform(0, 360)
+            256, self._random_centre(rng, 0.3), self.side * rng.uniform(1.1, 2), rng.uniform(0, 360)
         )
-        figures.lay(scene, sprite, matrix)
-        return [Shape(HAND, _moved(figures.HAND_IN_ARM * 256, matrix))]
+        figures.composite(scene, sprite, matrix)
+        return [Shape(HAND, _transformed(figures.HAND_IN_ARM * 256, matrix))]
 
-    def _spot(self, rng: np.random.Generator, share: float) -> Array:
+    def _random_centre(self, rng: np.random.Generator, share: float) -> Array:
         return self.side * (0.5 + rng.uniform(-0.5, 0.5, 2) * max(0.1, 1 - share))
 
-    def _anywhere(self, rng: np.random.Generator, side: int, share: float) -> Array:
-        return figures.placement(side, self._spot(rng, share), share * self.side, rng.uniform(0, 360))
+    def _random_placement(self, rng: np.random.Generator, side: int, share: float) -> Array:
+        return figures.placement(
+            side, self._random_centre(rng, share), share * self.side, rng.uniform(0, 360)
+        )
 
     def _letterbox(
         self, rng: np.random.Generator, scene: Array, shapes: list[Shape]
@@ -229,7 +237,7 @@ def _pick(rng: np.random.Generator, pictures: list[Picture]) -> Picture:
     return pictures[rng.integers(len(pictures))]
 
 
-def _moved(points: Array, matrix: Array) -> Array:
+def _transformed(points: Array, matrix: Array) -> Array:
     return points @ matrix[:, :2].T + matrix[:, 2]
 
 
@@ -244,7 +252,7 @@ def _blend(
         colours = cv2.GaussianBlur(colours, (0, 0), 0.35 / scale)
     size = scene.shape[1::-1]
     scene += cv2.warpAffine(mask, matrix, size)[..., None] * (cv2.warpAffine(colours, matrix, size) - scene)
-    return [Shape(shape.label, _moved(shape.outline, matrix)) for shape in shapes]
+    return [Shape(shape.label, _transformed(shape.outline, matrix)) for shape in shapes]
 
 
 def _cut_out_hand(picture: Picture) -> Array:
@@ -269,7 +277,7 @@ def _mask(picture: Picture) -> Array:
 
 
 def _wrist(hand: Picture) -> Array:
-    """Whoever took the picture reached in from its edge."""
+    """The outline's points nearest the picture's edge, from which the arm reaches in."""
     points, size = hand.shapes[0].outline, np.array(hand.pixels.shape[1::-1])
     margins = np.minimum(points, size - points).min(1)
     return points[margins <= margins.min() + 0.04 * size.max()].mean(0)

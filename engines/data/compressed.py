@@ -1,7 +1,7 @@
-"""Clips that are filmed, put through a real H.264 encoder, and steadied as the monitor steadies them.
+"""Clips that are rendered, put through a real H.264 encoder, and motion-compensated as in the monitor.
 
-A codec holds, snaps and half erases a pulse in ways that added noise does not imitate. Nor does anything
-but the blocks' own fit leave behind what it does of a kick, a turning head or a swaying camera.
+A codec quantises and partly erases a pulse in ways that added noise does not imitate. Likewise, only the real
+optical flow leaves the true residual of a kick, a turning head or a swaying camera.
 """
 
 from collections.abc import Callable, Iterator, Sequence
@@ -18,14 +18,14 @@ from edge.signals.window import SAMPLE_HZ
 from edge.simulator import cells, figures
 from edge.simulator.cells import Clip, log_uniform
 from edge.simulator.materials import cloth, darkened, skin_coloured, smooth_field
-from edge.simulator.rhythm import Wander
+from edge.simulator.rhythm import SmoothNoise
 from engines.data.pictures import Picture
 
 VIEWS = 4
 """Regions cut from each video: encoding costs far more than cutting."""
-_UNCOMPRESSED_SHARE = 0.7
+_UNCOMPRESSED_PROBABILITY = 0.7
 """Of the smallest videos. A Basler's frames have no codec."""
-_STARVED_SHARE = 0.2
+_LOW_BITRATE_PROBABILITY = 0.2
 """Of the videos: 15 frames a second, few bits, and mostly dark skin, as from a camera for parents."""
 
 
@@ -33,20 +33,20 @@ _STARVED_SHARE = 0.2
 class CloseUp:
     frames: Iterator[Array]  # 8-bit RGB, as decoded.
     fps: int
-    beats: Array  # So far, at each frame; all zero without a pulse.
+    beats: Array  # The cardiac phase in beats, at each frame; all zero without a pulse.
 
 
 def film_close_up(rng: np.random.Generator, photos: Sequence[Array], seconds: float) -> CloseUp:
     """Skin that fills much of a small frame. `photos` are 8-bit RGB."""
-    starved = rng.random() < _STARVED_SHARE
-    fps = 15 if starved else int(rng.choice([15, 20, 20, 25, 30, 30, 30, 30]))
+    low_bitrate = rng.random() < _LOW_BITRATE_PROBABILITY
+    fps = 15 if low_bitrate else int(rng.choice([15, 20, 20, 25, 30, 30, 30, 30]))
     side = int(rng.choice([64, 64, 96, 96, 128]))
     time_s = np.arange(int(seconds * fps) + 2) / fps
-    alive = rng.random() < 0.72
-    # On a still, dim picture, frequent key frames make a steady beat of their own, often at 120 or 150.
-    still = rng.random() < (0.2 if alive else 0.6)
-    beats = cells.random_beats(rng, time_s) * alive
-    picture, skin = _close_up(rng, photos, side, 0.3 if alive else 0, 0.75 if starved else 0.3)
+    has_pulse = rng.random() < 0.72
+    # On a still, dim picture, frequent key frames make a periodic artefact, often at 120 or 150 bpm.
+    still = rng.random() < (0.2 if has_pulse else 0.6)
+    beats = cells.random_beats(rng, time_s) * has_pulse
+    picture, skin = _close_up(rng, photos, side, 0.3 if has_pulse else 0, 0.75 if low_bitrate else 0.3)
     if rng.random() < (0.6 if still else 0.1):
         picture = (
             picture
@@ -55,23 +55,23 @@ def film_close_up(rng: np.random.Generator, photos: Sequence[Array], seconds: fl
         )
     key_every = rng.choice([8, 10, 12, 12, 15, 25, 30, 250] if still else [250, 250, 250, 250, 60, 30, 12])
     frames = _film(rng, picture, skin, time_s, beats, still)
-    if rng.random() < _UNCOMPRESSED_SHARE and side == 64 and not starved:
+    if rng.random() < _UNCOMPRESSED_PROBABILITY and side == 64 and not low_bitrate:
         return CloseUp(iter(frames), fps, beats)
-    quality = rng.integers(21, 32) if starved else rng.integers(14, 29)
+    quality = rng.integers(21, 32) if low_bitrate else rng.integers(14, 29)
     return CloseUp(_round_trip(rng, frames, fps, int(key_every), int(quality)), fps, beats)
 
 
 def compressed_clips(rng: np.random.Generator, photos: list[Picture]) -> list[Clip]:
     filmed = film_close_up(rng, [each.pixels for each in photos], cells.CLIP_SAMPLES / SAMPLE_HZ)
-    video, fps, beats = np.stack([_reduced(each) for each in filmed.frames]), filmed.fps, filmed.beats
-    alive = beats.any()
+    video, fps, beats = np.stack([_downsampled(each) for each in filmed.frames]), filmed.fps, filmed.beats
+    has_pulse = beats.any()
     sample_at = np.arange(cells.CLIP_SAMPLES) * fps / SAMPLE_HZ + 0.5
-    nearness = np.maximum(0, max(1, fps / SAMPLE_HZ) - np.abs(sample_at[:, None] - np.arange(len(video))))
-    resample = (nearness / nearness.sum(1, keepdims=True)).astype(np.float32)
-    small = _steadied(np.tensordot(resample, video, 1))
+    weights = np.maximum(0, max(1, fps / SAMPLE_HZ) - np.abs(sample_at[:, None] - np.arange(len(video))))
+    resample = (weights / weights.sum(1, keepdims=True)).astype(np.float32)
+    small = _motion_compensated(np.tensordot(resample, video, 1))
     clips = []
     for view in range(VIEWS):
-        step = (4, 3, 2, 2 if alive else 1)[view]
+        step = (4, 3, 2, 2 if has_pulse else 1)[view]
         top, left = rng.integers(0, 33 - step * cells.SIDE, 2)
         part = small[:, top : top + step * cells.SIDE, left : left + step * cells.SIDE]
         pooled = np.mean([part[:, y::step, x::step] for y in range(step) for x in range(step)], axis=0)
@@ -79,19 +79,19 @@ def compressed_clips(rng: np.random.Generator, photos: list[Picture]) -> list[Cl
     return clips
 
 
-def _steadied(video: Array) -> Array:
+def _motion_compensated(video: Array) -> Array:
     planes = np.ascontiguousarray(video.transpose(0, 3, 1, 2))
     changes = np.cumsum(estimate_flow(planes).change, 0)
     changes = np.concatenate([np.zeros_like(changes[:1]), changes])
     return np.maximum(0, changes - changes.mean(0) + planes.mean(0)).transpose(0, 2, 3, 1)
 
 
-def _reduced(pixels: Array) -> Array:
+def _downsampled(pixels: Array) -> Array:
     return cv2.resize(pixels.astype(np.float32), (32, 32), interpolation=cv2.INTER_AREA) / 255
 
 
 def _close_up(
-    rng: np.random.Generator, photos: Sequence[Array], side: int, least_skin: float, dark_share: float
+    rng: np.random.Generator, photos: Sequence[Array], side: int, min_skin_share: float, dark_share: float
 ) -> tuple[Array, Array]:
     """A square from a photo or a drawing, and where its skin is."""
     if photos and rng.random() < 0.85:
@@ -102,12 +102,12 @@ def _close_up(
     else:
         picture = cloth(rng, 256, 256)
         sprite = figures.draw_infant(rng, 256, rng.random(), figures.DRESSES[rng.integers(4)])
-        skin = figures.lay(picture, sprite, np.eye(2, 3))[..., figures.SKIN]
+        skin = figures.composite(picture, sprite, np.eye(2, 3))[..., figures.SKIN]
     size = int(min(skin.shape) * rng.uniform(0.2, 0.5))
-    corners = rng.integers(0, np.array(skin.shape) - size, (25 if least_skin else 2, 2))
+    corners = rng.integers(0, np.array(skin.shape) - size, (25 if min_skin_share else 2, 2))
     part = max((np.s_[y : y + size, x : x + size] for y, x in corners), key=lambda part: skin[part].sum())
-    if skin[part].mean() < least_skin:
-        return _close_up(rng, photos, side, least_skin, dark_share)
+    if skin[part].mean() < min_skin_share:
+        return _close_up(rng, photos, side, min_skin_share, dark_share)
     picture, skin = (cv2.resize(layer[part], (side, side)) for layer in (picture, skin))
     pores = 1 + rng.uniform(0, 0.025) * smooth_field(rng, side, side, side / 3)
     return picture * (rng.uniform(0.55, 1) * pores)[..., None], skin
@@ -130,16 +130,19 @@ def _film(
             * np.outer(cells.rocking(rng, time_s), rng.normal(size=4))
         )
     if not still and rng.random() < 0.4:  # A head that turns, or a camera that sways or trembles.
-        swings = np.stack([Wander(rng, 0.12, rng.uniform(0.6, 2), 5)(time_s) for _ in range(4)], 1)
+        swings = np.stack([SmoothNoise(rng, 0.12, rng.uniform(0.6, 2), 5)(time_s) for _ in range(4)], 1)
         pose += side / 32 * log_uniform(rng, 0.04, 0.6) * swings * [1, 1, 0.5, 0.5]
         pose[:, :2] += side / 32 * rng.normal(0, 0.08, (len(pose), 2)) * (rng.random() < 0.25)
     pose += np.outer(np.roll(pulse, rng.integers(8)), rng.normal(0, log_uniform(rng, 0.003, 0.05), 4))
-    blood = skin * np.exp(rng.uniform(0, 0.4) * smooth_field(rng, side, side, 4))
+    perfusion = skin * np.exp(rng.uniform(0, 0.4) * smooth_field(rng, side, side, 4))
     blinks = np.convolve(rng.random(len(time_s)) < rng.uniform(0, 0.015), np.hanning(8), "same")
     shade = [(rng.normal() + smooth_field(rng, side, side, 3))[..., None] for _ in range(3)]
     layers = [
         (np.ones(len(time_s)), picture),
-        (-log_uniform(rng, 8e-4, 7e-3) * pulse, picture * blood[..., None] * cells.random_pulse_colour(rng)),
+        (
+            -log_uniform(rng, 8e-4, 7e-3) * pulse,
+            picture * perfusion[..., None] * cells.random_pulse_colour(rng),
+        ),
         (rng.uniform(0, 0.004) * pose[:, 0], picture * shade[0]),
         (rng.uniform(0, 0.004) * pose[:, 1], picture * shade[1]),
         (rng.uniform(0, 0.001) * pose[:, 2], np.ones_like(picture) * shade[2]),
@@ -148,11 +151,11 @@ def _film(
     waves = np.stack([wave for wave, _ in layers], 1).astype(np.float32)
     patterns = 255 * np.stack([pattern.ravel() for _, pattern in layers]).astype(np.float32)
     light = 1 + cells.random_light(rng, time_s, 0, 0)
-    grain = cv2.GaussianBlur(
+    noise = cv2.GaussianBlur(
         rng.standard_normal((4 * side, 4 * side, 3), np.float32), (3, 3), rng.uniform(0.3, 0.9)
     )
-    grain *= rng.uniform(0.8, 3.5) / grain.std()
-    kick = _kick(rng, side, time_s) if not still and rng.random() < 0.2 else None
+    noise *= rng.uniform(0.8, 3.5) / noise.std()
+    kick = _kick_warp(rng, side, time_s) if not still and rng.random() < 0.2 else None
     frames = []
     for index, (dx, dy, turn, zoom) in enumerate(pose):
         lit = cv2.transform((waves[index] @ patterns).reshape(side, side, 3), np.diag(light[index]))
@@ -162,23 +165,28 @@ def _film(
         if kick is not None:
             moved = cv2.remap(moved, kick(index), None, cv2.INTER_LINEAR, borderMode=cv2.BORDER_REFLECT)
         y, x = rng.integers(0, 3 * side, 2)
-        frames.append(cv2.add(moved, grain[y : y + side, x : x + side], dtype=cv2.CV_8U))
+        frames.append(cv2.add(moved, noise[y : y + side, x : x + side], dtype=cv2.CV_8U))
     return frames
 
 
-def _kick(rng: np.random.Generator, side: int, time_s: Array) -> Callable[[int], Array]:
-    """For each frame, the map that bends one part of the picture, as a limb does."""
+def _kick_warp(rng: np.random.Generator, side: int, time_s: Array) -> Callable[[int], Array]:
+    """For each frame, the map that warps one part of the picture, as a limb does."""
     plain = np.stack(np.meshgrid(*[np.arange(side, dtype=np.float32)] * 2), -1)
     part = np.exp(
         -(((plain - side * rng.random(2)) / (side * rng.uniform(0.15, 0.4))) ** 2).sum(-1, keepdims=True)
     )
-    path = side / 32 * rng.uniform(0.1, 0.9) * np.stack([Wander(rng, 0.3, 2, 4)(time_s) for _ in range(2)], 1)
+    path = (
+        side
+        / 32
+        * rng.uniform(0.1, 0.9)
+        * np.stack([SmoothNoise(rng, 0.3, 2, 4)(time_s) for _ in range(2)], 1)
+    )
     return lambda index: (plain + part * path[index]).astype(np.float32)
 
 
 def through_h264(rng: np.random.Generator, frames: list[Array], fps: int, key_every: int, crf: int) -> Array:
     """The frames after encoding and decoding, averaged down to 32×32, from 0 to 1."""
-    return np.stack([_reduced(each) for each in _round_trip(rng, frames, fps, key_every, crf)])
+    return np.stack([_downsampled(each) for each in _round_trip(rng, frames, fps, key_every, crf)])
 
 
 def _round_trip(

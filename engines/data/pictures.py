@@ -16,11 +16,11 @@ INFANT, HAND = 0, 1
 HELD_OUT_LIST = "held-out.txt"
 """A line SOURCE/NAME for each picture to hold out. A source with many lines is split by them alone."""
 _SUFFIXES = {".jpg", ".jpeg", ".png", ".bmp"}
-_LONGEST_SIDE = 288
+_MAX_SIDE_PX = 288
 _HELD_OUT_ONE_IN = 7
-_ALIKE = 0.8
-# An infant rarely reaches the corners of its box, so a turned box is drawn around this shape.
-_ROUNDED = np.array([[0, 0.2], [0.2, 0], [0.8, 0], [1, 0.2], [1, 0.8], [0.8, 1], [0.2, 1], [0, 0.8]])
+_MIN_DUPLICATE_CORRELATION = 0.8
+# An infant rarely reaches the corners of its box, so a rotated box is drawn around this shape.
+_UNIT_OCTAGON = np.array([[0, 0.2], [0.2, 0], [0.8, 0], [1, 0.2], [1, 0.8], [0.8, 1], [0.2, 1], [0, 0.8]])
 
 
 @dataclass(frozen=True)
@@ -34,7 +34,7 @@ class Picture:
     source: str
     pixels: Array  # RGB, 8 bits.
     shapes: list[Shape]
-    traced: bool  # The outlines follow the body, so it can be cut out.
+    traced: bool  # The outlines are segmentation polygons, so the body can be cut out.
     name: str = ""
     held_out: bool = False  # By the folder's own list.
 
@@ -54,15 +54,17 @@ def read_pictures(folder: Path) -> list[Picture]:
 
 
 def split(pictures: list[Picture]) -> tuple[list[Picture], list[Picture]]:
-    """Training and held-out pictures. Ones that look alike, even turned or mirrored, go together."""
+    """Training and held-out pictures. Near-duplicates, even rotated or mirrored, go together."""
     small = np.stack([cv2.resize(p.pixels, (12, 12), interpolation=cv2.INTER_AREA).mean(2) for p in pictures])
     small -= small.mean((1, 2), keepdims=True)
     small /= np.linalg.norm(small, axis=(1, 2), keepdims=True) + 1e-6
     flat = small.reshape(len(small), -1)
     views = [np.rot90(side, turns, (1, 2)) for side in (small, small[:, ::-1]) for turns in range(4)]
-    likeness = np.max([flat @ view.reshape(len(small), -1).T for view in views], axis=0)
+    correlation = np.max([flat @ view.reshape(len(small), -1).T for view in views], axis=0)
     sources = np.array([picture.source for picture in pictures])
-    _, groups = connected_components((likeness > _ALIKE) & (sources == sources[:, None]), directed=False)
+    _, groups = connected_components(
+        (correlation > _MIN_DUPLICATE_CORRELATION) & (sources == sources[:, None]), directed=False
+    )
     listed = np.array([picture.held_out for picture in pictures])
     by_list = {source for source in set(sources) if listed[sources == source].mean() > 0.5 / _HELD_OUT_ONE_IN}
     held = [
@@ -79,7 +81,7 @@ def _read(path: Path) -> Picture:
     pixels = cv2.imread(str(path))
     if pixels is None:
         raise InputError(f"{path} is not a picture that can be decoded. Remove or replace it.")
-    scale = min(1, _LONGEST_SIDE / max(pixels.shape))
+    scale = min(1, _MAX_SIDE_PX / max(pixels.shape))
     pixels = cv2.resize(pixels, None, fx=scale, fy=scale, interpolation=cv2.INTER_AREA)[..., ::-1].copy()
     size = np.array(pixels.shape[1::-1])
     images = next(parent for parent in path.parents if parent.name == "images")
@@ -92,7 +94,9 @@ def _read(path: Path) -> Picture:
     traced = len(outlines) == len(boxes) > 0
     shapes = []
     for label, numbers in outlines if traced else boxes:
-        points = numbers[:2] + (_ROUNDED - 0.5) * numbers[2:] if len(numbers) == 4 else numbers.reshape(-1, 2)
+        points = (
+            numbers[:2] + (_UNIT_OCTAGON - 0.5) * numbers[2:] if len(numbers) == 4 else numbers.reshape(-1, 2)
+        )
         shapes.append(Shape(label, points * size))
     return Picture(images.parent.name, pixels, shapes, traced, path.stem)
 

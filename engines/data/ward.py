@@ -10,12 +10,12 @@ GLOVES = np.array(
     [[0.35, 0.55, 0.9], [0.45, 0.7, 0.92], [0.5, 0.42, 0.82], [0.9, 0.9, 0.86], [0.88, 0.85, 0.72]],
     np.float32,
 )
-_LAMPS = {
+_LAMP_PROBABILITIES = {
     (1, 1, 1): 0.52, (1, 0.72, 0.45): 0.13, (1, 0.55, 0.35): 0.05, (0.8, 0.9, 1): 0.1,
     (0.3, 0.5, 1): 0.08, (0.08, 0.25, 1.3): 0.06, (0.45, 0.25, 1.2): 0.04, (0.2, 0.85, 1): 0.02,
 }  # fmt: skip
 """White, warm and cool light, then phototherapy as cameras record it; and how common each is."""
-_INFRARED_SHARE = 0.2
+_INFRARED_PROBABILITY = 0.2
 
 
 def add_lines(rng: np.random.Generator, scene: Array, around: Array) -> None:
@@ -75,10 +75,12 @@ def relight(rng: np.random.Generator, scene: Array, reflected: Array | None) -> 
     if reflected is not None:
         haze = np.clip(rng.uniform(0.05, 0.25) * (1 + 0.6 * smooth_field(rng, side, side, 2)), 0, 0.5)
         scene = scene + haze[..., None] * (cv2.blur(reflected, (5, 5)) - scene)
-    if rng.random() < _INFRARED_SHARE:
+    if rng.random() < _INFRARED_PROBABILITY:
         scene = in_infrared(rng, scene)
     else:
-        lamp = np.array(list(_LAMPS))[rng.choice(len(_LAMPS), p=list(_LAMPS.values()))]
+        lamp = np.array(list(_LAMP_PROBABILITIES))[
+            rng.choice(len(_LAMP_PROBABILITIES), p=list(_LAMP_PROBABILITIES.values()))
+        ]
         scene = scene * (lamp * rng.uniform(0.92, 1.08, 3)).astype(np.float32)
     level = rng.uniform(0.75, 1.25) if rng.random() < 0.7 else rng.uniform(0.3, 0.75)
     shade = level * (1 + 0.1 * smooth_field(rng, side, side, 1))
@@ -95,11 +97,11 @@ def in_infrared(rng: np.random.Generator, scene: Array) -> Array:
         rng.uniform(0.45, 1)
     )
     x, y = (np.linspace(-1, 1, side, dtype=np.float32) - np.float32(rng.normal(0, 0.3)) for _ in range(2))
-    beam = 1 / (1 + np.float32(rng.uniform(0, 0.8)) * (x * x + y[:, None] ** 2)) ** 2
+    vignette = 1 / (1 + np.float32(rng.uniform(0, 0.8)) * (x * x + y[:, None] ** 2)) ** 2
     tint = [1, 0.88, 1] if rng.random() < 0.15 else [1, 1, 1]
-    return (grey * beam)[..., None] * np.array(tint, np.float32)
+    return (grey * vignette)[..., None] * np.array(tint, np.float32)
 
 
 def in_blue_light(rng: np.random.Generator, scene: Array) -> Array:
-    blue = [each for each in _LAMPS if each[0] < 0.5]
+    blue = [each for each in _LAMP_PROBABILITIES if each[0] < 0.5]
     return scene * np.array(blue[rng.integers(len(blue))], np.float32)

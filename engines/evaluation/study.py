@@ -12,7 +12,7 @@ from tqdm import tqdm
 
 from edge.inference.onnx_runtime import OnnxRuntime
 from edge.reporting.errors import InputError
-from edge.reporting.version import __version__
+from edge.version import __version__
 from edge.vitals.monitor import Monitor
 from edge.vitals.options import Options
 from engines.evaluation.metrics import Seconds

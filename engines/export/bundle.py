@@ -26,7 +26,7 @@ from engines.data.pictures import read_pictures, split
 from engines.evaluation.detection import score_detector
 from engines.evaluation.study import run_study
 from engines.evaluation.tables import rows_of
-from engines.export.calibrate import Run, fit_calibration, simulated_runs, try_on
+from engines.export.calibrate import Run, collect_trials, fit_calibration, simulated_runs
 from engines.export.card import write_card
 from engines.export.graph import write_graph
 from engines.export.heart import heart_scores
@@ -37,7 +37,7 @@ from engines.networks.catalogue import RECIPES
 from engines.networks.encoder_decoders import PhysNet
 from engines.recordings.layouts import Recording
 
-_FIELDS = {extractor.DEFAULT: PulseEvidence._fields, extractor.GREY: GREY_FIELDS}
+_CALIBRATION_FIELDS = {extractor.DEFAULT: PulseEvidence._fields, extractor.GREY: GREY_FIELDS}
 """The evidence that each CellNet's calibration reads."""
 
 
@@ -97,17 +97,17 @@ def export_bundle(checkpoint: Path, out: Path, checks: Checks, side: int | None 
 def _export_respiration(checkpoint: Path, out: Path, checks: Checks) -> Path:
     """The network and its quality model go together, under one card."""
     model, notes = weights.load(checkpoint)
-    beside = checkpoint.with_suffix(f".quality{checkpoint.suffix}")
+    quality_checkpoint = checkpoint.with_suffix(f".quality{checkpoint.suffix}")
     if notes["network"] != "respiration":
         raise InputError(
             "A quality model is exported with its respiration network. Give that one's checkpoint."
         )
-    if not beside.exists():
+    if not quality_checkpoint.exists():
         raise InputError(
-            f"There is no quality model at {beside}. Train it with "
+            f"There is no quality model at {quality_checkpoint}. Train it with "
             f"`nicu-engines train respiration-quality --teacher {checkpoint} --scenes FOLDER`."
         )
-    quality, quality_notes = weights.load(beside)
+    quality, quality_notes = weights.load(quality_checkpoint)
     _write(model, notes, out)
     _write(quality, quality_notes, quality_model_of(out))
     scores = scene_scores(out, checks.scenes) if checks.scenes else {}
@@ -143,19 +143,23 @@ def _calibrated(out: Path, notes: dict[str, Any], pool: ClipPool, checks: Checks
     else:
         extractors = [extractor.load_extractor(str(out), backend)]
         rate, path = backend.load(rate_model(out)), calibration_path(out)
-    tried = partial(try_on, extractors=extractors, rateprobest=rate, blends=name in _FIELDS)
+    tried = partial(
+        collect_trials, extractors=extractors, rateprobest=rate, blends=name in _CALIBRATION_FIELDS
+    )
     trials = tried([*checks.runs, *simulated_runs(pool, checks.windows, set_aside=False)])
     if checks.keep:
-        calibration, unseen = load_calibration(shipped(name)), trials
+        calibration, held_out_trials = load_calibration(shipped(name)), trials
     else:
         # A few windows cannot settle a calibration alone, so they adjust the shipped one.
-        few = (notes["data"] or checks.windows < 2000) and CLASSICAL.exists()
+        adjusts_shipped = (notes["data"] or checks.windows < 2000) and CLASSICAL.exists()
         calibration = fit_calibration(
-            trials, load_calibration(shipped(name)) if few else None, _FIELDS.get(name, FIRST_FIELDS)
+            trials,
+            load_calibration(shipped(name)) if adjusts_shipped else None,
+            _CALIBRATION_FIELDS.get(name, FIRST_FIELDS),
         )
-        unseen = tried(simulated_runs(pool, checks.windows // 6, set_aside=True))
+        held_out_trials = tried(simulated_runs(pool, checks.windows // 6, set_aside=True))
     calibration.save(path)
-    scores = unseen.scores(calibration)
+    scores = held_out_trials.scores(calibration)
     return [["Measure", "Score"], *map(list, scores.items())]
 
 

@@ -13,34 +13,50 @@ _PICTURES = (
     '"Infant Detection" (Roboflow Universe, learning-ai-kyix0, CC BY 4.0) and '
     '"Synthetic Dataset for Infant Detection" (tay10r)'
 )
-_FILMED = f"{_CLIPS} Some are stills from {_PICTURES} with a painted pulse, put through H.264. No real video."
-_ON_SCENES = (
-    f"{_FILMED} A quarter of its last examples were cut from the scenes of `nicu-engines scenes --heart`."
+_H264_CLIPS = (
+    f"{_CLIPS} Some are stills from {_PICTURES} with a painted pulse, put through H.264. No real video."
 )
-_UNSEEN = "The shipped weights have never seen a NICU, nor been scored on a newborn with a contact reference."
+_ON_SCENES = (
+    f"{_H264_CLIPS} A quarter of its last examples were cut from the scenes of `nicu-engines scenes --heart`."
+)
+_NO_NICU = (
+    "The shipped weights have never seen a NICU, nor been scored on a newborn with a contact reference."
+)
 _SCALED = "It reads 8×8 cells and is far narrower than the paper's network. "
 _WAVES = ("Simulated pulse waves in coloured noise.", "A filter also makes noise look like a pulse.")
 
 # What it is, what the shipped one learned from, and its limits.
 _ABOUT = {
-    "cellnet": ("Pulse extractor: attention over cells, then 1-D layers.", _ON_SCENES, _UNSEEN),
+    "cellnet": ("Pulse extractor: attention over cells, then 1-D layers.", _ON_SCENES, _NO_NICU),
     "cellnet-grey": (
         "CellNet for pictures without colour: monochrome, infrared and blue light.",
         f"{_ON_SCENES} All were grey.",
-        f"Grey video of daylight is not infrared, and no real infrared pulse has been tried. {_UNSEEN}",
+        f"Grey video of daylight is not infrared, and no real infrared pulse has been tried. {_NO_NICU}",
     ),
-    "rtrppg": ("Pulse extractor: RTRPPG's 3-D encoder-decoder (Botina-Monsalve, 2022).", _FILMED, _UNSEEN),
+    "rtrppg": (
+        "Pulse extractor: RTRPPG's 3-D encoder-decoder (Botina-Monsalve, 2022).",
+        _H264_CLIPS,
+        _NO_NICU,
+    ),
     "physnet": (
         "Pulse extractor: the PhysNet encoder-decoder of the NICU paper (Terbe, 2021).",
-        _FILMED,
-        f"It was trained on 8×8 cells, enlarged for the last steps, so it makes no use of finer detail. {_UNSEEN}",
+        _H264_CLIPS,
+        f"It was trained on 8×8 cells, enlarged for the last steps, so it makes no use of finer detail. {_NO_NICU}",
     ),
-    "deepphys": ("Pulse extractor: DeepPhys, two streams with attention.", _FILMED, _SCALED + _UNSEEN),
-    "mtts-can": ("Pulse and breathing extractor: MTTS-CAN, with temporal shift.", _FILMED, _SCALED + _UNSEEN),
+    "deepphys": (
+        "Pulse extractor: DeepPhys, two streams with attention.",
+        _H264_CLIPS,
+        _SCALED + _NO_NICU,
+    ),
+    "mtts-can": (
+        "Pulse and breathing extractor: MTTS-CAN, with temporal shift.",
+        _H264_CLIPS,
+        _SCALED + _NO_NICU,
+    ),
     "rateprobest": (
         "RateProbEst (Terbe, 2021): a pulse wave in, its rate and scale out.",
         _ON_SCENES,
-        _UNSEEN,
+        _NO_NICU,
     ),
     "pulsemap": (
         "Bousefsaf's 3-D classifier (2019): the rate of a patch, or no pulse.",
@@ -56,7 +72,7 @@ _ABOUT = {
         f"close-ups of skin. Their stills are from {_PICTURES}, and NJN (Abdulrazzak, Mohammed and Al-Naji, 2023, "
         "CC BY 4.0). No real video.",
         "Its pulses are painted on, and its carers' arms are drawn. Without colour, a lamp that lights only skin and "
-        f"wavers as a heart does cannot be told from one. {_UNSEEN}",
+        f"wavers as a heart does cannot be told from one. {_NO_NICU}",
     ),
     "respiration": (
         "Respiration: attention over optical flow, then 1-D layers, for the waveform and its phase. Its quality model, "
@@ -66,7 +82,7 @@ _ABOUT = {
         "CC BY 4.0). No real video.",
         "It sees movement, not air: an obstructive apnoea, in which the chest still strives, passes for breathing. "
         "Its breaths are a warp of a flat picture, and it cannot tell inspiration from expiration. What moves like a "
-        f"chest from the first frame, beside one that never does, may be taken for it. {_UNSEEN}",
+        f"chest from the first frame, beside one that never does, may be taken for it. {_NO_NICU}",
     ),
     "detector": (
         "A YOLO head for infants and hands, on the first stages of `timm/resnet18.a1_in1k` (Apache-2.0).",

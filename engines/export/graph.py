@@ -1,4 +1,4 @@
-"""Writing a network as an ONNX graph that TensorRT 8.2 accepts, and proving it against PyTorch."""
+"""Writing a network as an ONNX graph that TensorRT 8.2 accepts, and verifying it against PyTorch."""
 
 import copy
 import io
@@ -28,12 +28,12 @@ TENSORRT_8_2 = frozenset({
     "Transpose", "Unsqueeze",
 })  # fmt: skip
 """The operators that we use, of those in onnx-tensorrt's table for 8.2."""
-_MOST_AXES = 8
+_MAX_AXES = 8
 
 
 def write_graph(model: nn.Module, shape: tuple[int, ...], metadata: dict[str, str], path: Path) -> None:
     """Also stores reference outputs beside the file, for checking engines on the device."""
-    plain, model = model.eval(), copy.deepcopy(model)
+    original, model = model.eval(), copy.deepcopy(model)
     fold_norms(model)
     if shape[-1] < 128:  # The paper's full-size PhysNet stays as published, for timing against it.
         lower_convolutions(model)
@@ -48,14 +48,14 @@ def write_graph(model: nn.Module, shape: tuple[int, ...], metadata: dict[str, st
         )  # fmt: skip
     partial = path.with_suffix(".partial")
     try:
-        graph = _folded(raw.getvalue(), partial)
+        graph = _constant_folded(raw.getvalue(), partial)
         onnx.helper.set_model_props(graph, metadata | {"same_as": json.dumps(_renamed_weights(graph, model))})
         if faults := tensorrt_faults(graph):
             raise InputError(f"TensorRT 8.2 would refuse {path.name}: {'; '.join(faults)}.")
         onnx.save(graph, partial)
         output = OnnxNetwork(partial)(example)
-        for reference, tolerance in ((model, 1e-3), (plain, 0.08)):
-            if not (error := disagreement(output, _answer(reference, example))) < tolerance:
+        for reference, tolerance in ((model, 1e-3), (original, 0.08)):
+            if not (error := disagreement(output, _torch_output(reference, example))) < tolerance:
                 raise InputError(
                     f"{path.name} differs from PyTorch by {error:.2%}. Did its training diverge?"
                 )
@@ -96,8 +96,8 @@ def tensorrt_faults(graph: onnx.ModelProto) -> list[str]:
             for name in (*node.input[: 1 if node.op_type == "Resize" else None], *node.output)
         ):
             faults.append(f"a {node.op_type} with an empty tensor")
-        if any(len(shapes.get(name, ())) > _MOST_AXES for name in node.output):
-            faults.append(f"a {node.op_type} with more than {_MOST_AXES} axes")
+        if any(len(shapes.get(name, ())) > _MAX_AXES for name in node.output):
+            faults.append(f"a {node.op_type} with more than {_MAX_AXES} axes")
     for end in (*graph.graph.input, *graph.graph.output):
         kind = end.type.tensor_type
         if kind.elem_type != onnx.TensorProto.FLOAT or not all(size.dim_value for size in kind.shape.dim):
@@ -105,7 +105,7 @@ def tensorrt_faults(graph: onnx.ModelProto) -> list[str]:
     return sorted(set(faults))
 
 
-def _answer(model: nn.Module, example: Array) -> Array:
+def _torch_output(model: nn.Module, example: Array) -> Array:
     with torch.no_grad():
         return model(torch.from_numpy(example)).numpy()
 
@@ -117,8 +117,8 @@ def _round_weights(model: nn.Module) -> None:
             weight.copy_(weight.to(torch.bfloat16 if weight.numel() > 50_000 else torch.float16))
 
 
-def _folded(raw: bytes, scratch: Path) -> onnx.ModelProto:
-    """With every constant worked out. The basic level uses standard operators only."""
+def _constant_folded(raw: bytes, scratch: Path) -> onnx.ModelProto:
+    """ONNX Runtime's basic level of optimisation uses standard operators only."""
     options = onnxruntime.SessionOptions()
     options.graph_optimization_level = onnxruntime.GraphOptimizationLevel.ORT_ENABLE_BASIC
     options.optimized_model_filepath, options.log_severity_level = str(scratch), 3

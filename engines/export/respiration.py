@@ -1,4 +1,4 @@
-"""What the respiration network's card says of it."""
+"""Scores for the respiration network's model card."""
 
 from collections import defaultdict
 from collections.abc import Sequence

@@ -9,27 +9,27 @@ from edge.signals.window import band_pass
 from edge.vitals.heart.rate.filters import stretches
 from engines.training.pulse import noisy_wave
 
-_WAVES = 300
+_WAVE_COUNT = 300
 
 
 def rate_scores(network: Network) -> Rows:
     rng = np.random.default_rng(2**40)
-    waves = [noisy_wave(rng) for _ in range(_WAVES)]
-    answers = np.array([network(wave[None, None])[0] for wave, _, _ in waves])
-    error = np.abs(60 * answers[:, 0] - [rate for _, _, rate in waves])
-    surest = np.argsort(answers[:, 1])[: _WAVES * 4 // 5]
+    waves = [noisy_wave(rng) for _ in range(_WAVE_COUNT)]
+    outputs = np.array([network(wave[None, None])[0] for wave, _, _ in waves])
+    error = np.abs(60 * outputs[:, 0] - [rate for _, _, rate in waves])
+    most_confident = np.argsort(outputs[:, 1])[: _WAVE_COUNT * 4 // 5]
     return [
         ["Measure", "Score"],
         ["Mean error, every wave", f"{error.mean():.2f} bpm"],
-        ["Mean error, the surest 80%", f"{error[surest].mean():.2f} bpm"],
-        ["Within three of its own scales", f"{np.mean(error < 180 * np.exp(answers[:, 1])):.1%}"],
+        ["Mean error, the surest 80%", f"{error[most_confident].mean():.2f} bpm"],
+        ["Within three of its own scales", f"{np.mean(error < 180 * np.exp(outputs[:, 1])):.1%}"],
     ]
 
 
 def filter_scores(network: Network) -> Rows:
     rng = np.random.default_rng(2**40)
     decibels = []
-    for _ in range(_WAVES // 3):
+    for _ in range(_WAVE_COUNT // 3):
         wave, _, rate_bpm = noisy_wave(rng)
         filtered = network(wave[None] if network.input_shape[0] == 1 else stretches(wave)).ravel()
         each = (wave, band_pass() @ wave, filtered)

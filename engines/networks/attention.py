@@ -9,7 +9,7 @@ from itertools import pairwise
 import torch
 from torch import Tensor, nn
 
-from engines.networks.front import slope, weighted_cells
+from engines.networks.front import first_difference, weighted_cells
 
 _WIDTHS = (3, 12, 12, 24, 24)
 
@@ -19,7 +19,7 @@ def _stream() -> nn.ModuleList:
 
 
 class DeepPhys(nn.Module):
-    """Frame differences in, the pulse's slope out, one frame at a time."""
+    """Frame differences in, the pulse's first derivative out, one frame at a time."""
 
     outputs = 1
 
@@ -34,16 +34,21 @@ class DeepPhys(nn.Module):
 
     def forward(self, window: Tensor) -> Tensor:
         samples = int(window.shape[2])
-        change = slope(window[:, :3].permute(0, 1, 3, 4, 2)).permute(0, 1, 4, 2, 3)
-        motion, look = weighted_cells(change).transpose(1, 2).flatten(0, 1), window[:, 3:, 0]
-        for index, (moves, looks) in enumerate(zip(self.motion, self.appearance, strict=True)):
-            motion = torch.tanh(moves(self.shifted(motion, samples) if index else motion))
-            look = torch.tanh(looks(look))
+        change = first_difference(window[:, :3].permute(0, 1, 3, 4, 2)).permute(0, 1, 4, 2, 3)
+        motion, appearance = weighted_cells(change).transpose(1, 2).flatten(0, 1), window[:, 3:, 0]
+        for index, (motion_layer, appearance_layer) in enumerate(
+            zip(self.motion, self.appearance, strict=True)
+        ):
+            motion = torch.tanh(motion_layer(self.shifted(motion, samples) if index else motion))
+            appearance = torch.tanh(appearance_layer(appearance))
             if index % 2:
-                mask = torch.sigmoid(self.masks[index // 2](look))
+                mask = torch.sigmoid(self.masks[index // 2](appearance))
                 mask = mask / (2 * mask.mean((2, 3), keepdim=True))
                 motion = (_by_clip(motion, samples) * mask[:, None]).flatten(0, 1)
-                motion, look = nn.functional.avg_pool2d(motion, 2), nn.functional.avg_pool2d(look, 2)
+                motion, appearance = (
+                    nn.functional.avg_pool2d(motion, 2),
+                    nn.functional.avg_pool2d(appearance, 2),
+                )
         return self.dense(motion.flatten(1)).reshape(-1, samples, self.outputs).transpose(1, 2)
 
 

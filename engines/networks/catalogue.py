@@ -29,7 +29,7 @@ class Recipe:
     steps: int
     batch: int
     learning_rate: float
-    output: str = ""  # For an extractor: "pulse", whose size shows its doubt, or "slope".
+    output: str = ""  # For an extractor: "pulse", whose amplitude is its confidence, or "slope".
 
 
 _PATCHES = (pulsemap.BATCH, 1, pulsemap.PATCH_SAMPLES, pulsemap.PATCH_SIDE, pulsemap.PATCH_SIDE)

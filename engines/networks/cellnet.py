@@ -1,7 +1,7 @@
 """CellNet: attention over cells, then 1-D layers on the weighted sum.
 
-It looks twice. The first look weighs cells by their noise and their agreement with the rest, and
-guesses the pulse; the second weighs them by their agreement with that guess. The convolution that
+There are two passes. The first weighs cells by their noise and their correlation with the rest, and gives a coarse
+estimate of the pulse; the second weighs them by their correlation with that estimate. The convolution that
 the cells share is linear, so it runs after the sum: once, not once a cell.
 """
 
@@ -10,12 +10,12 @@ import math
 import torch
 from torch import Tensor, nn
 
-from engines.networks.front import local_energy, slope
+from engines.networks.front import first_difference, local_energy
 
 _TRACES = 6
 _HEADS = 2
 _STEPS = 64
-_GUESSES = 4
+_COARSE_WAVES = 4
 
 
 class _Dilated(nn.Module):
@@ -51,75 +51,83 @@ class _Spectral(nn.Module):
     def forward(self, x: Tensor) -> Tensor:
         spectrum = self.inward(x) @ self.waves
         power = spectrum[..., : self._BINS] ** 2 + spectrum[..., self._BINS :] ** 2
-        seen = self.read(torch.log(1 + 4 * power)) + self.place
-        summary = torch.cat([seen.mean(2, keepdim=True), seen.amax(2, keepdim=True)], 1)
-        mask = torch.sigmoid(self.mask(seen + self.whole(summary)))
+        hidden = self.read(torch.log(1 + 4 * power)) + self.place
+        summary = torch.cat([hidden.mean(2, keepdim=True), hidden.amax(2, keepdim=True)], 1)
+        mask = torch.sigmoid(self.mask(hidden + self.whole(summary)))
         return x + self.outward((spectrum * torch.cat([mask, mask], 2)) @ self.waves.T)
 
 
 class _Attention(nn.Module):
-    """Sums each trace over the cells, with weights from what is known about each cell, and filters it."""
+    """Sums each trace over the cells, with weights from each cell's features, and filters it."""
 
-    def __init__(self, known: int, outputs: int, width: int = 40) -> None:
+    def __init__(self, cell_features: int, outputs: int, width: int = 40) -> None:
         super().__init__()
-        self.read, self.crowd = nn.Linear(known, width), nn.Linear(width, width)
+        self.read, self.crowd = nn.Linear(cell_features, width), nn.Linear(width, width)
         self.weigh = nn.Sequential(
             nn.ReLU(), nn.Linear(width, width), nn.ReLU(), nn.Linear(width, 2 * _HEADS * _TRACES)
         )
         self.shared = nn.Conv1d(2 * _HEADS * _TRACES, outputs, 6, 2, 2)
 
-    def forward(self, traces: Tensor, known: Tensor) -> Tensor:
+    def forward(self, traces: Tensor, cell_features: Tensor) -> Tensor:
         cells = int(traces.shape[2])
-        seen = self.read(known)
-        scores = self.weigh(seen + self.crowd(torch.relu(seen).mean(1, keepdim=True)))
+        hidden = self.read(cell_features)
+        scores = self.weigh(hidden + self.crowd(torch.relu(hidden).mean(1, keepdim=True)))
         scores = scores.transpose(1, 2).reshape(-1, _TRACES, 2 * _HEADS, cells)
         # The second set may be negative, so that one cell's movement can cancel another's.
-        shares, contrasts = torch.softmax(scores[:, :, :_HEADS], 3), torch.tanh(scores[:, :, _HEADS:]) / cells
-        return self.shared(5 * (torch.cat([shares, contrasts], 2) @ traces).flatten(1, 2))
+        weights, contrasts = (
+            torch.softmax(scores[:, :, :_HEADS], 3),
+            torch.tanh(scores[:, :, _HEADS:]) / cells,
+        )
+        return self.shared(5 * (torch.cat([weights, contrasts], 2) @ traces).flatten(1, 2))
 
 
 class CellNet(nn.Module):
-    """`[batch, 3, 128, rows, columns]` in; the pulse out, shrunk towards zero where it is in doubt."""
+    """`[batch, 3, 128, rows, columns]` in; the pulse out, shrunk towards zero where it is uncertain."""
 
     def __init__(self, width: int = 48) -> None:
         super().__init__()
-        known = _TRACES + 2 * _TRACES + _TRACES * _TRACES
+        features = _TRACES + 2 * _TRACES + _TRACES * _TRACES
         self.first_look, self.second_look = (
-            _Attention(known, 32),
-            _Attention(known + _GUESSES * _TRACES, width),
+            _Attention(features, 32),
+            _Attention(features + _COARSE_WAVES * _TRACES, width),
         )
         self.first = nn.Sequential(_Dilated(32, 1), _Spectral(32), _Dilated(32, 2))
-        self.guess, self.carry = nn.Conv1d(32, 2 * _GUESSES, 1), nn.Conv1d(32, width, 1)
+        self.guess, self.carry = nn.Conv1d(32, 2 * _COARSE_WAVES, 1), nn.Conv1d(32, width, 1)
         self.second = nn.Sequential(
             _Dilated(width, 1), _Spectral(width), _Dilated(width, 2), _Dilated(width, 4),
             _Spectral(width), _Dilated(width, 1), nn.Conv1d(width, 2, 1),
         )  # fmt: skip
 
-    def looks(self, window: Tensor) -> tuple[Tensor, Tensor]:
-        """The pulse, and the first look's guess at it."""
+    def passes(self, window: Tensor) -> tuple[Tensor, Tensor]:
+        """The pulse, and the first pass's coarse estimate of it, for an auxiliary loss."""
         traces = window.flatten(3).transpose(2, 3)
-        traces = torch.cat([traces, slope(traces)], 1)
-        energy, log_usual = local_energy(traces)
+        traces = torch.cat([traces, first_difference(traces)], 1)
+        energy, log_mean_energy = local_energy(traces)
         traces = traces / torch.sqrt(energy)
-        between = [
+        cross_correlations = [
             (traces * other).mean(3) for other in (traces, torch.cat([traces[:, 1:], traces[:, :1]], 1))
         ]
-        crowd = _agreement(traces, traces.mean(2))
-        known = torch.cat(
-            [torch.cat([0.4 * log_usual[..., 0] + 1.5, *(4 * b for b in between)], 1).transpose(1, 2), crowd],
+        with_mean = _correlations(traces, traces.mean(2))
+        features = torch.cat(
+            [
+                torch.cat(
+                    [0.4 * log_mean_energy[..., 0] + 1.5, *(4 * b for b in cross_correlations)], 1
+                ).transpose(1, 2),
+                with_mean,
+            ],
             2,
         )
-        first = self.first(self.first_look(traces, known))
-        guess = _interleaved(self.guess(first))
-        second = self.second_look(traces, torch.cat([known, _agreement(traces, guess)], 2))
-        return _interleaved(self.second(second + self.carry(first)))[:, 0], guess[:, 0]
+        first = self.first(self.first_look(traces, features))
+        coarse = _interleaved(self.guess(first))
+        second = self.second_look(traces, torch.cat([features, _correlations(traces, coarse)], 2))
+        return _interleaved(self.second(second + self.carry(first)))[:, 0], coarse[:, 0]
 
     def forward(self, window: Tensor) -> Tensor:
-        return self.looks(window)[0]
+        return self.passes(window)[0]
 
 
-def _agreement(traces: Tensor, waves: Tensor) -> Tensor:
-    """How each cell's traces follow each of the waves: `[batch, cells, traces × waves]`."""
+def _correlations(traces: Tensor, waves: Tensor) -> Tensor:
+    """The correlation of each cell's traces with each wave: `[batch, cells, traces × waves]`."""
     unit = waves / torch.sqrt((waves * waves).mean(2, keepdim=True) + 0.005)
     fit = traces.flatten(1, 2) @ unit.transpose(1, 2) * (3 / _STEPS)
     return fit.reshape(-1, _TRACES, int(traces.shape[2]), int(waves.shape[1])).transpose(1, 2).flatten(2)

@@ -8,10 +8,12 @@ from torch import Tensor, nn
 
 from engines.networks.front import weighted_cells
 
-_SPATIAL, _CUBE = (5, 5, 1), (3, 3, 3)
+_SPATIAL_KERNEL, _SPATIOTEMPORAL_KERNEL = (5, 5, 1), (3, 3, 3)
 
 
-def _unit(inputs: int, outputs: int, kernel: tuple[int, int, int], activation: nn.Module) -> nn.Sequential:
+def _conv_block(
+    inputs: int, outputs: int, kernel: tuple[int, int, int], activation: nn.Module
+) -> nn.Sequential:
     convolution = nn.Conv3d(inputs, outputs, kernel, padding=(kernel[0] // 2, kernel[1] // 2, kernel[2] // 2))
     return nn.Sequential(convolution, nn.BatchNorm3d(outputs), activation)
 
@@ -24,12 +26,12 @@ def _decoder() -> nn.Sequential:
 
 
 def _time_last(window: Tensor, training: bool) -> Tensor:
-    turned = window.permute(0, 1, 3, 4, 2)
-    return turned.contiguous(memory_format=torch.channels_last_3d) if training else turned
+    permuted = window.permute(0, 1, 3, 4, 2)
+    return permuted.contiguous(memory_format=torch.channels_last_3d) if training else permuted
 
 
 def _pulse_and_brightness(window: Tensor) -> Tensor:
-    """Three channels that survive pooling to 5 Hz, which alone would fold 245 bpm onto 55.
+    """Three channels that survive pooling to 5 Hz, which alone would alias 245 bpm onto 55.
 
     The second is the first times a 5 Hz square wave: its mean over four samples is their slope.
     """
@@ -45,12 +47,12 @@ class Rtrppg(nn.Module):
     def __init__(self) -> None:
         super().__init__()
         self.encoder = nn.Sequential(
-            _unit(3, 16, _SPATIAL, nn.ReLU()),
+            _conv_block(3, 16, _SPATIAL_KERNEL, nn.ReLU()),
             nn.MaxPool3d((1, 1, 2)),
-            _unit(16, 32, _SPATIAL, nn.ReLU()),
+            _conv_block(16, 32, _SPATIAL_KERNEL, nn.ReLU()),
             nn.MaxPool3d((1, 1, 2)),
-            _unit(32, 64, _CUBE, nn.ReLU()),
-            _unit(64, 64, _CUBE, nn.ReLU()),
+            _conv_block(32, 64, _SPATIOTEMPORAL_KERNEL, nn.ReLU()),
+            _conv_block(64, 64, _SPATIOTEMPORAL_KERNEL, nn.ReLU()),
         )
         self.decoder = _decoder()
         self.out = nn.Conv3d(64, 1, 1)
@@ -77,9 +79,12 @@ class PhysNet(nn.Module):
 
     def __init__(self) -> None:
         super().__init__()
-        self.first = _unit(3, 32, _SPATIAL, nn.ELU())
+        self.first = _conv_block(3, 32, _SPATIAL_KERNEL, nn.ELU())
         self.stages = nn.ModuleList(
-            nn.Sequential(_unit(inputs, 64, _CUBE, nn.ELU()), _unit(64, 64, _CUBE, nn.ELU()))
+            nn.Sequential(
+                _conv_block(inputs, 64, _SPATIOTEMPORAL_KERNEL, nn.ELU()),
+                _conv_block(64, 64, _SPATIOTEMPORAL_KERNEL, nn.ELU()),
+            )
             for inputs in (32, 64, 64, 64)
         )
         self.decoder = _decoder()

@@ -1,4 +1,4 @@
-"""Rewrites that leave a network's answers as they are and make it quicker."""
+"""Inference optimisations that keep a network's outputs: batch-norm folding, and 3-D convolutions as 2-D."""
 
 import torch
 from torch import Tensor, nn
@@ -17,10 +17,10 @@ def fold_norms(model: nn.Module) -> None:
                 layers[at] = nn.Identity()
 
 
-class Flat(nn.Module):
+class Conv3dAs2d(nn.Module):
     """A 3-D convolution as a 2-D one, for which processors and the Nano's GPU have tuned kernels.
 
-    Time becomes the batch, and a moment's neighbours are stacked beside it as channels.
+    Time becomes the batch, and each frame's neighbours are stacked beside it as channels.
     """
 
     def __init__(self, cube: nn.Conv3d) -> None:
@@ -31,11 +31,11 @@ class Flat(nn.Module):
         self.bias = cube.bias
 
     def forward(self, x: Tensor) -> Tensor:
-        moments = x[0].permute(3, 0, 1, 2)
+        frames = x[0].permute(3, 0, 1, 2)
         if self.reach:
-            none = torch.zeros(1, *(int(n) for n in moments.shape[1:]))
-            moments = torch.cat([torch.cat([none, moments[:-1]]), moments, torch.cat([moments[1:], none])], 1)
-        return nn.functional.conv2d(moments, self.flat, self.bias, padding=self.padding).permute(1, 2, 3, 0)[
+            zeros = torch.zeros(1, *(int(n) for n in frames.shape[1:]))
+            frames = torch.cat([torch.cat([zeros, frames[:-1]]), frames, torch.cat([frames[1:], zeros])], 1)
+        return nn.functional.conv2d(frames, self.flat, self.bias, padding=self.padding).permute(1, 2, 3, 0)[
             None
         ]
 
@@ -46,8 +46,8 @@ class Flat(nn.Module):
 
 
 def lower_convolutions(model: nn.Module) -> None:
-    """Replaces the 3-D convolutions of an encoder with `Flat` ones, in place. It then takes one clip a call."""
+    """Replaces the 3-D convolutions of an encoder with `Conv3dAs2d` ones, in place. It then takes one clip a call."""
     for layers in [each for each in model.modules() if isinstance(each, nn.Sequential)]:
         for at, layer in enumerate(layers):
             if isinstance(layer, nn.Conv3d) and layer.kernel_size in ((5, 5, 1), (3, 3, 3)):
-                layers[at] = Flat(layer)
+                layers[at] = Conv3dAs2d(layer)

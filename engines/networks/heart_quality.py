@@ -14,7 +14,7 @@ _MAX_DEVIATIONS = 3
 
 
 class HeartQuality(nn.Module):
-    """An ensemble of small perceptrons, over each feature now and its means over five spans of the past."""
+    """An ensemble of small MLPs, over each feature now and its means over five spans of the past."""
 
     spans: Tensor
 
@@ -32,7 +32,7 @@ class HeartQuality(nn.Module):
         self.scale.copy_(1 / features.std(0).clamp(min=0.1))
 
     def standardised(self, history: Tensor) -> Tensor:
-        """Bounded, so that a real camera's unheard-of value counts as no more than a rare one."""
+        """Soft-clipped z-scores, so that an out-of-distribution value counts as no more than a rare one."""
         return ((history + self.shift) * self.scale / _MAX_DEVIATIONS).tanh() * _MAX_DEVIATIONS
 
     def forward(self, history: Tensor) -> Tensor:

@@ -8,7 +8,7 @@ from edge.vitals.respiration.quality import HISTORY_S, QUALITY_OUTPUTS
 
 
 class RespirationQuality(nn.Module):
-    """An ensemble: one member alone errs in its own way on each rare scene. A step of training moves one of them."""
+    """An ensemble, as each member errs differently on rare scenes. A training step updates one member."""
 
     def __init__(self, members: int = 5) -> None:
         super().__init__()
@@ -23,7 +23,7 @@ class RespirationQuality(nn.Module):
 
 
 class _Member(nn.Module):
-    """A small perceptron, over each feature now and its means over four spans of the past."""
+    """A small MLP, over each feature now and its means over four spans of the past."""
 
     spans: Tensor
 

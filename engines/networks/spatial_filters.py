@@ -1,11 +1,14 @@
-"""Drawing one wave `[batch, 1, samples]` from many paths `[batch, traces, samples]`, by a mix `[batch, traces, 1]`."""
+"""Spatial filters: one wave `[batch, 1, samples]` from paths `[batch, traces, samples]`.
+
+A mix `[batch, traces, 1]` holds a filter's weights.
+"""
 
 from torch import Tensor
 
-from engines.networks.flow_traces import SAMPLES, unit
+from engines.networks.flow_traces import SAMPLES, unit_power
 
 
-def mixed(mix: Tensor, paths: Tensor) -> Tensor:
+def weighted_sum(mix: Tensor, paths: Tensor) -> Tensor:
     return mix.transpose(1, 2) @ paths
 
 
@@ -14,23 +17,23 @@ def loadings_on(paths: Tensor, waves: Tensor) -> Tensor:
 
 
 def matched_filter(pattern: Tensor, precision: Tensor) -> Tensor:
-    """The mix that gives 1 for a usual breath, and nothing without a reference."""
+    """The mix with unit gain for a reference breath. It is zero without a reference."""
     mix = pattern * precision
     return mix / ((mix * pattern).sum(1, keepdim=True) + 1e-4)
 
 
 def principal_component(
-    paths: Tensor, weights: Tensor, wave: Tensor, turns: int, apart_from: Tensor | None = None
+    paths: Tensor, weights: Tensor, wave: Tensor, iterations: int, orthogonal_to: Tensor | None = None
 ) -> Tensor:
     """The weighted principal component, by power iteration."""
-    wave = apart(wave, apart_from)
-    for _ in range(turns):
-        wave = apart(mixed(weights * loadings_on(paths, wave), paths), apart_from)
-    return unit(wave)
+    wave = orthogonalised(wave, orthogonal_to)
+    for _ in range(iterations):
+        wave = orthogonalised(weighted_sum(weights * loadings_on(paths, wave), paths), orthogonal_to)
+    return unit_power(wave)
 
 
-def apart(wave: Tensor, other: Tensor | None) -> Tensor:
-    """Without its part along another, which has unit power."""
+def orthogonalised(wave: Tensor, other: Tensor | None) -> Tensor:
+    """Less its projection on `other`, which has unit power."""
     return wave if other is None else wave - (wave @ other.transpose(1, 2) / SAMPLES) * other
 
 
@@ -40,5 +43,7 @@ def residual_component(
     """The strongest wave on the chest that does not have the reference's pattern."""
     for _ in range(2):
         loadings = loadings_on(paths, wave)
-        wave = unit(mixed(precision * (loadings - pattern * (mix * loadings).sum(1, keepdim=True)), paths))
+        wave = unit_power(
+            weighted_sum(precision * (loadings - pattern * (mix * loadings).sum(1, keepdim=True)), paths)
+        )
     return wave

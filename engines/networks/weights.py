@@ -13,8 +13,8 @@ from edge.reporting.errors import InputError
 from edge.scene.detection.yolo_layouts import class_names
 from engines.networks.catalogue import RECIPES
 from engines.networks.checkpoint import load_checkpoint
-from engines.networks.folding import Flat, fold_norms
-from engines.networks.slimming import slim
+from engines.networks.folding import Conv3dAs2d, fold_norms
+from engines.networks.slimming import factorise
 
 TRANSPOSED = ".transposed"
 """Ends the name of a weight that the exporter stored the other way round."""
@@ -27,7 +27,7 @@ def build(notes: dict[str, Any]) -> nn.Module:
     if notes.get("folded") or notes.get("slim"):
         fold_norms(model)
     if notes.get("slim"):
-        slim(model)
+        factorise(model)
     return model
 
 
@@ -40,7 +40,7 @@ def fused_rate(checkpoint: Path) -> tuple[nn.Module, dict[str, Any]]:
 
 
 def load(path: Path) -> tuple[nn.Module, dict[str, Any]]:
-    """The network, and notes from which `build` makes its like. They hold its `stages` of training too."""
+    """The network, and the notes from which `build` makes its architecture. They hold its training `stages` too."""
     if path.suffix.lower() != ".onnx":
         saved = load_checkpoint(path)
         model = build(saved["notes"])
@@ -67,7 +67,7 @@ def load(path: Path) -> tuple[nn.Module, dict[str, Any]]:
     with torch.no_grad():
         for name, weight in model.named_parameters():
             if (flat := name.removesuffix("weight") + "flat") in stored:
-                weight.copy_(Flat.cube_weight(stored[flat], weight))
+                weight.copy_(Conv3dAs2d.cube_weight(stored[flat], weight))
             else:
                 weight.copy_(stored[name + TRANSPOSED].T if name + TRANSPOSED in stored else stored[name])
     return model.eval(), notes

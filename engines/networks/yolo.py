@@ -8,7 +8,7 @@ STRIDE = 16
 BACKBONE = "timm/resnet18.a1_in1k"
 
 
-def _unit(inputs: int, outputs: int, kernel: int, stride: int = 1, dilation: int = 1) -> nn.Sequential:
+def _conv_norm(inputs: int, outputs: int, kernel: int, stride: int = 1, dilation: int = 1) -> nn.Sequential:
     convolution = nn.Conv2d(inputs, outputs, kernel, stride, dilation * (kernel // 2), dilation, bias=False)
     return nn.Sequential(convolution, nn.BatchNorm2d(outputs))
 
@@ -17,8 +17,8 @@ class _Block(nn.Module):
     def __init__(self, inputs: int, outputs: int) -> None:
         super().__init__()
         stride = outputs // inputs
-        self.first, self.second = _unit(inputs, outputs, 3, stride), _unit(outputs, outputs, 3)
-        self.skip = _unit(inputs, outputs, 1, stride) if stride > 1 else nn.Identity()
+        self.first, self.second = _conv_norm(inputs, outputs, 3, stride), _conv_norm(outputs, outputs, 3)
+        self.skip = _conv_norm(inputs, outputs, 1, stride) if stride > 1 else nn.Identity()
 
     def forward(self, x: Tensor) -> Tensor:
         return torch.relu(self.second(torch.relu(self.first(x))) + self.skip(x))
@@ -33,14 +33,16 @@ class Yolo(nn.Module):
 
     def __init__(self, classes: int = 2) -> None:
         super().__init__()
-        self.spares_early_stages = True
-        self.stem = _unit(3, 64, 7, 2)
+        self.freezes_early_stages = True
+        self.stem = _conv_norm(3, 64, 7, 2)
         self.early = nn.Sequential(_Block(64, 64), _Block(64, 64), _Block(64, 128), _Block(128, 128))
         self.middle = nn.Sequential(_Block(128, 256), _Block(256, 256))
         self.late = _Block(256, 512)
-        self.context = nn.Sequential(_unit(512, 128, 1), nn.ReLU(), _unit(128, 128, 3, dilation=2), nn.ReLU())
-        self.lateral = _unit(256, 128, 1)
-        self.head = nn.Sequential(_unit(128, 128, 3), nn.ReLU(), _unit(128, 96, 3), nn.ReLU())
+        self.context = nn.Sequential(
+            _conv_norm(512, 128, 1), nn.ReLU(), _conv_norm(128, 128, 3, dilation=2), nn.ReLU()
+        )
+        self.lateral = _conv_norm(256, 128, 1)
+        self.head = nn.Sequential(_conv_norm(128, 128, 3), nn.ReLU(), _conv_norm(128, 96, 3), nn.ReLU())
         self.edges, self.scores = nn.Conv2d(96, 4, 1), nn.Conv2d(96, classes, 1)
         nn.init.constant_(self.scores.get_parameter("bias"), -4)
         nn.init.constant_(self.edges.get_parameter("bias"), 1)
@@ -52,10 +54,10 @@ class Yolo(nn.Module):
         self.register_buffer("spread", torch.tensor([0.229, 0.224, 0.225]).view(1, 3, 1, 1))
 
     def train(self, mode: bool = True) -> "Yolo":
-        """The first stages stay as ImageNet left them: a few hundred infants would only wear them down."""
+        """The first stages are frozen at their ImageNet weights: they would overfit a few hundred infants."""
         super().train(mode)
         for frozen in (self.stem, self.early):
-            frozen.eval().requires_grad_(not self.spares_early_stages)
+            frozen.eval().requires_grad_(not self.freezes_early_stages)
         return self
 
     def features(self, pictures: Tensor) -> tuple[Tensor, Tensor]:
@@ -67,8 +69,8 @@ class Yolo(nn.Module):
 
     def decoded(self, x: Tensor) -> tuple[Tensor, Tensor]:
         """From the head's features: each cell's box as left, top, right and bottom, and its class logits."""
-        reach = STRIDE * torch.exp(self.edges(x)).flatten(2)
-        corners = torch.cat([self.centres - reach[:, :2], self.centres + reach[:, 2:]], 1)
+        distances = STRIDE * torch.exp(self.edges(x)).flatten(2)
+        corners = torch.cat([self.centres - distances[:, :2], self.centres + distances[:, 2:]], 1)
         return corners, self.scores(x).flatten(2)
 
     def forward(self, pictures: Tensor) -> Tensor:

@@ -10,7 +10,7 @@ from edge.signals.arrays import Array
 
 
 def write_archive(path: Path, version: int, columns: Mapping[str, object]) -> None:
-    """Whole or not at all."""
+    """Atomically."""
     arrays = {name: np.asarray(each) for name, each in {**columns, "version": version}.items()}
     with path.with_suffix(".partial").open("wb") as file:
         np.savez(file, allow_pickle=False, **arrays)

@@ -19,8 +19,8 @@ from engines.data.pictures import INFANT, label_rows
 from engines.data.ward import crumpled
 from engines.scenes.script import Script
 
-_DRAWN_SHARE = 0.25
-_RUN, _HELD_OUT_ONE_IN = 38, 5
+_DRAWN_PROBABILITY = 0.25
+_RUN_LENGTH, _HELD_OUT_ONE_IN = 38, 5
 """One infant's photographs are numbered in a row, so they are held out in runs."""
 
 
@@ -32,8 +32,8 @@ class Backdrop:
     empty: Array  # Without the infant.
     skin: Array  # From 0 to 1.
     body: Array  # From 0 to 1.
-    place: Array  # The affine map from the infant's own square, head up and from 0 to 1, to pixels.
-    chest: Array  # In that square. In a photograph it is not known, and may be anywhere near the middle.
+    place: Array  # The affine map from body coordinates (the unit square, head up) to pixels.
+    chest: Array  # In body coordinates. In a photograph it is not known, and is drawn near the middle.
 
 
 def find_photographs(folder: Path, held_out: bool = False) -> list[Path]:
@@ -46,7 +46,7 @@ def find_photographs(folder: Path, held_out: bool = False) -> list[Path]:
     ]
     if not found:
         raise InputError(f"{folder} has no JPEG or PNG photographs of infants. Check the path.")
-    kept = [each for at, each in enumerate(found) if (at // _RUN % _HELD_OUT_ONE_IN == 2) == held_out]
+    kept = [each for at, each in enumerate(found) if (at // _RUN_LENGTH % _HELD_OUT_ONE_IN == 2) == held_out]
     return kept or found
 
 
@@ -60,7 +60,7 @@ def read_photograph(path: Path) -> Array:
 def draw_backdrop(script: Script, size: tuple[int, int], photographs: list[Path]) -> Backdrop:
     rng = script.rng("backdrop")
     bedding = np.clip(cloth(rng, size[1], size[0]) * crumpled(rng, max(size))[: size[1], : size[0]], 0, 1)
-    if rng.random() < _DRAWN_SHARE or not photographs:
+    if rng.random() < _DRAWN_PROBABILITY or not photographs:
         return _drawn(rng, bedding.astype(np.float32) if rng.random() < 0.3 else cloth(rng, size[1], size[0]))
     return _photographed(rng, photographs[rng.integers(len(photographs))], bedding.astype(np.float32))
 
@@ -70,14 +70,19 @@ def _drawn(rng: np.random.Generator, bedding: Array) -> Backdrop:
     side, picture = int(size.min()), bedding.copy()
     pose = size * rng.uniform(0.43, 0.57, 2), side * rng.uniform(0.58, 1.05), rng.uniform(0, 360)
     infant = figures.draw_infant(rng, side, rng.random(), figures.DRESSES[rng.integers(4)])
-    laid = figures.lay(picture, infant, figures.placement(side, *pose))
+    warped = figures.composite(picture, infant, figures.placement(side, *pose))
     body = (
-        cv2.dilate(laid[..., figures.COVER], np.ones((7, 7)))
+        cv2.dilate(warped[..., figures.ALPHA], np.ones((7, 7)))
         if rng.random() < 0.5
-        else np.ones_like(laid[..., 0])
+        else np.ones_like(warped[..., 0])
     )
     return Backdrop(
-        picture, bedding, laid[..., figures.SKIN], body, figures.placement(1, *pose), rng.normal(0.5, 0.02, 2)
+        picture,
+        bedding,
+        warped[..., figures.SKIN],
+        body,
+        figures.placement(1, *pose),
+        rng.normal(0.5, 0.02, 2),
     )
 
 
@@ -98,20 +103,20 @@ def _photographed(rng: np.random.Generator, path: Path, bedding: Array) -> Backd
     inside = cv2.blur(np.pad(np.ones(np.subtract(skin.shape, 16), np.float32), 8), (15, 15))
     photo, skin, inside = (cv2.warpAffine(each, matrix, size.tolist()) for each in (photo, skin, inside))
     picture = bedding + inside[..., None] * (photo - bedding)
-    # The long side of its box runs from head to foot, and a body fills about half of its own square's width.
+    # The long side of its box runs from head to foot, and a body fills about half of the unit square's width.
     axes = np.diag(extent * [1.5, 1]) if extent[1] > extent[0] else np.diag(extent * [1, 1.5])[:, ::-1]
     axes = axes * rng.choice([-1, 1])
     place = matrix @ np.vstack([np.c_[axes, centre - axes.sum(1) / 2], [0, 0, 1]])
-    own = own_coordinates(place, size, size)
-    body = np.exp(-((((own - 0.5) / (0.36, 0.52)) ** 2).sum(-1) ** 4)).astype(np.float32)
+    coordinates = body_coordinates(place, size, size)
+    body = np.exp(-((((coordinates - 0.5) / (0.36, 0.52)) ** 2).sum(-1) ** 4)).astype(np.float32)
     mattress = cv2.blur(picture, (41, 41)) * bedding / bedding.mean((0, 1)) if rng.random() < 0.6 else bedding
     mattress = mattress * (1 + 0.05 * smooth_field(rng, size[1], size[0], 6))[..., None]
     empty = picture + np.minimum(1, 3 * body)[..., None] * (mattress - picture)
     return Backdrop(picture, empty, skin * inside * body, body, place, 0.5 + rng.normal(0, (0.07, 0.11)))
 
 
-def own_coordinates(place: Array, size: Array, samples: Array) -> Array:
-    """For evenly spaced points of a frame of this size: where each is in the infant's own square."""
+def body_coordinates(place: Array, size: Array, samples: Array) -> Array:
+    """The body coordinates of evenly spaced points in a frame of this size."""
     across, down = (
         (np.arange(count) + 0.5) * side / count for side, count in zip(size, samples, strict=True)
     )

@@ -28,19 +28,19 @@ class Camera:
     size: tuple[int, int]
     fps: float
     grey: bool
-    noise: float  # The sensor's, in levels of 255.
+    noise: float  # The sensor noise's standard deviation, in levels of 255.
     denoising: float = 0  # The last frame's share in each, as in a camera's temporal noise reduction.
-    clock: bool = False  # On the screen.
+    clock: bool = False  # An on-screen timestamp.
     encoders: tuple[Encoder, ...] = ()
-    mosaic: bool = False  # A raw sensor's, of 12 bits.
+    mosaic: bool = False  # Raw 12-bit Bayer.
 
 
-def draw_camera(rng: np.random.Generator, encoded: bool | None = None, least_fps: float = 0) -> Camera:
+def draw_camera(rng: np.random.Generator, encoded: bool | None = None, min_fps: float = 0) -> Camera:
     """Fast and colour cameras get fewer pixels, so that every scene costs about as much to make."""
     drawn = rng.random() < 0.72
     encoded = drawn if encoded is None else encoded
     rates = [8, 12, 12.5, 15, 15, 20, 20, 20, 25, 30, *[10] * 12] if encoded else [10, 15, 20, 20, 20, 30]
-    fps = max(least_fps, 60.0 if rng.random() < 0.01 else float(rng.choice(rates)))
+    fps = max(min_fps, 60.0 if rng.random() < 0.01 else float(rng.choice(rates)))
     grey = rng.random() < (0.85 if fps < 15 else 0.45)
     pixels = (
         log_uniform(rng, 24e3, 100e3) * (10 / fps) ** 0.7 * (1 if grey else 0.7) * (1 if encoded else 0.3)
@@ -123,15 +123,17 @@ def encoded(pictures: Iterable[Array], encoders: Iterable[Encoder], fps: float) 
 def _exposed(camera: Camera, pictures: Iterable[Array], rng: np.random.Generator) -> Iterator[Array]:
     width, height = camera.size
     count = width * height * (1 if camera.grey else 3)
-    grain = rng.standard_normal((4 * height, width, count // (width * height)), np.float32)
-    grain = cv2.GaussianBlur(grain, (3, 3), rng.choice([0.2, 0.5, 0.9]) if camera.encoders else 0.2).ravel()
-    grain *= camera.noise / grain.std()
-    held = None
+    noise_bank = rng.standard_normal((4 * height, width, count // (width * height)), np.float32)
+    noise_bank = cv2.GaussianBlur(
+        noise_bank, (3, 3), rng.choice([0.2, 0.5, 0.9]) if camera.encoders else 0.2
+    ).ravel()
+    noise_bank *= camera.noise / noise_bank.std()
+    previous = None
     for picture in pictures:
-        noisy = cv2.add(picture, grain[rng.integers(3 * count) :][:count].reshape(picture.shape))
-        if held is not None and camera.denoising:
-            noisy = cv2.addWeighted(held, camera.denoising, noisy, 1 - camera.denoising, 0)
-        yield (held := noisy)
+        noisy = cv2.add(picture, noise_bank[rng.integers(3 * count) :][:count].reshape(picture.shape))
+        if previous is not None and camera.denoising:
+            noisy = cv2.addWeighted(previous, camera.denoising, noisy, 1 - camera.denoising, 0)
+        yield (previous := noisy)
 
 
 def _mosaic(picture: Array) -> Array:

@@ -32,7 +32,7 @@ _RAMPS_S: dict[Kind, float] = {
 
 
 def random_cot(seed: int) -> Cot:
-    """One in five has no pulse. What can pass for one is then twice as common."""
+    """One in five has no pulse. Artefacts that mimic one are then twice as common."""
     rng = np.random.default_rng([seed, 11])
     has_pulse = rng.random() < 0.8
     heart_bpm = rng.uniform(105, 190) if rng.random() < 0.75 else log_uniform(rng, 30, 320)
@@ -52,8 +52,8 @@ def random_cot(seed: int) -> Cot:
         fps=float(rng.choice([20] * 9 + [10, 15, 30])),
         **{
             name: value
-            for name, (odds, value) in _mimics(rng).items()
-            if rng.random() < odds * (2 - has_pulse)
+            for name, (probability, value) in _mimics(rng).items()
+            if rng.random() < probability * (2 - has_pulse)
         },
     )
     if cot.oscillator_hz:
@@ -70,7 +70,7 @@ def random_cot(seed: int) -> Cot:
 
 
 def hard_cot(seed: int) -> Cot:
-    """A random cot with one of the things on which a heart alarm turns. The odds alone make them too rare."""
+    """A random cot with one hard case for the heart's alarms. This oversamples cases that are otherwise rare."""
     cot, rng = random_cot(seed), np.random.default_rng([seed, 14])
     kind = rng.choice(["lamp", "arm", "no pulse", "arrest", "fading"], p=[0.3, 0.32, 0.14, 0.15, 0.09])
     spells = [each for each in cot.spells if each.kind == "heart" or rng.random() < 0.4]
@@ -150,11 +150,13 @@ def _mimics(rng: np.random.Generator) -> dict[str, tuple[float, Any]]:
 
 def _disturbances(rng: np.random.Generator, arm_factor: float) -> list[Spell]:
     spells = []
-    for kind, (odds, longest_s, least, most) in _DISTURBANCES.items():
-        if rng.random() < odds * (arm_factor if kind == "resting_hand" else 1):
+    for kind, (probability, longest_s, min_amount, max_amount) in _DISTURBANCES.items():
+        if rng.random() < probability * (arm_factor if kind == "resting_hand" else 1):
             start_s = -3 if rng.random() < 0.2 else rng.uniform(8, 30)
             end_s = start_s + 3 * (start_s < 0) + rng.uniform(0.25, 1) * longest_s
-            spells.append(Spell(kind, start_s, end_s, rng.uniform(least, most), _RAMPS_S.get(kind, 0.5)))
+            spells.append(
+                Spell(kind, start_s, end_s, rng.uniform(min_amount, max_amount), _RAMPS_S.get(kind, 0.5))
+            )
     return spells
 
 
@@ -163,8 +165,10 @@ def _heart_spell(rng: np.random.Generator, cot: Cot) -> list[Spell]:
     start_s, draw = rng.uniform(12, 26), rng.random()
     end_s = start_s + rng.uniform(10, 60)
     if draw < 0.27:
-        fall = Spell("heart", start_s, end_s, rng.uniform(24, min(95, cot.heart_bpm)), rng.uniform(1, 9))
-        return [fall, Spell("apnoea", start_s - rng.uniform(0, 8), end_s)][: rng.integers(1, 3)]
+        bradycardia = Spell(
+            "heart", start_s, end_s, rng.uniform(24, min(95, cot.heart_bpm)), rng.uniform(1, 9)
+        )
+        return [bradycardia, Spell("apnoea", start_s - rng.uniform(0, 8), end_s)][: rng.integers(1, 3)]
     if draw < 0.36:
         return [Spell("heart", start_s, end_s, rng.uniform(205, 315), log_uniform(rng, 0.3, 8))]
     return [Spell("arrest", start_s, 999, 1, rng.uniform(0.2, 2))] if draw < 0.54 else []

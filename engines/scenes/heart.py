@@ -23,10 +23,10 @@ from engines.scenes.scene import Scene
 from engines.scenes.script import Script
 
 FAMILIES = {"ward": 0.28, "cot": 0.48, "close-up": 0.24}
-"""Each, and its share of the scenes."""
-_BARE_SHARE, _WHOLE_FRAME_SHARE = 0.08, 0.06
-"""Of all scenes, those that are bare skin in their family's place; and of the others, those without the detector."""
-_HEART_ODDS = {
+"""Each family, and its share of the scenes."""
+_BARE_SKIN_PROBABILITY, _WHOLE_FRAME_PROBABILITY = 0.08, 0.06
+"""Bare skin replaces the family that was drawn. A whole-frame scene is measured without the detector."""
+_EXTRA_KIND_PROBABILITIES = {
     "no-pulse": 0.12, "arrest": 0.12, "bradycardia": 0.15, "tachycardia": 0.08, "fading-pulse": 0.08, "hands": 0.15,
     "face-lamp": 0.1, "rocking": 0.08,
 }  # fmt: skip
@@ -38,7 +38,7 @@ _MAX_WARD_PIXELS = 160 * 160
 class HeartTruth:
     """At 20 Hz. It is for scoring and training, and never reaches the monitor."""
 
-    beats: Array  # So far; level where there is no pulse.
+    beats: Array  # The cardiac phase in beats; constant where there is no pulse.
     present: Array  # The infant is in the cot.
     handled: Array  # A carer's arm is in the picture.
 
@@ -57,12 +57,12 @@ def draw_heart_scene(seed: int, photographs: Sequence[Path], is_hard: bool = Fal
         return HeartScene("hard cot", *_filmed(hard_cot(seed), 32, rng, photographs), False)
     family = str(rng.choice(list(FAMILIES), p=list(FAMILIES.values())))
     bare, whole = np.random.default_rng([seed, 12]).random(2)
-    family = "bare skin" if bare < _BARE_SHARE else family
+    family = "bare skin" if bare < _BARE_SKIN_PROBABILITY else family
     draw = {"ward": _ward, "cot": _cot, "close-up": _close_up, "bare skin": _bare_skin}[family]
     frames, truth = draw(seed, rng, photographs)
     has_no_cot = family in ("close-up", "bare skin")
     return HeartScene(
-        family, frames, truth, has_no_cot or (whole < _WHOLE_FRAME_SHARE and not truth.handled.any())
+        family, frames, truth, has_no_cot or (whole < _WHOLE_FRAME_PROBABILITY and not truth.handled.any())
     )
 
 
@@ -71,7 +71,9 @@ def _ward(
 ) -> tuple[Iterator[Frame], HeartTruth]:
     script = Script.random(seed, 45)
     script = replace(
-        script, kinds=script.kinds | {kind for kind, odds in _HEART_ODDS.items() if rng.random() < odds}
+        script,
+        kinds=script.kinds
+        | {kind for kind, probability in _EXTRA_KIND_PROBABILITIES.items() if rng.random() < probability},
     )
     camera = draw_camera(rng, rng.random() < 0.45, rng.choice([10, 15, 20]))
     shrink = min(1, _MAX_WARD_PIXELS / np.prod(camera.size)) ** 0.5
@@ -132,7 +134,7 @@ def _close_up(
 def _bare_skin(
     _seed: int, rng: np.random.Generator, _photographs: Sequence[Path]
 ) -> tuple[Iterator[Frame], HeartTruth]:
-    """Nothing moves. Half of the hearts are as steady as a clock, as a paced one or a re-entry tachycardia is."""
+    """Nothing moves. Half of the hearts have no rate variability, as when paced or in re-entry tachycardia."""
     fps, side, is_grey = rng.choice([10, 15, 20, 20, 30, 60]), rng.choice([16, 32, 32]), rng.random() < 0.2
     time_s, has_pulse = np.arange(round(22 * fps)) / fps, rng.random() < 0.7
     beats = (
@@ -145,7 +147,7 @@ def _bare_skin(
         lamp = lamp_wave(log_uniform(rng, 0.5, 5.3) * time_s, rng.choice([0, 0, 0.5]))
         colour = np.ones(3) if rng.random() < 0.6 else rng.uniform([0.6, 0, 0], 1)
         light *= 1 + log_uniform(rng, 6e-3 if is_grey else 5e-4, 0.05) * np.outer(lamp, colour)
-    # A codec rounds the frames of each short cycle in the same way.
+    # A codec's quantisation error repeats with each short group of pictures.
     cycle = (
         np.resize(rng.normal(size=rng.integers(3, 6)), len(time_s))
         * rng.choice([0, 0, 0, 0.2])
@@ -164,6 +166,6 @@ def _bare_skin(
     return frames(), HeartTruth(true, np.ones(len(true), bool), np.zeros(len(true), bool))
 
 
-def _at_20_hz(course: Array, fps: float) -> Array:
-    time_s = np.arange(len(course)) / fps
-    return np.interp(np.arange(0, time_s[-1], 1 / SAMPLE_HZ), time_s, course)
+def _at_20_hz(signal: Array, fps: float) -> Array:
+    time_s = np.arange(len(signal)) / fps
+    return np.interp(np.arange(0, time_s[-1], 1 / SAMPLE_HZ), time_s, signal)

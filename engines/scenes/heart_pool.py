@@ -40,9 +40,9 @@ class StoredHeartScene:
         return (Frame(each, at / self.fps, layout) for at, each in enumerate(self.cells))  # type: ignore[arg-type]
 
     def monitor(self, options: Options | None = None, observes_only: bool = False) -> Monitor:
-        """One that is told what the detector found at full size."""
+        """A monitor that replays the detections that were made at full resolution."""
 
-        def find(frame: Frame, _threshold: float = 0) -> list[Detection]:
+        def detect(frame: Frame, _threshold: float = 0) -> list[Detection]:
             at = round(frame.time_s * self.fps) // DETECT_EVERY_FRAMES * DETECT_EVERY_FRAMES
             rows = self.detections[self.detections[:, 0] == at].tolist()
             return [
@@ -51,7 +51,7 @@ class StoredHeartScene:
             ]
 
         def detector_runner(_detector: Detect) -> InlineDetectorRunner:
-            return InlineDetectorRunner(find)
+            return InlineDetectorRunner(detect)
 
         options = options or Options("full" if self.is_whole_frame else None)
         return Monitor(options, _backend(), detector_runner=detector_runner, observes_only=observes_only)

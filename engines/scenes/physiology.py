@@ -12,17 +12,17 @@ from engines.scenes.script import TRUTH_HZ, Script
 
 @dataclass(frozen=True)
 class Breaths:
-    """Courses at the script's times."""
+    """Time series at the script's times."""
 
     volume: Array  # 0 at rest, and about 1 at the top of a usual breath.
-    cycles: Array  # Breaths so far: whole at each top, and level in a pause.
+    cycles: Array  # The respiratory phase in breaths: an integer at each peak, and constant in a pause.
     active: Array  # False in a pause.
     apnoea_s: float | None  # When the last breath before an apnoea ended.
 
 
 @dataclass(frozen=True)
 class Heartbeats:
-    beats: Array  # So far; level where there is no pulse.
+    beats: Array  # The cardiac phase in beats; constant where there is no pulse.
     wave: Array  # Blood volume, with a peak of about 1.
 
 
@@ -31,29 +31,33 @@ def draw_breaths(script: Script) -> Breaths:
     volume, active = np.zeros_like(time_s), np.zeros(len(time_s), bool)
     if "no-breaths" in script:
         return Breaths(volume, volume, active, None)
-    usual_s = 60 / (log_uniform(rng, 15, 100) if rng.random() < 0.5 else log_uniform(rng, 18, 62))
+    period_s = 60 / (log_uniform(rng, 15, 100) if rng.random() < 0.5 else log_uniform(rng, 18, 62))
     if "tachypnoea" in script:
-        usual_s = 60 / script.rng("tachypnoea").uniform(70, 110)
+        period_s = 60 / script.rng("tachypnoea").uniform(70, 110)
     irregular = 0 if "ventilator" in script else rng.uniform(0.15, 1)
-    pace = np.exp(irregular * rng.uniform(0.03, 0.16) * script.noise(rng, rng.uniform(2, 12)))
+    period_factor = np.exp(irregular * rng.uniform(0.03, 0.16) * script.noise(rng, rng.uniform(2, 12)))
     depths = np.exp(irregular * rng.uniform(0.05, 0.4) * script.noise(rng, rng.uniform(2, 15)))
     if "change-of-pace" in script:
         change = script.rng("change-of-pace")
         for start_s, end_s in script.episodes(change, 8, 60, 40):
-            pace *= 1 + change.uniform(-0.35, 0.5) * script.gate(start_s, end_s, change.uniform(1, 8))
+            period_factor *= 1 + change.uniform(-0.35, 0.5) * script.gate(
+                start_s, end_s, change.uniform(1, 8)
+            )
     if "shallow-breathing" in script:
         for start_s, end_s in script.episodes(rng, 6, 40, 60):
             depths *= 1 - rng.uniform(0.4, 0.75) * script.gate(start_s, end_s, rng.uniform(1, 8))
-    jitter, swell = irregular * rng.uniform(0.03, 0.17), irregular * rng.uniform(0.05, 0.35)
+    jitter, depth_jitter = irregular * rng.uniform(0.03, 0.17), irregular * rng.uniform(0.05, 0.35)
     inspiration, peaked, holds = rng.uniform(0.25, 0.52), rng.uniform(0, 3) ** 2 / 3, rng.random() < 0.3
     pauses, apnoea_s = _pauses(script, rng), None
     knots: list[tuple[float, float]] = []
-    start_s, level = -rng.uniform(0, 1) * usual_s, 0.0
+    start_s, level = -rng.uniform(0, 1) * period_s, 0.0
     while start_s < time_s[-1]:
         now = max(0, int(start_s * TRUTH_HZ))
         sighs = rng.random() < 0.03 * irregular
-        length_s = max(0.5, usual_s * pace[now] * np.exp(jitter * rng.normal()) * (1.25 if sighs else 1))
-        depth = depths[now] * np.exp(swell * rng.normal()) * (rng.uniform(1.6, 3) if sighs else 1)
+        length_s = max(
+            0.5, period_s * period_factor[now] * np.exp(jitter * rng.normal()) * (1.25 if sighs else 1)
+        )
+        depth = depths[now] * np.exp(depth_jitter * rng.normal()) * (rng.uniform(1.6, 3) if sighs else 1)
         rest_s = rng.uniform(0, 4) * (sighs and rng.random() < 0.5)
         while pauses and pauses[0][0] <= start_s + length_s:
             _, wanted_s, is_apnoea = pauses.pop(0)
@@ -96,8 +100,8 @@ def _pauses(script: Script, rng: np.random.Generator) -> list[tuple[float, float
 def draw_heartbeats(script: Script, apnoea_s: float | None) -> Heartbeats:
     """A bradycardia follows an apnoea's onset, if there is one."""
     rng, time_s = script.rng("heart"), script.time_s
-    usual_bpm = rng.uniform(105, 190) if rng.random() < 0.85 else rng.uniform(30, 320)
-    rate_bpm = np.full(len(time_s), usual_bpm)
+    baseline_bpm = rng.uniform(105, 190) if rng.random() < 0.85 else rng.uniform(30, 320)
+    rate_bpm = np.full(len(time_s), baseline_bpm)
     for kind, lowest, highest in (("bradycardia", 30, 95), ("tachycardia", 205, 320)):
         if kind in script:
             start_s = (apnoea_s or rng.uniform(10, 0.7 * script.seconds)) + rng.uniform(0, 10)
@@ -107,11 +111,11 @@ def draw_heartbeats(script: Script, apnoea_s: float | None) -> Heartbeats:
     if "arrest" in script:
         beating *= 1 - script.gate(rng.uniform(15, 0.7 * script.seconds), np.inf, rng.uniform(0.2, 3))
     beats = rng.random() + np.cumsum(rate_bpm * PretermHeart(rng)(time_s) * (beating > 0)) / (60 * TRUTH_HZ)
-    swell = 1 + rng.uniform(0, 0.2) * script.noise(rng, 1.5)
+    amplitude = 1 + rng.uniform(0, 0.2) * script.noise(rng, 1.5)
     if "fading-pulse" in script:
         fading = script.rng("fading-pulse")
         for start_s, end_s in script.episodes(fading, 6, 40, 40):
-            swell *= 1 - fading.uniform(0.4, 0.8) * script.gate(start_s, end_s, fading.uniform(1, 8))
+            amplitude *= 1 - fading.uniform(0.4, 0.8) * script.gate(start_s, end_s, fading.uniform(1, 8))
     return Heartbeats(
-        beats, beating * swell * pulse_wave(beats, rng.uniform(0.05, 0.45), rng.uniform(0, 2.2))
+        beats, beating * amplitude * pulse_wave(beats, rng.uniform(0.05, 0.45), rng.uniform(0, 2.2))
     )

@@ -34,7 +34,7 @@ from engines.scenes.truth import Truth
 
 VERSION = 1
 SCENES_PER_SEED = 1_000_000
-_COT_SHARE, _WELL_SHARE = 0.25, 0.15
+_COT_PROBABILITY, _HEALTHY_PROBABILITY = 0.25, 0.15
 """Of a pool whose kinds are drawn: the simulator's cots, and long scenes with no illness."""
 _HALF_PRECISION = ("moments", "intensity")
 _backend = cache(OnnxRuntime)
@@ -48,7 +48,7 @@ class StoredScene:
 
 
 Source = Callable[[], StoredScene]
-"""Reads a scene. All of them together do not fit in memory."""
+"""Loads a scene lazily: all of them together do not fit in memory."""
 
 
 def write_scenes(
@@ -99,7 +99,7 @@ def save_scene(scene: StoredScene, path: Path) -> None:
     columns |= {name: columns[name].clip(-6e4, 6e4).astype(np.float16) for name in _HALF_PRECISION}
     beats = [np.zeros(SAMPLES) if each["beat"] is None else each["beat"] for each in seconds]
     columns |= {"beat": np.array(beats, np.complex64), "kinds": np.array(sorted(scene.kinds))}
-    columns |= {f"true_{name}": course for name, course in scene.truth.courses.items()}
+    columns |= {f"true_{name}": signal for name, signal in scene.truth.signals.items()}
     write_archive(path, VERSION, columns)
 
 
@@ -132,10 +132,10 @@ def _write(
         seconds = _seconds(number)
         script = Script.random(number, seconds) if kinds is None else Script(number, seconds, kinds)
         (write_recording if is_video else _write_ward_scene)(Scene(script, photographs), path)
-    elif (draw := np.random.default_rng([number, 1]).random()) < _COT_SHARE:
+    elif (draw := np.random.default_rng([number, 1]).random()) < _COT_PROBABILITY:
         _write_cot(number, path)
-    elif draw < _COT_SHARE + _WELL_SHARE:
-        _write_ward_scene(_well_scene(number, photographs), path)
+    elif draw < _COT_PROBABILITY + _HEALTHY_PROBABILITY:
+        _write_ward_scene(_healthy_scene(number, photographs), path)
     else:
         _write_ward_scene(Scene(Script.random(number, _seconds(number)), photographs), path)
 
@@ -144,8 +144,8 @@ def _seconds(number: int) -> int:
     return int(np.random.default_rng([number, 0]).choice([40, 40, 40, 50, 50, 80]))
 
 
-def _well_scene(number: int, photographs: Sequence[Path]) -> Scene:
-    """Long, and behind encoders, where a shallow breath can vanish and pass for a pause."""
+def _healthy_scene(number: int, photographs: Sequence[Path]) -> Scene:
+    """Long and compressed, so that a shallow breath can vanish and pass for a pause."""
     script = Script.random(number, 100)
     shallow = {"shallow-breathing"} if script.rng("well").random() < 0.6 else set()
     script = replace(script, kinds=script.kinds - ILLNESS - {"oscillator"} | shallow)

@@ -27,9 +27,9 @@ def write_recording(scene: Scene, folder: Path) -> None:
         if truth.present[max(0, round((time_s - WINDOW_S) * truth.hertz)) : time_s * truth.hertz].all():
             rows.append(f"{time_s},{truth.heart_rate(time_s):.1f},{truth.respiratory_rate(time_s):.1f}")
     (partial / "reference.csv").write_text("\n".join(rows) + "\n", encoding="utf-8")
-    tops = 1 + np.flatnonzero(np.diff(np.floor(truth.breaths)) > 0)
-    if len(tops) > 1 and truth.present.all():
-        np.savetxt(partial / "breaths.csv", tops / truth.hertz, "%.2f", header="breath_time_s", comments="")
+    peaks = 1 + np.flatnonzero(np.diff(np.floor(truth.breaths)) > 0)
+    if len(peaks) > 1 and truth.present.all():
+        np.savetxt(partial / "breaths.csv", peaks / truth.hertz, "%.2f", header="breath_time_s", comments="")
     about = {
         "version": 1,
         "seed": scene.script.seed,

@@ -1,4 +1,4 @@
-"""Running the heart's path over a stored scene, up to its features, beside the truth."""
+"""Running the heart rate pipeline over a stored scene, up to its features, beside the ground truth."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -15,7 +15,7 @@ from engines.scenes.heart_pool import StoredHeartScene
 @dataclass(frozen=True)
 class Second:
     window: PulseWindow | None
-    beats: Array  # The true ones, at each of the window's samples.
+    beats: Array  # The true cardiac phase, at each of the window's samples.
     is_present: bool  # The infant, at the window's end.
     is_handled: bool  # At any time in it.
     is_grey: bool

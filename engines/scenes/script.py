@@ -11,7 +11,7 @@ from scipy.ndimage import gaussian_filter1d
 from edge.reporting.errors import InputError, did_you_mean
 from edge.signals.arrays import Array
 
-ODDS = {
+KIND_PROBABILITIES = {
     # The infant.
     "apnoea": 0.5, "periodic-breathing": 0.15, "shallow-breathing": 0.12, "ventilator": 0.07, "no-breaths": 0.05,
     "heartbeat-shake": 0.14, "bradycardia": 0.2, "tachycardia": 0.06, "no-pulse": 0.08, "arrest": 0.04,
@@ -35,14 +35,14 @@ MIMICS = (
 """What most readily passes for breathing."""
 ILLNESS = frozenset({"apnoea", "no-breaths", "bradycardia", "tachycardia", "arrest", "empty"})
 """What a scene of an infant who is well leaves out."""
-_HARDEST = ("heartbeat-shake", "heartbeat-shake", "shadow")
+_OVERSAMPLED_MIMICS = ("heartbeat-shake", "heartbeat-shake", "shadow")
 TRUTH_HZ = 100
-SHORTEST_S, LONGEST_S = 30, 3600
+MIN_DURATION_S, MAX_DURATION_S = 30, 3600
 
 
 @dataclass(frozen=True)
 class Script:
-    """Each part of a scene draws from a stream of its own, so a new kind leaves the others as they were."""
+    """Each part of a scene has its own random stream, so a new kind leaves the others as they were."""
 
     seed: int
     seconds: int
@@ -50,25 +50,28 @@ class Script:
     onset_s: float | None = None  # Of an apnoea that lasts to the end. None: it is drawn, with its length.
 
     def __post_init__(self) -> None:
-        if not SHORTEST_S <= self.seconds <= LONGEST_S:
-            raise InputError(f"A scene lasts from {SHORTEST_S} to {LONGEST_S} seconds, not {self.seconds}.")
+        if not MIN_DURATION_S <= self.seconds <= MAX_DURATION_S:
+            raise InputError(
+                f"A scene lasts from {MIN_DURATION_S} to {MAX_DURATION_S} seconds, not {self.seconds}."
+            )
         _check(self.kinds)
 
     @classmethod
     def random(cls, seed: int, seconds: int) -> "Script":
-        """Half of the scenes are calmer than the odds say, as a sleeping infant's cot is.
+        """Half of the scenes are calmer than KIND_PROBABILITIES says, as a sleeping infant's cot is.
 
-        Half of those have an apnoea and one mimic for certain: hard negatives, which the odds alone make too rare.
+        Half of those have an apnoea and one mimic for certain: hard negatives, which would otherwise be too rare.
         """
         streams = cls(seed, seconds, frozenset())
         calm = streams.rng("calm").random() < 1 / 2
         kinds = {
             kind
-            for kind, odds in ODDS.items()
-            if streams.rng(f"has {kind}").random() < (odds / 3 if calm and kind != "apnoea" else odds)
+            for kind, probability in KIND_PROBABILITIES.items()
+            if streams.rng(f"has {kind}").random()
+            < (probability / 3 if calm and kind != "apnoea" else probability)
         }
         if calm and (rng := streams.rng("mimic")).random() < 1 / 2:
-            kinds |= {"apnoea", mimic := str(rng.choice([*MIMICS, *_HARDEST]))}
+            kinds |= {"apnoea", mimic := str(rng.choice([*MIMICS, *_OVERSAMPLED_MIMICS]))}
             kinds |= {"bradycardia"} if mimic == "heartbeat-shake" else set()
             kinds |= {"no-breaths"} if rng.random() < 0.1 else set()
         return cls(seed, seconds, frozenset(kinds))
@@ -81,7 +84,7 @@ class Script:
 
     @cached_property
     def time_s(self) -> Array:
-        """The times of every course: so finely spaced that any frame rate can read from them."""
+        """The sample times of every signal: so finely spaced that any frame rate can read from them."""
         return np.arange((self.seconds + 1) * TRUTH_HZ) / TRUTH_HZ
 
     def noise(self, rng: np.random.Generator, smoothing_s: float) -> Array:
@@ -95,26 +98,24 @@ class Script:
         return np.clip(np.minimum(self.time_s - start_s, end_s + ramp_s - self.time_s) / ramp_s, 0, 1)
 
     def episodes(
-        self, rng: np.random.Generator, shortest_s: float, longest_s: float, apart_s: float
+        self, rng: np.random.Generator, shortest_s: float, longest_s: float, mean_gap_s: float
     ) -> Iterator[tuple[float, float]]:
         """The start and end of each. The first begins within the first minute."""
         start_s = rng.uniform(0, min(self.seconds, 60) - 4)
         while start_s < self.seconds:
             yield start_s, (end_s := start_s + rng.uniform(shortest_s, longest_s))
-            start_s = end_s + rng.uniform(0.3, 1.7) * apart_s
+            start_s = end_s + rng.uniform(0.3, 1.7) * mean_gap_s
 
-    def swing(self, rng: np.random.Generator, breaths: Array) -> Array:
-        """A distractor's cycles. Mostly it keeps a pace of its own, and sometimes the breaths', or nearly."""
+    def distractor_phase(self, rng: np.random.Generator, breaths: Array) -> Array:
+        """A distractor's phase in cycles. Its frequency is mostly its own, and sometimes at or near the breaths'."""
         hertz = np.exp(rng.uniform(np.log(0.25), np.log(2.2)))
-        if (nearness := rng.random()) < 0.3 and breaths[12 * TRUTH_HZ] > breaths[0]:
-            hertz = (
-                (breaths[12 * TRUTH_HZ] - breaths[0]) / 12 * (1 if nearness < 0.15 else 2 * nearness + 0.55)
-            )
-        pace = np.exp(rng.choice([0, 0.02, 0.1]) * self.noise(rng, rng.uniform(1, 5)))
-        return rng.random() + hertz * np.cumsum(pace) / TRUTH_HZ
+        if (draw := rng.random()) < 0.3 and breaths[12 * TRUTH_HZ] > breaths[0]:
+            hertz = (breaths[12 * TRUTH_HZ] - breaths[0]) / 12 * (1 if draw < 0.15 else 2 * draw + 0.55)
+        relative_rate = np.exp(rng.choice([0, 0.02, 0.1]) * self.noise(rng, rng.uniform(1, 5)))
+        return rng.random() + hertz * np.cumsum(relative_rate) / TRUTH_HZ
 
-    def sometimes(self, rng: np.random.Generator) -> Array:
-        """When a distractor is at work: all along, or from a moment on, or now and then."""
+    def distractor_gate(self, rng: np.random.Generator) -> Array:
+        """1 while a distractor is active: throughout, from some moment on, or in episodes."""
         if (draw := rng.random()) < 0.55:
             return np.ones_like(self.time_s)
         if draw < 0.85:
@@ -132,5 +133,5 @@ def parse_kinds(text: str) -> frozenset[str]:
 
 
 def _check(kinds: frozenset[str]) -> None:
-    for kind in sorted(kinds - set(ODDS)):
-        raise InputError(f"{kind} is not a kind of scene. {did_you_mean(kind, ODDS)}")
+    for kind in sorted(kinds - set(KIND_PROBABILITIES)):
+        raise InputError(f"{kind} is not a kind of scene. {did_you_mean(kind, KIND_PROBABILITIES)}")

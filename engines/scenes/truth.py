@@ -1,4 +1,4 @@
-"""What really happened in a scene. It is for scoring and training, and never reaches the monitor."""
+"""A scene's ground truth. It is for scoring and training, and never reaches the monitor."""
 
 from dataclasses import dataclass, fields, replace
 from functools import cached_property
@@ -16,29 +16,31 @@ MIN_PAUSE_S = 3
 @dataclass(frozen=True)
 class Truth:
     volume: Array  # Of the lungs: about 1 for a usual breath.
-    breaths: Array  # So far: whole at the top of each, and level between breaths.
+    breaths: Array  # The respiratory phase in breaths: an integer at each peak, and constant between breaths.
     breathing: Array  # False between breaths.
-    beats: Array  # So far; level where there is no pulse.
+    beats: Array  # The cardiac phase in beats; constant where there is no pulse.
     present: Array  # The infant is in the cot.
     handled: Array  # A carer's hand is at it.
-    hertz: int  # Of the courses' samples.
+    hertz: int  # The sample rate.
 
     @property
-    def courses(self) -> dict[str, Array]:
+    def signals(self) -> dict[str, Array]:
         return {each.name: getattr(self, each.name) for each in fields(self) if each.name != "hertz"}
 
     def sampled_at(self, hertz: int) -> "Truth":
         return replace(
-            self, hertz=hertz, **{name: each[:: self.hertz // hertz] for name, each in self.courses.items()}
+            self, hertz=hertz, **{name: each[:: self.hertz // hertz] for name, each in self.signals.items()}
         )
 
     @cached_property
     def paused(self) -> Array:
-        least = MIN_PAUSE_S * self.hertz
-        return ~binary_closing(np.pad(self.breathing, least, "edge"), np.ones(least))[least:-least]
+        min_samples = MIN_PAUSE_S * self.hertz
+        return ~binary_closing(np.pad(self.breathing, min_samples, "edge"), np.ones(min_samples))[
+            min_samples:-min_samples
+        ]
 
     def respiratory_rate(self, time_s: float) -> float:
-        """Per minute, over the time that a rate covers and without its pauses. 0 if it holds no breath."""
+        """Per minute, over the rate's window and without its pauses. 0 if that holds no breath."""
         span = self._span(time_s, BREATHING_WINDOW_S)
         counted = (~self.paused & self.present)[span][1:]
         return float(np.diff(self.breaths[span]) @ counted * 60 * self.hertz / max(1, counted.sum()))

@@ -1,4 +1,4 @@
-"""What DeepPhys and MTTS-CAN are taught: the slope of the pulse, and for MTTS-CAN that of breathing too."""
+"""The loss of DeepPhys and MTTS-CAN: on the pulse's first derivative, and for MTTS-CAN on breathing's too."""
 
 import numpy as np
 import torch
@@ -11,7 +11,7 @@ from edge.simulator.cells import log_uniform
 from edge.simulator.rhythm import breath_wave
 from engines.data.clips import Examples
 from engines.networks.attention import DeepPhys
-from engines.networks.front import slope
+from engines.networks.front import first_difference
 from engines.training import losses
 from engines.training.loop import Loss
 from engines.training.pulse import tensor
@@ -23,12 +23,14 @@ def attention_loss(model: DeepPhys, draw: Examples, batch: int) -> Loss:
         cells, breaths = zip(*(with_breathing(rng, example.cells) for example in examples), strict=True)
         slopes = model(tensor([with_appearance(each) for each in cells]))
         pulses = tensor([np.zeros(len(TIME_S)) if each.wave is None else each.wave for each in examples])
-        targets = slope(pulses) / (slope(pulses).std(1, keepdim=True) + 1e-3)
-        # The slope is summed again before use, so its slow errors matter far more than their size says.
-        summed = slopes.cumsum(2) @ tensor(list(detrending_matrix().T))
-        each = (slopes[:, 0] - targets).square().mean(1) + losses.negative_pearson(summed[:, 0], pulses)
+        targets = first_difference(pulses) / (first_difference(pulses).std(1, keepdim=True) + 1e-3)
+        # The derivative is integrated before use, which amplifies its low-frequency errors.
+        integrated = slopes.cumsum(2) @ tensor(list(detrending_matrix().T))
+        each = (slopes[:, 0] - targets).square().mean(1) + losses.negative_pearson(integrated[:, 0], pulses)
         if model.outputs == 2:  # Which way a breath moves the picture is unknown, so its sign is free.
-            each = each + 0.3 * (1 - torch.abs(1 - losses.negative_pearson(summed[:, 1], tensor(breaths))))
+            each = each + 0.3 * (
+                1 - torch.abs(1 - losses.negative_pearson(integrated[:, 1], tensor(breaths)))
+            )
         return each.mean()
 
     return loss

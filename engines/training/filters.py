@@ -1,4 +1,4 @@
-"""What the LSTM filters are taught: the clean wave under a noisy one."""
+"""The LSTM filters' denoising loss: the mean squared error from the clean wave."""
 
 import numpy as np
 from torch import Tensor
@@ -8,7 +8,7 @@ from engines.networks.lstm import ManyToMany, ManyToOne
 from engines.training.loop import Loss
 from engines.training.pulse import noisy_wave, tensor
 
-_STRETCHES_A_WAVE = 4
+_SEGMENTS_PER_WAVE = 4
 
 
 def filter_loss(model: ManyToMany, batch: int) -> Loss:
@@ -16,7 +16,7 @@ def filter_loss(model: ManyToMany, batch: int) -> Loss:
         noisy, clean, _ = zip(*(noisy_wave(rng) for _ in range(batch)), strict=True)
         if not isinstance(model, ManyToOne):
             return (model(tensor(noisy)) - tensor(clean)).square().mean()
-        ends = rng.integers(0, len(clean[0]), _STRETCHES_A_WAVE)
+        ends = rng.integers(0, len(clean[0]), _SEGMENTS_PER_WAVE)
         inputs = tensor([stretches(wave)[ends] for wave in noisy]).flatten(0, 1)
         return (model(inputs)[:, 0] - tensor(clean)[:, ends].flatten()).square().mean()
 

@@ -61,21 +61,21 @@ def fit(model: nn.Module, loss: Loss, plan: Plan) -> float:
     if processes > 1 and not distributed.is_initialized():
         distributed.init_process_group("nccl" if torch.cuda.is_available() else "gloo")
     model.to(device()).train()
-    learning = {name: p for name, p in model.named_parameters() if p.requires_grad}
+    trainable = {name: p for name, p in model.named_parameters() if p.requires_grad}
     groups = [
         {
-            "params": [p for name, p in learning.items() if name.startswith(plan.slower) == slow],
+            "params": [p for name, p in trainable.items() if name.startswith(plan.slower) == slow],
             "share": share,
         }
         for slow, share in ((False, 1.0), (True, 0.25))
     ]
     optimiser = torch.optim.AdamW(groups, weight_decay=0.02, betas=(0.9, 0.98), fused=True)
-    done, seconds, recent = 0, 0.0, math.nan
+    done, seconds, smoothed_loss = 0, 0.0, math.nan
     if plan.checkpoint.exists():
         saved = load_checkpoint(plan.checkpoint)
         model.load_state_dict(saved["model"])
         optimiser.load_state_dict(saved["optimiser"])
-        done, seconds, recent = saved["step"], saved["seconds"], saved["loss"]
+        done, seconds, smoothed_loss = saved["step"], saved["seconds"], saved["loss"]
 
     started, saved_at = time.process_time() - seconds, time.monotonic()
     bar = tqdm(
@@ -93,18 +93,20 @@ def fit(model: nn.Module, loss: Loss, plan: Plan) -> float:
         value = loss(rng, progress)
         value.backward()
         if processes > 1:
-            _average_gradients(list(learning.values()), processes)
-        if torch.isfinite(nn.utils.clip_grad_norm_(learning.values(), 2.0)):
+            _average_gradients(list(trainable.values()), processes)
+        if torch.isfinite(nn.utils.clip_grad_norm_(trainable.values(), 2.0)):
             optimiser.step()
-            recent = value.item() if math.isnan(recent) else 0.99 * recent + 0.01 * value.item()
-        bar.set_postfix(loss=f"{recent:.3f}", refresh=False)
+            smoothed_loss = (
+                value.item() if math.isnan(smoothed_loss) else 0.99 * smoothed_loss + 0.01 * value.item()
+            )
+        bar.set_postfix(loss=f"{smoothed_loss:.3f}", refresh=False)
         if rank == 0 and (step + 1 == plan.steps or time.monotonic() - saved_at > _SAVE_EVERY_S):
-            state = {"step": step + 1, "loss": recent, "notes": plan.notes}
+            state = {"step": step + 1, "loss": smoothed_loss, "notes": plan.notes}
             state |= {"model": model.state_dict(), "optimiser": optimiser.state_dict()}
             save_checkpoint(state | {"seconds": time.process_time() - started}, plan.checkpoint)
             saved_at = time.monotonic()
     model.eval()
-    return recent
+    return smoothed_loss
 
 
 def _average_gradients(parameters: list[nn.Parameter], processes: int) -> None:

@@ -9,8 +9,8 @@ _SNR_WEIGHT = 1.32 / 10.9  # The RTRPPG thesis's lambda over its kappa.
 
 
 def negative_pearson(waves: Tensor, targets: Tensor) -> Tensor:
-    ours, theirs = (each - each.mean(1, keepdim=True) for each in (waves, targets))
-    return 1 - torch.cosine_similarity(ours, theirs, dim=1, eps=1e-6)
+    centred, centred_targets = (each - each.mean(1, keepdim=True) for each in (waves, targets))
+    return 1 - torch.cosine_similarity(centred, centred_targets, dim=1, eps=1e-6)
 
 
 def negative_snr(waves: Tensor, rates_bpm: Tensor, within_bpm: float = 9) -> Tensor:
@@ -26,12 +26,12 @@ def pearson_and_snr(waves: Tensor, targets: Tensor, rates_bpm: Tensor) -> Tensor
 
 
 def squared_error(waves: Tensor, targets: Tensor) -> Tensor:
-    """Unlike the others it minds the wave's size, so a network learns to shrink a wave that it doubts."""
+    """Unlike the others it is not scale-invariant, so a network learns to shrink a wave when it is uncertain."""
     return 2 * (waves - targets).square().mean(1)
 
 
-def size_error(waves: Tensor, wanted: Tensor | float) -> Tensor:
-    """For the losses that ignore size. A pulse of peak 1 has power 1; an offset or a hum cannot stand in for it."""
+def amplitude_penalty(waves: Tensor, wanted: Tensor | float) -> Tensor:
+    """An amplitude penalty for the scale-invariant losses. A pulse of peak 1 has power 1; only in-band power counts."""
     power, bpm = _spectrum(waves)
     within = (power * ((bpm >= 0.7 * LOWEST_BPM) & (bpm <= 1.3 * HIGHEST_BPM))).sum(1) / (power.sum(1) + 1e-6)
     whole = 2 * waves.square().mean(1)

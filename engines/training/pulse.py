@@ -1,4 +1,4 @@
-"""What the pulse extractors and RateProbEst are taught."""
+"""The losses of the pulse extractors and RateProbEst."""
 
 from collections.abc import Callable, Sequence
 
@@ -43,23 +43,23 @@ def extractor_loss(
     rate_loss: str = "laplace",
     coarse_first: bool = True,
 ) -> Loss:
-    """With `fused`, RateProbEst reads each wave and its loss reaches back through both networks."""
+    """With `fused`, RateProbEst reads each wave, and both networks are trained end to end."""
 
     def loss(rng: np.random.Generator, progress: float) -> Tensor:
         examples = [draw(rng) for _ in range(batch)]
-        windows = _sized(model, windows_of(examples), progress if coarse_first else 1)
-        waves, guesses = model.looks(windows) if isinstance(model, CellNet) else (model(windows), None)
+        windows = _progressively_resized(model, windows_of(examples), progress if coarse_first else 1)
+        waves, coarse_waves = model.passes(windows) if isinstance(model, CellNet) else (model(windows), None)
         rates_bpm = tensor([example.rate_bpm for example in examples])
         targets = tensor([np.zeros(SAMPLES) if each.wave is None else each.wave for each in examples])
-        traced = tensor([example.wave is not None for example in examples]) > 0
+        has_waveform = tensor([example.wave is not None for example in examples]) > 0
         each = torch.where(
-            traced, _wave_loss(wave_loss, waves, targets, rates_bpm), _rate_only(waves, rates_bpm)
+            has_waveform, _wave_loss(wave_loss, waves, targets, rates_bpm), _rate_only_loss(waves, rates_bpm)
         )
-        if guesses is not None:
-            each = each + 0.3 * traced * losses.squared_error(guesses, targets)
+        if coarse_waves is not None:
+            each = each + 0.3 * has_waveform * losses.squared_error(coarse_waves, targets)
         if fused is not None:
             each = each + 0.05 * RATE_LOSSES[rate_loss](
-                fused(2**0.5 * waves[:, None]), _or_any(rates_bpm) / 60
+                fused(2**0.5 * waves[:, None]), _random_where_no_pulse(rates_bpm) / 60
             )
         return each.mean()
 
@@ -69,7 +69,7 @@ def extractor_loss(
 def rate_loss(
     model: nn.Module, draw: Examples, extract: Callable[[Tensor], Tensor], batch: int, kind: str = "laplace"
 ) -> Loss:
-    """RateProbEst learns from an extractor's waves, from plain colour traces, and from made-up waves."""
+    """RateProbEst learns from an extractor's waves, from plain colour traces, and from synthetic waves."""
 
     def loss(rng: np.random.Generator, _progress: float) -> Tensor:
         examples = [draw(rng) for _ in range(batch - batch // 3)]
@@ -79,11 +79,11 @@ def rate_loss(
             waves = [2**0.5 * extract(windows[:learned])]
         mixes = rng.uniform([0, 0, -0.5], [1, 2, 0], (len(windows) - learned, 3))
         traces = np.einsum("bc,bct->bt", mixes, windows[learned:].mean((3, 4)).cpu().numpy())
-        made_up = [noisy_wave(rng) for _ in range(batch // 3)]
-        waves += [tensor(list(standardised(traces))), tensor([wave for wave, _, _ in made_up])]
-        rates_bpm = tensor([each.rate_bpm for each in examples] + [rate for _, _, rate in made_up])
+        synthetic = [noisy_wave(rng) for _ in range(batch // 3)]
+        waves += [tensor(list(standardised(traces))), tensor([wave for wave, _, _ in synthetic])]
+        rates_bpm = tensor([each.rate_bpm for each in examples] + [rate for _, _, rate in synthetic])
         flipped = torch.cat(waves) * tensor(list(rng.choice([-1, 1], (batch, 1))))
-        return RATE_LOSSES[kind](model(flipped[:, None]), _or_any(rates_bpm) / 60).mean()
+        return RATE_LOSSES[kind](model(flipped[:, None]), _random_where_no_pulse(rates_bpm) / 60).mean()
 
     return loss
 
@@ -110,34 +110,34 @@ def _wave_loss(kind: str, waves: Tensor, targets: Tensor, rates_bpm: Tensor) -> 
         shape = losses.negative_snr(waves, rates_bpm) / 10
     else:
         shape = losses.pearson_and_snr(waves, targets, rates_bpm)
-    # These losses ignore the wave's size, but the judge reads doubt from it.
-    return torch.where(rates_bpm > 0, shape + losses.size_error(waves, 1), squared)
+    # These losses are scale-invariant, but the quality model reads confidence from the amplitude.
+    return torch.where(rates_bpm > 0, shape + losses.amplitude_penalty(waves, 1), squared)
 
 
-def _rate_only(waves: Tensor, rates_bpm: Tensor) -> Tensor:
-    """The SNR loss, with the wave's power drawn to what its purity deserves."""
+def _rate_only_loss(waves: Tensor, rates_bpm: Tensor) -> Tensor:
+    """The SNR loss, with the wave's power pulled towards the share of it that lies at the true rate."""
     noise_db = losses.negative_snr(waves, rates_bpm)
-    purity = 1 / (1 + 10 ** (noise_db.detach() / 10))
-    return noise_db.clamp(min=-9) / 20 + losses.size_error(waves, purity)
+    signal_share = 1 / (1 + 10 ** (noise_db.detach() / 10))
+    return noise_db.clamp(min=-9) / 20 + losses.amplitude_penalty(waves, signal_share)
 
 
-def _or_any(rates_bpm: Tensor) -> Tensor:
+def _random_where_no_pulse(rates_bpm: Tensor) -> Tensor:
     """A clip with no pulse gets a random rate, so that the only good answer is a wide scale."""
     return torch.where(
         rates_bpm > 0, rates_bpm, torch.empty_like(rates_bpm).uniform_(LOWEST_BPM, HIGHEST_BPM)
     )
 
 
-def _sized(model: nn.Module, windows: Tensor, progress: float) -> Tensor:
+def _progressively_resized(model: nn.Module, windows: Tensor, progress: float) -> Tensor:
     """PhysNet learns most of what it needs on a coarse window, at a fraction of the cost."""
     if isinstance(model, PhysNet) and progress > 0.93:
         fine = nn.functional.interpolate(windows, scale_factor=(1, 4, 4))
-        return fine + 3 * torch.rand(len(fine), 1, 1, 1, 1, device=fine.device) * _detail(fine)
+        return fine + 3 * torch.rand(len(fine), 1, 1, 1, 1, device=fine.device) * _subcell_noise(fine)
     return windows
 
 
-def _detail(fine: Tensor) -> Tensor:
-    """Noise, as loud as each cell's own, that averages to nothing within the cell."""
+def _subcell_noise(fine: Tensor) -> Tensor:
+    """Noise with each cell's own standard deviation, and a mean of zero within the cell."""
     noise = torch.randn_like(fine)
     noise -= nn.functional.interpolate(nn.functional.avg_pool3d(noise, (1, 4, 4)), scale_factor=(1, 4, 4))
     return noise * fine.std(2, keepdim=True)

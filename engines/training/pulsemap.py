@@ -1,4 +1,4 @@
-"""What the pulse map's classifier is taught: Bousefsaf's synthetic patches."""
+"""The pulse map classifier's training data and loss: Bousefsaf's synthetic patches."""
 
 import numpy as np
 import torch

@@ -1,4 +1,4 @@
-"""Training the respiration network on windows from its own runs, so that it learns with its own reference records."""
+"""Training the respiration network on its own rollouts, so that it learns with its own reference records."""
 
 from collections.abc import Sequence
 from dataclasses import fields
@@ -11,7 +11,7 @@ from torch.nn.functional import binary_cross_entropy_with_logits, cross_entropy
 from edge.inference.network import Network
 from edge.vitals.respiration.tracker import ChestTracker
 from edge.vitals.respiration.waveform import INPUT
-from engines.networks.flow_traces import FlowTraces, Traces, flow_and_gain, unit
+from engines.networks.flow_traces import FlowTraces, Traces, flow_and_gain, unit_power
 from engines.networks.respiration import RespirationNet
 from engines.scenes.pool import Source, StoredScene
 from engines.training.loop import Loss, device
@@ -19,16 +19,16 @@ from engines.training.respiration_targets import Targets, truth_windows
 from engines.training.rollouts import augmented, snapshot
 
 Window = dict[str, Tensor]
-_MOST_WINDOWS = 50_000  # 9 GB.
+_MAX_BUFFER_WINDOWS = 50_000  # 9 GB.
 _KEPT_ONE_IN = 3
 _REFRESHES, _REFRESHED_SHARE = 24, 0.045
 _FALSE_REFERENCE_COST = 4.0
 """Confidence in a mimic during a pause overwrites the record by which that pause is seen."""
-_REFERENCE = ("pattern", "background", "since_reference", "reference")
+_REFERENCE_INPUTS = ("pattern", "background", "since_reference", "reference")
 
 
 class ReplayBuffer:
-    """Windows and their truth. The oldest make way for those that the newest weights give."""
+    """Windows and their ground truth. Rollouts of the newest weights replace the oldest."""
 
     def __init__(self, sources: Sequence[Source]) -> None:
         self._sources = [sources[at] for at in np.random.default_rng(0).permutation(len(sources))]
@@ -40,9 +40,9 @@ class ReplayBuffer:
         self._windows.clear()
         for _ in range(min(count, len(self._sources))):
             self._scenes.pop(self._next, None)
-            self._scenes[self._next] = self._run(self._sources[self._next](), network, rng)
+            self._scenes[self._next] = self._rollout(self._sources[self._next](), network, rng)
             self._next = (self._next + 1) % len(self._sources)
-            while sum(map(len, self._scenes.values())) > _MOST_WINDOWS:
+            while sum(map(len, self._scenes.values())) > _MAX_BUFFER_WINDOWS:
                 del self._scenes[next(iter(self._scenes))]
         self._windows = [each for scene in self._scenes.values() for each in scene]
 
@@ -50,7 +50,7 @@ class ReplayBuffer:
         chosen = [self._windows[at] for at in rng.integers(len(self._windows), size=size)]
         return {name: torch.cat([each[name] for each in chosen]).to(device()).float() for name in chosen[0]}
 
-    def _run(self, scene: StoredScene, network: Network, rng: np.random.Generator) -> list[Window]:
+    def _rollout(self, scene: StoredScene, network: Network, rng: np.random.Generator) -> list[Window]:
         tracker, seconds, windows = ChestTracker(network), augmented(scene, rng), []
         truth = torch.from_numpy(truth_windows(scene.truth, len(seconds)))
         start, offset = rng.integers(len(seconds) // 2) * (rng.random() < 0.12), rng.integers(_KEPT_ONE_IN)
@@ -75,8 +75,11 @@ def respiration_loss(model: RespirationNet, sources: Sequence[Source], batch: in
             buffer.refresh(snapshot(model), max(8, round(share * len(sources))), rng)
             refreshed = stage
         window = buffer.batch(batch, rng)
-        remembers = torch.rand(batch, device=device()) > 0.06
-        window |= {name: (window[name].transpose(0, -1) * remembers).transpose(0, -1) for name in _REFERENCE}
+        keeps_reference = torch.rand(batch, device=device()) > 0.06
+        window |= {
+            name: (window[name].transpose(0, -1) * keeps_reference).transpose(0, -1)
+            for name in _REFERENCE_INPUTS
+        }
         traces = Traces(*(window[each.name] for each in fields(Traces)))
         targets = Targets.of(window["truth"], window["courses"][:, -1])
         outputs = model.estimate(window, traces)
@@ -88,7 +91,7 @@ def respiration_loss(model: RespirationNet, sources: Sequence[Source], batch: in
 
 
 def _loss(outputs: Window, targets: Targets, has_reference: Tensor) -> Tensor:
-    """Which way is in cannot be seen, so the truth takes the sign of the wave that the network drew out."""
+    """Inspiration cannot be told from expiration, so the target takes the sign of the extracted wave."""
     phase, estimated = outputs["phase"], outputs["phase"].detach()
     sign = torch.where((outputs["carrier"] * targets.waveform[:, 1::2]).sum(1, keepdim=True) < 0, -1, 1)
     activity = binary_cross_entropy_with_logits(outputs["activity"], targets.activity, reduction="none")
@@ -107,8 +110,10 @@ def _loss(outputs: Window, targets: Targets, has_reference: Tensor) -> Tensor:
 def _attention_loss(outputs: Window, targets: Targets, traces: Traces) -> Tensor:
     """Each bin learns its coherence with the breaths. As a logit that is its log SNR, the best weight for it."""
     loadings = (
-        unit(targets.waveform[:, None, 1::2], 0.02) @ traces.paths.transpose(1, 2) / traces.paths.shape[2]
+        unit_power(targets.waveform[:, None, 1::2], 0.02)
+        @ traces.paths.transpose(1, 2)
+        / traces.paths.shape[2]
     )
-    sizes = flow_and_gain(traces.paths.norm(dim=2) ** 2 / traces.paths.shape[2])
-    coherence = (flow_and_gain(loadings * loadings) / (sizes + 0.1))[:, None].expand_as(outputs["attention"])
+    powers = flow_and_gain(traces.paths.norm(dim=2) ** 2 / traces.paths.shape[2])
+    coherence = (flow_and_gain(loadings * loadings) / (powers + 0.1))[:, None].expand_as(outputs["attention"])
     return binary_cross_entropy_with_logits(outputs["attention"], coherence.clamp(0, 1))

@@ -1,4 +1,4 @@
-"""Running the respiration path over stored scenes, exactly as the monitor does, to train on what it sees."""
+"""Rollouts: running the respiration pipeline over stored scenes as the monitor does, to train on its inputs."""
 
 import warnings
 from dataclasses import replace
@@ -19,9 +19,9 @@ from edge.vitals.reading import RESPIRATION_SAMPLE_HZ
 from edge.vitals.respiration.observation import Observation
 from edge.vitals.respiration.waveform import INPUT
 from engines.scenes.pool import StoredScene
-from engines.training.mimics import shaken_by_a_slowing_heart, under_a_changing_light
+from engines.training.mimics import with_cardiac_motion, with_changing_light
 
-_RESTLESS = {
+_RESTLESS_KINDS = {
     "squirm", "turn", "kicking", "limbs", "head", "twitch", "hands", "blanket", "lifted-out", "bump", "empty",
     "no-breaths", "heartbeat-shake", "dimming", "glare", "defocus", "crying", "squirm-before-apnoea",
 }  # fmt: skip
@@ -39,11 +39,11 @@ def snapshot(model: nn.Module) -> Network:
 
 
 def augmented(scene: StoredScene, rng: np.random.Generator, mimic_share: float = 0.3) -> list[Observation]:
-    """With another contrast, size of cell, box and detector, a heartbeat that is read now and then, and mimics."""
-    if "apnoea" in scene.kinds and not scene.kinds & _RESTLESS and rng.random() < mimic_share:
-        scene = shaken_by_a_slowing_heart(scene, rng)
+    """Augments contrast, cell size, box and detector score, and adds an intermittent heartbeat and mimics."""
+    if "apnoea" in scene.kinds and not scene.kinds & _RESTLESS_KINDS and rng.random() < mimic_share:
+        scene = with_cardiac_motion(scene, rng)
     elif rng.random() < 0.8 * mimic_share:
-        scene = under_a_changing_light(scene, rng)
+        scene = with_changing_light(scene, rng)
     contrast, cell = np.float32(log_uniform(rng, 0.35, 1.6)), np.float32(log_uniform(rng, 0.7, 3.5))
     # Cells that are larger have steeper edges, and the same movement is a smaller share of one.
     units = np.array([cell * contrast**2, cell * contrast**2, contrast**2, contrast])[:, None, None, None]

@@ -19,7 +19,7 @@ from engines.scenes.heart_pool import heart_scene_paths, read_heart_scene
 from engines.scenes.replay import replay
 
 MAX_SCENES = 500
-_SCENE_SHARE = 0.25
+_SCENE_PROBABILITY = 0.25
 _RECORD = np.dtype([("cells", "f4", (SAMPLES, SIDE, SIDE, 3)), ("beats", "f4", SAMPLES), ("is_grey", "?")])
 
 
@@ -33,7 +33,7 @@ def with_scene_windows(clips: Examples, folder: Path, grey: bool) -> Examples:
     chosen = np.flatnonzero(windows["is_grey"] == grey)
 
     def example(rng: np.random.Generator) -> Example:
-        if rng.random() >= _SCENE_SHARE or not len(chosen):
+        if rng.random() >= _SCENE_PROBABILITY or not len(chosen):
             return clips(rng)
         cells, beats, _ = windows[rng.choice(chosen)]
         beating = np.gradient(beats) > 0
@@ -45,7 +45,7 @@ def with_scene_windows(clips: Examples, folder: Path, grey: bool) -> Examples:
 
 
 def _windows(folder: Path) -> Iterator[tuple[Array, Array, bool]]:
-    """None with a carer in it: whose pulse it is, is not for an extractor to say."""
+    """Windows with a carer are left out: an extractor cannot tell whose pulse it sees."""
     networks = Networks(OnnxRuntime(), "cellnet", "none", "rateprobest")
     for path in tqdm(heart_scene_paths(folder)[:MAX_SCENES], "cut", unit="scene", disable=None):
         for second in replay(read_heart_scene(path), networks):

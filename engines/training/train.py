@@ -1,4 +1,4 @@
-"""Training one network, from nothing or from weights that exist."""
+"""Training one network, from scratch or from existing weights."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -21,7 +21,7 @@ from engines.networks.checkpoint import load_checkpoint
 from engines.networks.heart_quality import HeartQuality
 from engines.networks.lstm import ManyToMany
 from engines.networks.respiration import RespirationNet
-from engines.networks.slimming import imitate
+from engines.networks.slimming import initialise_factorised
 from engines.networks.yolo import Yolo
 from engines.scenes.heart_pool import heart_scene_paths
 from engines.scenes.pool import Source, scene_sources
@@ -36,9 +36,9 @@ from engines.training.respiration import respiration_loss
 from engines.training.respiration_quality import quality_loss
 from engines.training.scene_windows import with_scene_windows
 
-_SLIMMED = ("detector", "rateprobest")
-_KIND = ("network", "fused", "folded", "slim", "names")
-"""What a checkpoint must share with the job that goes on from it."""
+_FACTORISABLE = ("detector", "rateprobest")
+_RESUME_KEYS = ("network", "fused", "folded", "slim", "names")
+"""What a checkpoint must share with the job that resumes it."""
 
 
 @dataclass(frozen=True)
@@ -49,7 +49,7 @@ class Job:
     checkpoint: Path
     clips: Path | None = None
     pictures: Path | None = None
-    start: Path | None = None  # Weights to go on from.
+    start: Path | None = None  # Initial weights.
     teacher: Path | None = None  # The network whose waves RateProbEst or a quality model learns to read.
     steps: int | None = None
     batch: int | None = None
@@ -58,7 +58,7 @@ class Job:
     wave_loss: str = "squared"
     rate_loss: str = "laplace"
     fused: bool = False
-    slim: bool = False  # Make a slim network of `start`.
+    slim: bool = False  # Make a low-rank factorisation of `start`.
     command: str = ""
     scenes: Path | None = None
 
@@ -71,35 +71,37 @@ def train(job: Job, draw: Examples | None = None, data: str = "", scenes: Sequen
     if job.network == "detector" and job.start == shipped("detector") and not job.slim:
         data = "The pictures that the last command names."
     notes |= {"command": job.command, "data": data or notes.get("data", ""), "fused": job.fused}
-    batch, fused, unslimmed = job.batch or recipe.batch, None, None
+    batch, fused, unfactorised = job.batch or recipe.batch, None, None
     if job.slim:
-        if job.network not in _SLIMMED or job.start is None or notes["slim"]:
-            raise InputError(f"--slim takes a {' or a '.join(_SLIMMED)} that is not slim yet, from --from.")
+        if job.network not in _FACTORISABLE or job.start is None or notes["slim"]:
+            raise InputError(
+                f"--slim takes a {' or a '.join(_FACTORISABLE)} that is not slim yet, from --from."
+            )
         notes["slim"] = True
-        unslimmed, model = model.to(device()), weights.build(notes).to(device())
+        unfactorised, model = model.to(device()), weights.build(notes).to(device())
         typical = _loss(job, model, draw, 4 * batch)
-        imitate(model, unslimmed, lambda: typical(np.random.default_rng(job.seed), 0))
+        initialise_factorised(model, unfactorised, lambda: typical(np.random.default_rng(job.seed), 0))
     if job.fused:
         if recipe.output != "pulse":
             raise InputError("Only cellnet, rtrppg and physnet can be trained fused with RateProbEst.")
         fused, notes["rate"] = weights.load(shipped("rateprobest"))
     if job.checkpoint.exists():
         before = load_checkpoint(job.checkpoint)["notes"]
-        if any((before.get(key) or None) != (notes.get(key) or None) for key in _KIND):
+        if any((before.get(key) or None) != (notes.get(key) or None) for key in _RESUME_KEYS):
             raise InputError(f"{job.checkpoint} belongs to another kind of run. Give another --out.")
     rate = job.learning_rate or recipe.learning_rate / (10 if notes.get("folded") or notes.get("slim") else 1)
     slower = ("middle", "late") if isinstance(model, Yolo) and not job.slim else ()
     plan = Plan(job.steps or recipe.steps, rate, job.checkpoint, job.seed, notes, slower)
-    learner = model if fused is None else nn.ModuleDict({"extractor": model, "rate": fused})
+    trained = model if fused is None else nn.ModuleDict({"extractor": model, "rate": fused})
     if job.network.startswith("respiration"):
         return fit(model, _respiration_loss(job, model, scenes, batch), plan)
-    return fit(learner, _loss(job, model, draw, batch, fused, unslimmed), plan)
+    return fit(trained, _loss(job, model, draw, batch, fused, unfactorised), plan)
 
 
 def _initial(job: Job) -> tuple[nn.Module, dict[str, Any]]:
     notes: dict[str, Any] = {"network": job.network}
     if job.network == "detector":
-        notes["names"] = class_list(_needed(job.pictures, "--pictures FOLDER"))
+        notes["names"] = class_list(_required(job.pictures, "--pictures FOLDER"))
     if job.start is None:
         model = weights.build(notes)
         if isinstance(model, Yolo) and not job.checkpoint.exists():
@@ -123,14 +125,14 @@ def _loss(
     draw: Examples | None,
     batch: int,
     fused: nn.Module | None = None,
-    unslimmed: nn.Module | None = None,
+    unfactorised: nn.Module | None = None,
 ) -> Loss:
     if isinstance(model, Yolo):
-        folder = _needed(job.pictures, "--pictures FOLDER")
-        return detector_loss(model, split(read_pictures(folder))[0], batch, cast(Yolo | None, unslimmed))
+        folder = _required(job.pictures, "--pictures FOLDER")
+        return detector_loss(model, split(read_pictures(folder))[0], batch, cast(Yolo | None, unfactorised))
     if isinstance(model, HeartQuality):
         scenes = heart_scene_paths(
-            _needed(job.scenes, "--scenes FOLDER, made by `nicu-engines scenes --heart`")
+            _required(job.scenes, "--scenes FOLDER, made by `nicu-engines scenes --heart`")
         )
         return heart_quality.quality_loss(model, scenes, batch, job.start is None)
     if isinstance(model, ManyToMany):
@@ -138,7 +140,7 @@ def _loss(
     if job.network == "pulsemap":
         return pulsemap_loss(model, batch)
     if draw is None:
-        clips = _needed(job.clips, "--clips FOLDER, made by `nicu-engines simulate`")
+        clips = _required(job.clips, "--clips FOLDER, made by `nicu-engines simulate`")
         draw = ClipPool(clips, grey=job.network == GREY).example
         if job.scenes:
             draw = with_scene_windows(draw, job.scenes, job.network == GREY)
@@ -151,7 +153,7 @@ def _loss(
 
 
 def _respiration_loss(job: Job, model: nn.Module, scenes: Sequence[Source], batch: int) -> Loss:
-    scenes = scenes or scene_sources(_needed(job.scenes, "--scenes FOLDER, made by `nicu-engines scenes`"))
+    scenes = scenes or scene_sources(_required(job.scenes, "--scenes FOLDER, made by `nicu-engines scenes`"))
     if isinstance(model, RespirationNet):
         return respiration_loss(model, scenes, batch, job.start is None)
     teacher = weights.load(job.teacher or shipped("respiration"))[0]
@@ -160,7 +162,7 @@ def _respiration_loss(job: Job, model: nn.Module, scenes: Sequence[Source], batc
     return quality_loss(model, teacher, scenes, batch, job.seed)
 
 
-def _needed(folder: Path | None, option: str) -> Path:
+def _required(folder: Path | None, option: str) -> Path:
     if folder is None:
         raise InputError(f"This network needs {option}.")
     return folder

@@ -24,7 +24,7 @@ from engines.tuning.subjects import split_by_subject
 log = logging.getLogger(__name__)
 
 STEPS = 400
-_RECORDED_SHARE = 0.5
+_RECORDED_PROBABILITY = 0.5
 """The rest is simulated, at every rate in the band: a unit's recordings hold few bradycardias."""
 
 
@@ -36,16 +36,16 @@ def fine_tune(job: Job, recordings: list[Recording], roi: str | None, delay: str
         raise InputError(
             "--recordings fine-tunes cellnet, rtrppg or physnet with its own RateProbEst, or respiration."
         )
-    learned_from, held_out = split_by_subject(recordings, job.seed)
-    stretches = _gather(learned_from, Options(roi), delay)
+    training_set, held_out = split_by_subject(recordings, job.seed)
+    stretches = _gather(training_set, Options(roi), delay)
     sizes = np.array([len(each.rates_bpm) for each in stretches])
-    subjects = len({each.subject for each in learned_from})
+    subjects = len({each.subject for each in training_set})
     data = f"{sizes.sum()} s of recordings of {subjects} subjects, half and half with simulated clips."
     steps, out = job.steps or STEPS, job.checkpoint.with_suffix(".onnx")
     with pool_of(job.clips, min(3000, 8 * steps), job.seed) as pool:
 
         def draw(rng: np.random.Generator) -> Example:
-            if rng.random() < _RECORDED_SHARE:
+            if rng.random() < _RECORDED_PROBABILITY:
                 return stretches[rng.choice(len(stretches), p=sizes / sizes.sum())].example(rng)
             return pool.example(rng)
 

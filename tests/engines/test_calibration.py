@@ -7,14 +7,16 @@ from edge.vitals.heart.extractor import load_extractor
 from edge.vitals.heart.rate.calibration import load_calibration
 from engines.cli import main
 from engines.data.clips import pool_of
-from engines.export.calibrate import fit_calibration, simulated_runs, try_on
+from engines.export.calibrate import collect_trials, fit_calibration, simulated_runs
 
 
 def test_a_few_clips_adjust_a_calibration_without_being_learned_by_heart():
     backend, start = OnnxRuntime(), load_calibration(shipped("cellnet"))
     networks = [load_extractor("cellnet", backend)], backend.load(shipped("rateprobest"))
     with pool_of(None, 120, seed=5) as pool:
-        few, others = (try_on(simulated_runs(pool, 200, aside), *networks, True) for aside in (False, True))
+        few, others = (
+            collect_trials(simulated_runs(pool, 200, aside), *networks, True) for aside in (False, True)
+        )
     (risk, half), (risk_before, half_before) = (
         fit_calibration(few, start)(others.evidence),
         start(others.evidence),

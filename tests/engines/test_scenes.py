@@ -16,7 +16,7 @@ from engines.scenes.physiology import draw_breaths
 from engines.scenes.pool import read_scene, scene_sources
 from engines.scenes.recordings import write_recording
 from engines.scenes.scene import Scene
-from engines.scenes.script import ODDS, Script
+from engines.scenes.script import KIND_PROBABILITIES, Script
 from tests.making import assert_refused, engines, lines_of
 
 SMALL = Camera((96, 96), 8, False, 0)
@@ -34,7 +34,7 @@ def calm():
     return pixels(())
 
 
-@pytest.mark.parametrize("kind", ODDS)
+@pytest.mark.parametrize("kind", KIND_PROBABILITIES)
 def test_each_kind_changes_what_the_camera_sees(kind, calm):
     assert not np.array_equal(pixels({kind}), calm)
 
@@ -50,7 +50,7 @@ def test_any_scene_gives_frames_of_its_cameras_size_and_pace(seed):
     frames = list(islice(scene.frames(), 12))
     assert {each.size for each in frames} == {scene.camera.size}
     assert np.allclose(np.diff([each.time_s for each in frames]), 1 / scene.camera.fps)
-    assert all(np.isfinite(each).all() for each in scene.truth.courses.values())
+    assert all(np.isfinite(each).all() for each in scene.truth.signals.values())
 
 
 @given(seeds)

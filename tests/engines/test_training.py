@@ -22,7 +22,7 @@ from engines.export.bundle import Checks, export_bundle, export_graph
 from engines.networks import weights
 from engines.networks.catalogue import RECIPES
 from engines.networks.folding import fold_norms, lower_convolutions
-from engines.networks.slimming import imitate, slim
+from engines.networks.slimming import factorise, initialise_factorised
 from engines.training import loop, losses
 from engines.training.train import Job, train
 from engines.tuning.recorded import Stretch
@@ -102,7 +102,7 @@ def test_only_the_pulse_counts_towards_a_waves_size():
     pulse, hum = (torch.sin(2 * torch.pi * hertz * TIME_S) for hertz in (2, 8))
     waves = torch.stack([pulse, 0.5 * pulse + 0.375**0.5, 0.5 * pulse + 0.75**0.5 * hum])
     assert (2 * waves.square().mean(1)).tolist() == pytest.approx([1, 1, 1], abs=0.03)
-    assert losses.size_error(waves, 1).tolist() == pytest.approx([0, 1.3, 1.3], abs=0.07)
+    assert losses.amplitude_penalty(waves, 1).tolist() == pytest.approx([0, 1.3, 1.3], abs=0.07)
 
 
 @pytest.mark.parametrize(
@@ -184,8 +184,8 @@ def test_slimming_loses_nothing_of_a_layer_that_answers_in_few_directions(layer,
     whole, batch = torch.nn.Sequential(layer), torch.randn(shape)
     few = torch.randn(layer.out_channels, 4) @ torch.randn(4, layer.weight[0].numel())
     layer.weight.data = few.view_as(layer.weight)
-    slim(thin := copy.deepcopy(whole))
-    imitate(thin, whole, lambda: thin(torch.randn(shape)))
+    factorise(thin := copy.deepcopy(whole))
+    initialise_factorised(thin, whole, lambda: thin(torch.randn(shape)))
     assert sum(each.numel() for each in thin.parameters()) < 0.75 * layer.weight.numel()
     with torch.no_grad():
         assert disagreement(thin(batch).numpy(), whole(batch).numpy()) < 1e-3
