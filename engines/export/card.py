@@ -10,7 +10,8 @@ _CLIPS = (
     "of PhysioNet PICS (Gee, Barbieri, Paydarfar and Indic, 2017)."
 )
 _PICTURES = (
-    '"Infant Detection" (Roboflow Universe, learning-ai-kyix0, CC BY 4.0) and '
+    '"Infant Detection" (Roboflow Universe, learning-ai-kyix0; CC BY 4.0 is its uploader\'s claim, and some look like '
+    "stock photographs) and "
     '"Synthetic Dataset for Infant Detection" (tay10r)'
 )
 _H264_CLIPS = (
@@ -94,7 +95,8 @@ _ABOUT = {
         "one group of look-alike pictures in seven.",
         "No source is held out whole, and all of NJN is from one hospital, so expect less elsewhere. It has seen no "
         "photograph of a hand on an infant, of an empty incubator or in real infrared: those are composites. It takes "
-        "a doll for an infant.",
+        "a doll for an infant. On pictures from other sources it found 1 of 14 real adults'"
+        " hands, and claimed an infant in one empty cot in six.",
     ),
 }
 
