@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 PIP := $(BIN)/python -m pip install --quiet --disable-pip-version-check
-QUICK := tests/config tests/scene/test_blocks.py tests/scene/test_grid.py tests/scene/test_kernels.py \
+QUICK := tests/config tests/scene/test_optical_flow.py tests/scene/test_grid.py tests/scene/test_kernels.py \
 	tests/vitals/test_alarms.py tests/vitals/test_monitor.py tests/cameras/test_file.py tests/test_layout.py
 # JetPack 4 is held to an older PyAV, so what decodes is tested on that one too.
 OLD_AV := $(shell grep '^av==' deploy/pins/jetpack-4.txt 2>/dev/null)
