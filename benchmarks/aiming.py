@@ -11,7 +11,7 @@ from edge.inference.onnx_runtime import OnnxRuntime
 from edge.pictures.box import Box
 from edge.pictures.frame import Frame
 from edge.reporting.table import markdown
-from edge.scene.detector import Detector
+from edge.scene.detection.detector import Detector
 from edge.signals.arrays import Array
 from edge.vitals.options import Options
 

@@ -13,8 +13,8 @@ from types import SimpleNamespace
 import pytest
 
 from benchmarks.rig import Listener, Mosquitto, vitals, wait_for
-from edge.config.settings import MqttSettings
 from edge.compatibility.former_names import MOVED, RENAMED
+from edge.config.settings import MqttSettings
 from edge.vitals.flags import MEANINGS, RESPIRATION_MEANINGS
 from edge.ward.control import Control
 from edge.ward.embedded import free_port

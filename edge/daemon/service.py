@@ -20,7 +20,7 @@ from edge.daemon.reporter import Reporter, describe, describe_respiration
 from edge.daemon.systemd import notify
 from edge.daemon.timings import Timings
 from edge.inference.network import Backend
-from edge.reporting.version import __version__
+from edge.version import __version__
 from edge.vitals.alarms import Alarms, Signs
 from edge.vitals.flags import Flag
 from edge.vitals.monitor import Monitor

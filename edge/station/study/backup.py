@@ -15,12 +15,12 @@ from typing import Any
 
 from edge.files.writing import check_writable, replacing
 from edge.reporting.errors import InputError
-from edge.reporting.version import __version__
 from edge.station.state.stays import StayFacts
 from edge.station.storage.repair.corrections import erase_in
 from edge.station.storage.schema import VERSION as HISTORY_VERSION
 from edge.station.storage.store import FILE_NAME
 from edge.station.study.reading import history_file, read_history
+from edge.version import __version__
 from edge.ward.messages import format_time
 
 VERSION = 1

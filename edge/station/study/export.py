@@ -12,7 +12,6 @@ from urllib.parse import quote
 from edge.config.times import local_zone_name, zone_named
 from edge.files.writing import replacing
 from edge.reporting.errors import InputError
-from edge.reporting.version import __version__
 from edge.station.storage.history import History
 from edge.station.storage.logbook import log_entry
 from edge.station.storage.spells import Spells
@@ -20,6 +19,7 @@ from edge.station.study import stay_file
 from edge.station.study.readings_file import write_readings
 from edge.station.study.stay_file import BoxPeriod, StayFile
 from edge.station.web import exports
+from edge.version import __version__
 from edge.ward.messages import format_time
 
 log = logging.getLogger(__name__)

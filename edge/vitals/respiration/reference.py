@@ -6,7 +6,7 @@ import cv2
 import numpy as np
 
 from edge.pictures.box import Box
-from edge.scene.blocks import BLOCK
+from edge.scene.motion.optical_flow import BLOCK
 from edge.signals.arrays import Array
 from edge.vitals.respiration.bins import Bins
 from edge.vitals.respiration.parameters import PARAMETERS
