@@ -19,14 +19,20 @@ SPELLS = {
 cue_s = math.inf
 
 
-class CuedCot(Cot):
-    def _share(self, spell, time_s):
-        return super()._share(spell, time_s - cue_s)
+class Cued:
+    """An event whose times count from the cue."""
+
+    def __init__(self, event):
+        self._event = event
+
+    def __getattr__(self, name):
+        value = getattr(self._event, name)
+        return value + cue_s if name in ("start_s", "end_s") else value
 
 
 def frames(camera):
     global cue_s
-    cot = CuedCot(seed=1, side=144, spells=SPELLS[MACHINE.name])
+    cot = Cot(seed=1, side=144, spells=tuple(map(Cued, SPELLS[MACHINE.name])))
     with (MACHINE / "truth").open("a", buffering=1) as truth:
         for number, frame in enumerate(played._paced(film(cot))):
             if number % cot.fps == 0:
