@@ -24,7 +24,7 @@ from engines.scenes.script import Script
 
 FAMILIES = {"ward": 0.28, "cot": 0.48, "close-up": 0.24}
 """Each family, and its share of the scenes."""
-_BARE_SKIN_PROBABILITY, _WHOLE_FRAME_PROBABILITY = 0.08, 0.06
+_BARE_SKIN_PROBABILITY, _WHOLE_FRAME_PROBABILITY = 0.12, 0.06
 """Bare skin replaces the family that was drawn. A whole-frame scene is measured without the detector."""
 _EXTRA_KIND_PROBABILITIES = {
     "no-pulse": 0.12, "arrest": 0.12, "bradycardia": 0.15, "tachycardia": 0.08, "fading-pulse": 0.08, "hands": 0.15,
@@ -53,10 +53,10 @@ class HeartScene:
 
 def draw_heart_scene(seed: int, photographs: Sequence[Path], is_hard: bool = False) -> HeartScene:
     rng = np.random.default_rng([seed, 10])
-    if is_hard:
+    bare, whole = np.random.default_rng([seed, 12]).random(2)
+    if is_hard and bare >= _BARE_SKIN_PROBABILITY:
         return HeartScene("hard cot", *_filmed(hard_cot(seed), 32, rng, photographs), False)
     family = str(rng.choice(list(FAMILIES), p=list(FAMILIES.values())))
-    bare, whole = np.random.default_rng([seed, 12]).random(2)
     family = "bare skin" if bare < _BARE_SKIN_PROBABILITY else family
     draw = {"ward": _ward, "cot": _cot, "close-up": _close_up, "bare skin": _bare_skin}[family]
     frames, truth = draw(seed, rng, photographs)
@@ -150,7 +150,7 @@ def _bare_skin(
     # A codec's quantisation error repeats with each short group of pictures.
     cycle = (
         np.resize(rng.normal(size=rng.integers(3, 6)), len(time_s))
-        * rng.choice([0, 0, 0, 0.2])
+        * rng.choice([0, 0, 0, 0.1, 0.2])
         * (not is_grey)
     )
     level = 230 * skin_colour(rng.random()) * (1 + rng.uniform(0, 0.1) * rng.uniform(-1, 1, (side, side, 1)))

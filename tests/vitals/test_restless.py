@@ -10,6 +10,7 @@ from benchmarks.spells import SCENES, SIDE, delays_s, errors_in, false_alarms_in
 from edge.simulator.cot import Cot, Spell
 from edge.simulator.scenarios import scenario
 from edge.simulator.trials import HARMLESS, PX, SPELLS, restless_cot, varied_cot
+from tests.making import assert_right
 
 
 def names(reading):
@@ -84,8 +85,9 @@ def test_a_resting_arms_pulse_is_never_the_infants(seed, infant):
 
 
 def test_a_faint_slow_pulse_in_a_hand_that_hides_the_face_is_not_the_infants():
-    readings = watch(restless_cot(51_025, 100), 100, side=SIDE)
-    assert not false_alarms_in(readings) and not any(each.heart_rate for each in readings[55:])
+    readings = watch(cot := restless_cot(51_025, 100), 100, side=SIDE)
+    assert not false_alarms_in(readings)
+    assert_right(cot, readings[55:])
 
 
 @pytest.mark.parametrize(

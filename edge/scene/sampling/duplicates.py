@@ -62,6 +62,7 @@ def _cadence(changes: Array) -> tuple[float, float]:
     cadence = mean(apart[usual])
     steady = apart[usual].sum() > 0.7 * (len(changes) - cadence)
     # A codec's refinement of a duplicate decays. After a key frame of a live scene, its changes build up instead.
-    after, before = changes[1:][new[:-1]], changes[:-1][new[1:]]
-    builds_up = cadence > 2 and median(before) > 2 * median(after)
+    age = np.arange(len(new)) - np.maximum.accumulate(np.where(new, np.arange(len(new)), -len(new)))
+    early, late = changes[~new & (2 * age < cadence)], changes[(2 * age >= cadence) & (age < cadence)]
+    builds_up = cadence > 2 and len(early) and len(late) and median(late) > median(early)
     return (least, cadence) if steady and cadence > 1.1 and not builds_up else (0, 1)

@@ -34,8 +34,8 @@ class HeartParameters:
     reference_memory_s: int = 5
     max_reference_age_s: int = 30  # Twice the time in which a lost pulse must alarm.
     # The hysteresis, chosen on simulated scenes that the quality model did not learn from.
-    enter_probability: float = 0.98
-    stay_probability: float = 0.9
+    valid_probabilities: tuple[float, float] = (0.97, 0.9)  # To enter, and to stay.
+    absent_probabilities: tuple[float, float] = (0.9, 0.6)  # Lower: an alarm must not be lost.
     min_beat_probability: float = 0.3  # To tell the respiration path of a beat, which it only regresses out.
     extractor_band_bpm: tuple[int, int] = (40, 250)  # The other networks'. Outside it CellNet stands in.
     max_extractor_risk: float = 0.3  # By another extractor's own calibration, once CellNet's rate is valid.

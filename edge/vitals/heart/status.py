@@ -34,8 +34,8 @@ class PulseQuality:
 
 def next_status(standing: Pulse, quality: PulseQuality | None) -> Pulse:
     """One hysteresis: a status needs stronger evidence to start than to go on, for one window can be chance."""
-    for status in (Pulse.VALID, Pulse.ABSENT):
-        least = PARAMETERS.stay_probability if status is standing else PARAMETERS.enter_probability
-        if quality and quality.probabilities[status] > least:
+    thresholds = {Pulse.VALID: PARAMETERS.valid_probabilities, Pulse.ABSENT: PARAMETERS.absent_probabilities}
+    for status, (enter, stay) in thresholds.items():
+        if quality and quality.probabilities[status] > (stay if status is standing else enter):
             return status
     return Pulse.UNREADABLE

@@ -46,7 +46,7 @@ def test_a_hunting_exposure_costs_no_rate():
 def test_two_key_frames_a_second_are_neither_repeats_nor_a_pulse():
     cot = Cot(2, side=SIDE, tone=0, depth=0.005)
     encoder = Encoder(
-        "libx264", {"g": "10", "crf": "18", "bf": "0", "sc_threshold": "0", "preset": "veryfast"}
+        "libx264", {"g": "10", "crf": "12", "bf": "0", "sc_threshold": "0", "preset": "veryfast"}
     )
     pictures = encoded((each.pixels for each in film(cot, 20)), [encoder], cot.fps)
     readings = measure((Frame(each, at / cot.fps) for at, each in enumerate(pictures)), roi=None)
