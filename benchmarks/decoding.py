@@ -12,7 +12,7 @@ import numpy as np
 
 from benchmarks.network_camera import RtspServer, Sender, write_clip
 from benchmarks.page import Skipped
-from benchmarks.rig import Listener, Mosquitto, Process, nicu_edge, wait_for
+from benchmarks.rig import MessageLog, Mosquitto, Process, nicu_edge, wait_for
 from edge.daemon import board
 from edge.reporting.table import markdown
 from edge.signals.arrays import Array
@@ -51,7 +51,7 @@ def measure(clip: Path) -> list[str]:
     with ExitStack() as stack:
         folder = Path(stack.enter_context(TemporaryDirectory()))
         broker, server = stack.enter_context(Mosquitto(folder)), stack.enter_context(RtspServer(folder))
-        ward = stack.enter_context(Listener(broker.url))
+        ward = stack.enter_context(MessageLog(broker.url))
         stack.enter_context(Sender(server.address(), clip, FPS))
         words = nicu_edge(
             "run", "--source", server.address(), "--broker", broker.url, "--ward", "a", "--bed", "1"

@@ -8,11 +8,11 @@ from pathlib import Path
 from tempfile import TemporaryDirectory
 
 from benchmarks.cost import cost
-from benchmarks.rig import Listener, Mosquitto, Process, nicu_edge, vitals, wait_for
+from benchmarks.rig import MessageLog, Mosquitto, Process, nicu_edge, vitals, wait_for
 from edge.cameras.recorder import Recorder
 from edge.config.settings import MqttSettings, RecordSettings
 from edge.daemon import board
-from edge.daemon.memory import Memory
+from edge.daemon.memory import StateFile
 from edge.daemon.reporter import Reporter
 from edge.reporting.table import markdown
 from edge.simulator.cot import Cot
@@ -32,7 +32,7 @@ def day() -> str:
         status = Status(**dict(sender), state="online")
         publisher = Publisher(Access(broker.url, MqttSettings()), status, Spool(Path(scratch), 72 * 3600))
         publisher.start()
-        reporter = Reporter(sender, publisher, Memory(Path(scratch), "a", "1"))
+        reporter = Reporter(sender, publisher, StateFile(Path(scratch), "a", "1"))
         for hour in range(24):
             started_s = time.process_time()
             for index in range(36000 * hour, 36000 * (hour + 1)):
@@ -101,7 +101,7 @@ def _backlog(folder: Path, count: int) -> list[str]:
     for seq in range(count):
         spool.add("nicu/a/1/backfill", json.dumps(vitals("1", seq)))
     spool.close()
-    with Mosquitto(folder) as broker, Listener(broker.url) as ward:
+    with Mosquitto(folder) as broker, MessageLog(broker.url) as ward:
         words = nicu_edge(
             "run", "--source", f"usb:{folder}/none", "--broker", broker.url, "--ward", "a", "--bed", "1"
         )

@@ -8,7 +8,7 @@ from pathlib import Path
 from tempfile import TemporaryDirectory
 
 from benchmarks.page import run_sections
-from benchmarks.rig import Link, Listener, Mosquitto, Process, nicu_edge, wait_for
+from benchmarks.rig import Link, MessageLog, Mosquitto, Process, nicu_edge, wait_for
 from edge.reporting.table import markdown
 from edge.ward.messages import parse_time
 
@@ -24,7 +24,7 @@ def faults() -> str:
         broker = stack.enter_context(
             Mosquitto(folder, f"persistence true\npersistence_location {folder}/\nmax_queued_messages 0")
         )
-        ward = stack.enter_context(Listener(broker.url, persistent=True))
+        ward = stack.enter_context(MessageLog(broker.url, persistent=True))
         links = [stack.enter_context(closing(Link(broker.port))) for _ in range(_BOXES)]
         boxes = []
         for bed, link in enumerate(links):
@@ -79,7 +79,7 @@ def faults() -> str:
         for link in links:
             link.swallowing = False
             link.flowing.set()
-        ward.heard[:] = [each for each in ward.heard if not each.topic.endswith("/health")]
+        ward.messages[:] = [each for each in ward.messages if not each.topic.endswith("/health")]
         wait_for(
             lambda: len({each["bed"] for each in ward.of("health") if each["spool_depth"] <= 1}) == _BOXES
         )
@@ -87,7 +87,9 @@ def faults() -> str:
     for each in ward.every_reading():
         runs[each["run"]].add(each["seq"])
     ages_s = [
-        each.time_s - parse_time(each.body["time"]) for each in ward.heard if each.topic.endswith("/vitals")
+        each.time_s - parse_time(each.body["time"])
+        for each in ward.messages
+        if each.topic.endswith("/vitals")
     ]
     rows = [
         [f"{made.total()} faults", ", ".join(f"{count} {kind}" for kind, count in sorted(made.items()))],

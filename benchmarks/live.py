@@ -14,7 +14,7 @@ import cv2
 import numpy as np
 
 from benchmarks.releases import unpacked
-from benchmarks.rig import Listener, Mosquitto, Process, nicu_edge, wait_for
+from benchmarks.rig import MessageLog, Mosquitto, Process, nicu_edge, wait_for
 from edge.daemon import board
 from edge.diagnosis.speed import time_calls
 from edge.inference.engine_store import Engine
@@ -72,7 +72,7 @@ def emulator() -> str:
     with (
         TemporaryDirectory() as scratch,
         Mosquitto(folder := Path(scratch)) as broker,
-        Listener(broker.url) as ward,
+        MessageLog(broker.url) as ward,
     ):
         for index, frame in enumerate(film(cot, _EMULATED_S + 10)):
             cv2.imwrite(
@@ -95,7 +95,7 @@ def emulator() -> str:
             wait_for(lambda: len(ward.of("vitals")) >= _EMULATED_S + 2, 2 * _EMULATED_S)
             peak_mb = board.memory_mb(box.process.pid, "VmHWM")
     first_s = {
-        kind: next(each.time_s for each in ward.heard if each.topic.endswith(kind)) - started_s
+        kind: next(each.time_s for each in ward.messages if each.topic.endswith(kind)) - started_s
         for kind in ("status", "vitals")
     }
     seconds = ward.of("vitals")[9:_EMULATED_S]

@@ -38,11 +38,11 @@ def _uncut_faces(margin: int) -> Iterator[tuple[Recording, list[Frame]]]:
             yield references[row["video"].removesuffix(".mp4")], cut
 
 
-Spoiling = Callable[[list[Frame], int], Iterable[Frame]]
+Degradation = Callable[[list[Frame], int], Iterable[Frame]]
 """From a face's frames and a seed."""
 
 
-def _moved_like(cot: Cot) -> Spoiling:
+def _moved_like(cot: Cot) -> Degradation:
     def moved(frames: list[Frame], seed: int) -> Iterable[Frame]:
         fidgets = Fidgets(replace(cot, seed=seed), frames[0].size, np.diag(frames[0].size) @ np.eye(2, 3))
         return (Frame(fidgets.moved(each.pixels, each.time_s), each.time_s) for each in frames)
@@ -57,7 +57,7 @@ def _hunting(frames: list[Frame], _seed: int) -> Iterator[Frame]:
         )
 
 
-SPOILINGS: dict[str, tuple[Spoiling, float]] = {
+SPOILINGS: dict[str, tuple[Degradation, float]] = {
     "As filmed": (lambda frames, _: frames, 1),
     "1.4 times as fast": (lambda frames, _: frames, 1.4),
     "In grey": (

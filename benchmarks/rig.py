@@ -154,28 +154,28 @@ class Link:
             sink.shutdown(socket.SHUT_RDWR)
 
 
-class Heard(NamedTuple):
+class LoggedMessage(NamedTuple):
     topic: str
     body: Any
     retained: bool
     time_s: float
 
 
-class Listener(Subscriber):
+class MessageLog(Subscriber):
     """Keeps all that is published under `nicu/`."""
 
     def __init__(self, url: str, settings: MqttSettings | None = None, persistent: bool = False) -> None:
-        self.heard: list[Heard] = []
+        self.messages: list[LoggedMessage] = []
         name = f"listener-{os.urandom(4).hex()}"
         super().__init__(Access(url, settings or MqttSettings()), name, ["nicu/#"], self._keep, persistent)
 
-    def __enter__(self) -> "Listener":
+    def __enter__(self) -> "MessageLog":
         super().__enter__()
         wait_for(self.connected.is_set)
         return self
 
     def of(self, kind: str) -> list[Any]:
-        return [each.body for each in self.heard if each.topic.endswith(f"/{kind}")]
+        return [each.body for each in self.messages if each.topic.endswith(f"/{kind}")]
 
     def every_reading(self) -> list[Any]:
         return self.of("vitals") + [each for batch in self.of("backfill") for each in batch]
@@ -187,7 +187,7 @@ class Listener(Subscriber):
 
     def _keep(self, topic: str, payload: bytes, retained: bool) -> None:
         with suppress(ValueError, RecursionError):
-            self.heard.append(Heard(topic, json.loads(payload), retained, time.time()))
+            self.messages.append(LoggedMessage(topic, json.loads(payload), retained, time.time()))
 
 
 def vitals(bed: str, seq: int, rate: float | None = 150, **more: Any) -> dict[str, Any]:

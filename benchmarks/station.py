@@ -189,7 +189,7 @@ def _fill_stays(folder: Path, days: int) -> None:
             Episode(f"{at_s:.0f}", name, "high", at_s, stay=stay, ended=at_s + 12, quiet=True)
             for at_s in moments
         ]
-        history.logbook.keep(key, episodes)
+        history.logbook.save(key, episodes)
         with history.store.writing() as database:
             acts = [(stay, each.started + 5, *key, "nurse", "acknowledged", "") for each in episodes]
             database.executemany("INSERT INTO acts VALUES (?,?,?,?,?,?,?)", acts)

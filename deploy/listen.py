@@ -21,27 +21,27 @@ _BLIND = {"camera_lost", "camera_frozen", "inference_fault", "overloaded", "warm
 _ONE_READING_S = 4
 
 
-def state_of(config: Path, patience_s: float) -> str:
+def state_of(config: Path, timeout_s: float) -> str:
     settings = load_settings(config, {})
     if not settings.mqtt.check_access:
         return "unknown"
     states, settled = ["silent"], threading.Event()
 
-    def hear(_topic: str, payload: bytes, _retained: bool) -> None:
+    def on_vitals(_topic: str, payload: bytes, _retained: bool) -> None:
         vitals = json.loads(payload)
         is_blind = bool(_BLIND & set(vitals["flags"]))
         in_alarm = any(each["name"] not in TECHNICAL for each in vitals["alarms"])
         states.append(
-            "alarm" if in_alarm and not (patience_s and is_blind) else "blind" if is_blind else "fine"
+            "alarm" if in_alarm and not (timeout_s and is_blind) else "blind" if is_blind else "fine"
         )
-        if not (patience_s and is_blind):
+        if not (timeout_s and is_blind):
             settled.set()
 
     about = topic(str(settings.ward), str(settings.bed), "vitals")
     with Subscriber(
-        Access(str(settings.broker), settings.mqtt), f"install-{secrets.token_hex(4)}", [about], hear
+        Access(str(settings.broker), settings.mqtt), f"install-{secrets.token_hex(4)}", [about], on_vitals
     ):
-        settled.wait(patience_s or _ONE_READING_S)
+        settled.wait(timeout_s or _ONE_READING_S)
     return states[-1]
 
 

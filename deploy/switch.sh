@@ -7,7 +7,7 @@ opt=$(realpath "$here/../../..")
 root=${opt%/opt/nicu-edge}
 # shellcheck source=deploy/releases.sh
 . "$here/releases.sh"
-PROOF_S=30
+VERIFY_S=30
 
 { read -r new && read -r old && read -r role && read -r before; } <"$opt/trial"
 name_service
@@ -20,12 +20,12 @@ serve() {
     fi
     point_at "$1"
     systemctl daemon-reload
-    timeout "$PROOF_S" systemctl restart "$service"
+    timeout "$VERIFY_S" systemctl restart "$service"
 }
 
 has_come_up() {
     local now=unknown
-    if [[ $role == bed ]]; then now=$("$here/../bin/python3" -I "$here/listen.py" "$config" "$PROOF_S") || return; fi
+    if [[ $role == bed ]]; then now=$("$here/../bin/python3" -I "$here/listen.py" "$config" "$VERIFY_S") || return; fi
     case $now in
         fine | alarm) ;;
         blind) [[ $before != fine && $before != alarm ]] ;; # It may be no worse off than the last.

@@ -11,7 +11,7 @@ import pytest
 from hypothesis import settings
 from playwright.sync_api import expect, sync_playwright
 
-from benchmarks.rig import Listener, Mosquitto, Process, nicu_edge, program, search_path
+from benchmarks.rig import MessageLog, Mosquitto, Process, nicu_edge, program, search_path
 from edge.signals.kernels import compiled
 from edge.simulator.cot import Cot
 from edge.simulator.film import film
@@ -73,7 +73,7 @@ def broker(tmp_path, stack):
 
 @pytest.fixture
 def ward(broker, stack):
-    return stack.enter_context(Listener(broker.url))
+    return stack.enter_context(MessageLog(broker.url))
 
 
 @pytest.fixture

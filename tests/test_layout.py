@@ -12,7 +12,7 @@ from types import SimpleNamespace
 
 import pytest
 
-from benchmarks.rig import Listener, Mosquitto, vitals, wait_for
+from benchmarks.rig import MessageLog, Mosquitto, vitals, wait_for
 from edge.compatibility.former_names import MOVED, RENAMED
 from edge.config.settings import MqttSettings
 from edge.vitals.flags import MEANINGS, RESPIRATION_MEANINGS
@@ -130,10 +130,10 @@ def test_the_examples_in_the_docs_run(cot_video, tmp_path, stack):
     (tmp_path / "dashboard").symlink_to(enrol(folder, *documented("reader dashboard")))
     box = MqttSettings(**login(enrol(folder, "bed", "a", "7")))
     stack.enter_context(Mosquitto(folder, (folder / "mosquitto.conf").read_text(), port))
-    ward = stack.enter_context(Listener(f"mqtts://127.0.0.1:{port}", box))
+    ward = stack.enter_context(MessageLog(f"mqtts://127.0.0.1:{port}", box))
     subscriber = subscriber.replace("broker.ward.example", "127.0.0.1").replace("8883", str(port))
-    with (tmp_path / "heard").open("w") as heard:
-        listening = subprocess.Popen([sys.executable, "-uc", subscriber], stdout=heard, cwd=tmp_path)
+    with (tmp_path / "heard").open("w") as messages:
+        listening = subprocess.Popen([sys.executable, "-uc", subscriber], stdout=messages, cwd=tmp_path)
     try:
         wait_for(
             lambda: (

@@ -6,8 +6,8 @@ that are repeated and out of order.
 """
 
 
-def live_through(seeds: range) -> int:
+def run_reordered(seeds: range) -> int:
     """Runs the reordering histories. Returns how many episodes there were."""
-    from benchmarks.histories.reordering import live_through
+    from benchmarks.histories.reordering import run_reordered
 
-    return live_through(seeds)
+    return run_reordered(seeds)

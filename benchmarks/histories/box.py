@@ -122,7 +122,7 @@ class Box:
 
     # As much of a `Monitor` and of a `Publisher` as the real parts use.
 
-    has_rival = False
+    has_duplicate_publisher = False
 
     def admit(self) -> None:
         self.alarms.clear(self._stream_s)

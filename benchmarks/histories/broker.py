@@ -101,4 +101,4 @@ class Broker:
     def _deliver_kept(self, station: Station, topic: str, payload: str) -> None:
         station.receive(topic, payload, is_live=False)
         if ledger := self._world.ledgers.get(station):
-            ledger.on_kept(topic, payload)
+            ledger.on_persistent(topic, payload)

@@ -11,7 +11,7 @@ from benchmarks.histories.station import PAGE_AFTER_S, PAGE_UNMONITORED_S, Stati
 from benchmarks.histories.world import Parts
 from edge.config.settings import MqttSettings, StationSettings
 from edge.daemon.control import ControlHandler
-from edge.daemon.memory import Memory
+from edge.daemon.memory import StateFile
 from edge.files.database import open_database
 from edge.station.live.actions import Actions
 from edge.station.live.beds import Beds
@@ -29,8 +29,8 @@ _NEVER_CONNECTED = Access("mqtt://127.0.0.1:1", MqttSettings())
 
 
 class CurrentBox(Box):
-    def open_parts(self, confirm: Callable[[Any], None]) -> tuple[Memory, ControlHandler]:
-        memory = Memory(self.folder, "a", self.bed, background=False)
+    def open_parts(self, confirm: Callable[[Any], None]) -> tuple[StateFile, ControlHandler]:
+        memory = StateFile(self.folder, "a", self.bed, background=False)
         return memory, ControlHandler(("a", self.bed), LIMITS, memory, confirm)
 
     def settle_disk(self) -> None:
@@ -49,19 +49,19 @@ class CurrentStation(Station):
 
     @contextmanager
     def running(self) -> Iterator[None]:
-        self._clock.error_s, patience_s = self.clock_error_s, dating.LIVE_COPY_WITHIN_S
+        self._clock.error_s, timeout_s = self.clock_error_s, dating.LIVE_COPY_WITHIN_S
         store.open_database, dating.LIVE_COPY_WITHIN_S = _no_room if self.disk_fails else open_database, 0
         try:
             yield
         finally:
-            store.open_database, dating.LIVE_COPY_WITHIN_S = open_database, patience_s
+            store.open_database, dating.LIVE_COPY_WITHIN_S = open_database, timeout_s
 
     def on_message(self, topic: str, payload: bytes, retained: bool, is_live: bool) -> None:
-        (self._feed.on_live if is_live else self._feed.on_kept)(topic, payload, retained)
+        (self._feed.on_live if is_live else self._feed.on_persistent)(topic, payload, retained)
 
     def pass_second(self) -> None:
-        self.beds.pass_time()
-        self._feed.tend_link()
+        self.beds.tick()
+        self._feed.check_link()
         self._pager.poll()
         self.history.writer.flush()
 

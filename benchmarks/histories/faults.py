@@ -116,7 +116,7 @@ class Faults:
                 self._stop_station(loses_data=False)
         self._world.clock.now_s += self._world.rng.choice([130, 700, 90_000])
 
-    def mend_everything(self) -> None:
+    def clear_all(self) -> None:
         self._world.off_until_s, self._world.cut_until_s = {}, {}
         for station in self._world.stations:
             station.set_disk_failing(False)

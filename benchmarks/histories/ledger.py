@@ -94,7 +94,7 @@ class Ledger:
     def on_live(self, vitals: Any) -> None:
         self._seen_live.add(vitals.run)
 
-    def on_kept(self, topic: str, payload: str) -> None:
+    def on_persistent(self, topic: str, payload: str) -> None:
         if not self._station.beds.get(("a", bed := topic.split("/")[2])):
             return
         body = json.loads(payload)

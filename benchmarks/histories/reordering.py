@@ -45,13 +45,13 @@ class Day:
         self._acts: list[tuple[int, str]] = []
         self._box, self._tracker = self._started_box(None), self._started_station()
 
-    def live_through(self) -> int:
+    def run_reordered(self) -> int:
         """Raises AssertionError if an alarm is lost. Returns how many episodes there were."""
         for self._second in range(_SECONDS + 20):
             if is_eventful := self._second < _SECONDS:
-                self._mishaps()
+                self._inject_faults()
             self._outage_s = max(0, self._outage_s - 1) * is_eventful
-            self._box_lives(is_eventful)
+            self._step_box(is_eventful)
             self._deliver()
             self._tracker.watch(None, 0, self._station_clock)
             if is_eventful and self._tracker.shown and self._rng.random() < 0.06:
@@ -63,7 +63,7 @@ class Day:
         self._check_at_the_end()
         return len(self._truths)
 
-    def _mishaps(self) -> None:
+    def _inject_faults(self) -> None:
         chance = self._rng.random
         if chance() < 0.015:
             self._outage_s = self._rng.randint(2, 60)
@@ -90,7 +90,7 @@ class Day:
 
         return AlarmTracker([each for each in stored() if each.is_shown or each.active], recall)
 
-    def _box_lives(self, is_eventful: bool) -> None:
+    def _step_box(self, is_eventful: bool) -> None:
         for name in _NAMES:
             if name in self._standing and (not is_eventful or self._rng.random() < 0.08):
                 del self._standing[name]
@@ -184,12 +184,12 @@ class Day:
             )
 
 
-def live_through(seeds: range) -> int:
+def run_reordered(seeds: range) -> int:
     """Every third box is of release 0.1."""
     episodes = 0
     for seed in seeds:
         try:
-            episodes += Day(seed, nameless=seed % 3 == 2).live_through()
+            episodes += Day(seed, nameless=seed % 3 == 2).run_reordered()
         except AssertionError as error:
             raise AssertionError(f"History {seed}: {error}") from None
     return episodes

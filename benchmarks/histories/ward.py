@@ -57,7 +57,7 @@ class Ward:
         for second in range(_EVENTFUL_S + _CALM_S):
             world.clock.now_s += 1
             if second == _EVENTFUL_S:
-                self._faults.mend_everything()
+                self._faults.clear_all()
             self._start_and_connect()
             if second < _EVENTFUL_S:
                 self._disturb()

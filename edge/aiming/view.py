@@ -14,7 +14,7 @@ import numpy as np
 from edge.daemon.capture import Capture
 from edge.diagnosis.aim import check_aim
 from edge.diagnosis.lighting import Verdict, light_verdict
-from edge.reporting.changes import Changes
+from edge.reporting.changes import StateLogger
 from edge.signals.arrays import Array
 from edge.vitals.monitor import Monitor
 from edge.vitals.reading import Reading
@@ -32,7 +32,7 @@ class LiveView:
     def __init__(self, capture: Capture, has_detector: bool) -> None:
         self._capture, self._has_detector = capture, has_detector
         self._latest = Reading(0), _NOT_YET, -math.inf
-        self._asked_s, self._faults = -math.inf, Changes(log)
+        self._asked_s, self._faults = -math.inf, StateLogger(log)
 
     def on_reading(self, monitor: Monitor, reading: Reading) -> None:
         light = _NOT_YET

@@ -20,7 +20,7 @@ from edge.reporting.errors import InputError
 _STALL_MS = 2000
 _NO_BLOCK_ID = 2**64 - 1
 _BUFFERS = 10
-_MOST_FAILED = 200
+_MAX_FAILED_GRABS = 200
 
 
 class Basler(Camera):
@@ -102,7 +102,7 @@ class Basler(Camera):
                 arrival_s = time.monotonic()
                 if not result.GrabSucceeded():
                     self.lost_frames, failed = self.lost_frames + 1, failed + 1
-                    if failed > _MOST_FAILED:
+                    if failed > _MAX_FAILED_GRABS:
                         raise CameraError(
                             "The Basler camera's frames keep failing. Use a shorter USB 3 cable."
                         )

@@ -46,7 +46,7 @@ class Camera(ABC):
     def frames(self) -> Iterator[Frame]:
         """Opens the camera, and closes it when the iterator ends or is closed.
 
-        Raises CameraError for what time may mend, and InputError for what the configuration must.
+        Raises CameraError for a fault that may pass, and InputError for one in the configuration.
         """
 
     def deliveries(self) -> Generator[Delivery | None, None, None]:

@@ -17,7 +17,7 @@ from typing import IO
 import av
 
 from edge.cameras.camera import Camera, CameraError, half_cycles_ms
-from edge.cameras.decoding import Player
+from edge.cameras.decoding import FrameConverter
 from edge.config.settings import CameraSettings
 from edge.pictures.frame import Frame
 from edge.reporting.errors import InputError
@@ -35,12 +35,12 @@ class _TimedPipe:
     """A pipe that ends when its writer falls silent."""
 
     def __init__(self, pipe: IO[bytes]) -> None:
-        self._pipe, self.patience_s = pipe, _OPENING_S
+        self._pipe, self.timeout_s = pipe, _OPENING_S
 
     def read(self, size: int) -> bytes:
-        if select.select([self._pipe], [], [], self.patience_s)[0]:
+        if select.select([self._pipe], [], [], self.timeout_s)[0]:
             return self._pipe.read(size)
-        self.patience_s = 0
+        self.timeout_s = 0
         return b""
 
 
@@ -76,11 +76,11 @@ class Csi(Camera):
         )
 
     def _decode(self, pipe: _TimedPipe, said: IO[bytes]) -> Iterator[Frame]:
-        player = Player(keeps_yuv=True)
+        player = FrameConverter(keeps_yuv=True)
         with av.open(pipe, "r", format="matroska", options={"probesize": "32"}) as container:
             for number, picture in enumerate(container.decode(video=0)):
                 if not number:
-                    pipe.patience_s = _SILENT_S
+                    pipe.timeout_s = _SILENT_S
                     self.warnings += [
                         f"Argus says: {each}" for each in re.findall(r"Invalid .*", _text_of(said))
                     ]

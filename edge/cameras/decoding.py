@@ -1,4 +1,4 @@
-"""From decoded pictures to frames, as a player shows them."""
+"""From PyAV's frames to ours, with their rotation, colour range and bit depth applied."""
 
 from typing import Any
 
@@ -18,7 +18,7 @@ _STANDARDS = {
 _FULL_RANGE = 2
 
 
-class Player:
+class FrameConverter:
     """For one stream. `tags` are those that `record` writes.
 
     With `keeps_yuv`, a picture in the usual 8-bit 4:2:0 is neither converted nor copied.

@@ -16,7 +16,7 @@ from typing import Any
 
 import numpy as np
 
-from edge.cameras.decoding import Player
+from edge.cameras.decoding import FrameConverter
 from edge.cameras.stamps import Dejitter, frame_period_s
 from edge.cameras.stills import pictures_in, play_pictures
 from edge.files.text import read_text
@@ -198,7 +198,7 @@ def _decode(path: Path, forced_s: float | None = None) -> Generator[Frame, None,
             raise InputError(f"{path} was recorded by a newer nicu-edge. Upgrade to read it.")
         stated = stream.average_rate or stream.guessed_rate
         period_s = forced_s or (1 / float(stated) if stated else 0)
-        time_s, damaged, first_s, player = -period_s, 0, None, Player(tags)
+        time_s, damaged, first_s, player = -period_s, 0, None, FrameConverter(tags)
         latest_s = time_s
         try:
             for packet in container.demux(stream):

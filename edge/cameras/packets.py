@@ -43,7 +43,7 @@ class PacketQueue:
             raise self._error
 
     def close(self) -> None:
-        """Waits a moment for the goodbye to the camera, which may allow few connections."""
+        """Waits a moment for RTSP's TEARDOWN to reach the camera, which may allow few connections."""
         self._closed = True
         self._thread.join(0.3)
 

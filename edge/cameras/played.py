@@ -1,4 +1,4 @@
-"""Videos and simulated cots, played at the speed of life."""
+"""Videos and simulated cots, played in real time."""
 
 import time
 from collections.abc import Iterable, Iterator

@@ -24,7 +24,7 @@ from edge.version import __version__
 log = logging.getLogger(__name__)
 
 _MILLISECOND = Fraction(1, 1000)
-_MOST_WAITING = 40
+_MAX_WAITING = 40
 _MIN_MEASURED_MS = 2000
 
 
@@ -65,7 +65,7 @@ class Recorder:
         self._thread.start()
 
     def add(self, frame: Frame) -> None:
-        if self.problem is None and self._waiting.qsize() < _MOST_WAITING:
+        if self.problem is None and self._waiting.qsize() < _MAX_WAITING:
             self._waiting.put((frame, datetime.now().astimezone(), time.monotonic()))
         else:
             self.lost_frames += 1

@@ -10,7 +10,7 @@ import cv2
 import numpy as np
 
 from edge.cameras.decoding import bits_used
-from edge.pictures.frame import LARGEST_SIDE, Frame, check_size
+from edge.pictures.frame import MAX_SIDE, Frame, check_size
 from edge.reporting.errors import InputError
 
 _SUFFIXES = {".png", ".jpg", ".jpeg", ".tif", ".tiff", ".bmp", ".pgm", ".ppm", ".webp"}
@@ -40,7 +40,7 @@ def _check_header(path: Path) -> None:
             with Image.open(path) as picture:
                 size = picture.size
     except Image.DecompressionBombError:
-        raise InputError(f"it is past the limit of {LARGEST_SIDE} pixels a side. Scale it.") from None
+        raise InputError(f"it is past the limit of {MAX_SIDE} pixels a side. Scale it.") from None
     if size:
         check_size(*size)
 

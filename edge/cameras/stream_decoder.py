@@ -8,7 +8,7 @@ from typing import Any
 import av
 
 from edge.cameras.camera import Delivery
-from edge.cameras.decoding import Player
+from edge.cameras.decoding import FrameConverter
 
 _MAX_THREADS = 3
 _MAX_ONE_THREAD_LOAD = 0.4  # Of real time.
@@ -26,7 +26,7 @@ class StreamDecoder:
     def __init__(self, codec: str, extradata: bytes | None) -> None:
         self._codec, self._extradata = codec, extradata
         self._context: Any = None  # None while it waits for a key frame.
-        self._player = Player(keeps_yuv=True)
+        self._player = FrameConverter(keeps_yuv=True)
         self._sent: deque[tuple[int | None, float, int]] = deque(maxlen=_MAX_DELAYED_PACKETS)
         self._busy_s = self._since_s = 0.0
         self._has_begun = False

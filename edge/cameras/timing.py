@@ -1,4 +1,4 @@
-"""From the frames that a live camera delivers to frames whose times can be believed."""
+"""From the frames that a live camera delivers to frames whose times have been checked."""
 
 from collections.abc import Generator
 from contextlib import closing
@@ -11,7 +11,7 @@ from edge.cameras.stamps import Dejitter
 _UNSTEADY_FAULTS, _UNSTEADY_WITHIN_S = 3, 60
 
 
-class Timekeeper:
+class FrameTimer:
     """It outlives each opening of the camera, so that a skew is found only once."""
 
     def __init__(self, camera: Camera) -> None:

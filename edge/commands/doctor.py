@@ -44,7 +44,7 @@ def main(settings: Settings, args: Namespace) -> int:
 def _findings(settings: Settings, args: Namespace, report: dict[str, Any]) -> Iterator[Finding]:
     named = settings.ward is not None and settings.bed is not None
     detail = f"Ward {settings.ward}, bed {settings.bed}." if named else "The ward or the bed is not named."
-    yield checks.judged("configuration", named, detail, "Set ward and bed.")
+    yield checks.finding_of("configuration", named, detail, "Set ward and bed.")
     try:
         backend = open_backend(settings)
         yield from _guarded("engines", checks.check_inference(settings, backend))

@@ -2,10 +2,12 @@
 
 import sys
 from collections.abc import Sequence
+from functools import wraps
 from importlib import import_module
 from importlib.machinery import ModuleSpec, PathFinder, SourceFileLoader
 from operator import attrgetter
 from types import ModuleType
+from typing import Any
 
 MOVED = {
     "edge.arrays": "edge.signals.arrays",
@@ -94,38 +96,29 @@ MOVED = {
     "edge.vitals.window": "edge.signals.window",
 }
 RENAMED = {
+    "edge.cameras.decoding": {"Player": "FrameConverter"},
+    "edge.config.settings": {"LONGEST_NAME": "MAX_NAME_LENGTH"},
+    "edge.daemon.capture": {"Capture.is_hopeless": "needs_new_process"},
+    "edge.daemon.lookout": {"BackgroundLookout": "BackgroundDetectorRunner"},
+    "edge.daemon.measuring": {"Measuring": "MeasurementLoop"},
+    "edge.daemon.memory": {"Memory": "StateFile", "Memory.keep": "save", "Remembered": "SavedState"},
+    "edge.daemon.reopening": {"Reopening": "ReopenPolicy"},
+    "edge.daemon.serving": {
+        "Serving": "BackgroundBackend",
+        "Serving.compile_behind": "compile_in_background",
+        "Swappable": "SwappableNetwork",
+    },
     "edge.daemon.steering": {
         "Steering": "ControlHandler",
         "Steering.offer": "on_control",
         "Steering.steer": "apply",
         "Steering.note": "on_reading",
     },
-    "edge.station.bed": {
-        "Bed.board": "tracker",
-        "Bed.wish": "control",
-        "Bed.take": "on_vitals",
-        "Bed.told": "sent_settings",
-    },
-    "edge.station.board": {
-        "Board": "AlarmTracker",
-        "Board.hear": "on_vitals",
-        "Board.tell": "on_alarm",
-        "Board.recollect": "on_backfill",
-    },
-    "edge.station.courier": {
-        "Courier": "ControlPublisher",
-        "Courier.overhear": "on_control",
-        "Courier.deliver": "publish",
-    },
-    "edge.station.desk": {"Desk": "Actions"},
-    "edge.station.guard": {"Guard": "Authentication"},
-    "edge.station.history": {"History.wish": "control", "History.keep_wish": "keep_control"},
-    "edge.station.inbox": {"Letter": "Envelope", "opened": "decode"},
-    "edge.station.wishes": {"Wish": "DesiredState", "Rest": "StandbyRequest"},
-    "edge.scene.skin": {"Patch.loudness": "amplitude"},
-    "edge.vitals.life": {"Life": "Occupancy"},
-    "edge.daemon.lookout": {"BackgroundLookout": "BackgroundDetectorRunner"},
+    "edge.diagnosis.checks": {"judged": "finding_of"},
     "edge.inference.gpu": {"GpuNetwork.patience_s": "timeout_s"},
+    "edge.inference.network": {"LARGEST_MODEL_MB": "MAX_MODEL_MB"},
+    "edge.pictures.frame": {"LARGEST_SIDE": "MAX_SIDE", "SMALLEST_SIDE": "MIN_SIDE"},
+    "edge.reporting.changes": {"Changes": "StateLogger", "Changes.tell": "info"},
     "edge.scene.blocks": {
         "Split": "Flow",
         "Split.light": "change",
@@ -144,6 +137,7 @@ RENAMED = {
     "edge.scene.movement": {"Movement": "MotionHistory"},
     "edge.scene.presence": {"Hand.believed": "is_confirmed", "Presence": "InfantTracker"},
     "edge.scene.repeats": {"Repeats": "DuplicateDetector", "Repeats.is_one": "is_duplicate"},
+    "edge.scene.skin": {"Patch.loudness": "amplitude"},
     "edge.scene.view": {
         "View": "SceneState",
         "View.light": "image_quality",
@@ -170,10 +164,51 @@ RENAMED = {
     "edge.signals.window": {"detrender": "detrending_matrix"},
     "edge.simulator.figures": {"COVER": "ALPHA", "lay": "composite"},
     "edge.simulator.rhythm": {"Wander": "SmoothNoise"},
+    "edge.station.acts": {"Who": "AuthorParameter"},
+    "edge.station.bed": {
+        "Bed.board": "tracker",
+        "Bed.wish": "control",
+        "Bed.take": "on_vitals",
+        "Bed.told": "sent_settings",
+    },
+    "edge.station.beds": {"Beds.everything": "snapshot", "Beds.news": "updates", "Beds.pass_time": "tick"},
+    "edge.station.board": {
+        "Board": "AlarmTracker",
+        "Board.hear": "on_vitals",
+        "Board.tell": "on_alarm",
+        "Board.recollect": "on_backfill",
+    },
+    "edge.station.courier": {
+        "Courier": "ControlPublisher",
+        "Courier.overhear": "on_control",
+        "Courier.deliver": "publish",
+    },
+    "edge.station.desk": {"Desk": "Actions"},
+    "edge.station.episodes": {"Episode.pass_time": "tick"},
+    "edge.station.events": {"MOST_VIEWERS": "MAX_VIEWERS"},
+    "edge.station.guard": {"Guard": "Authentication"},
+    "edge.station.history": {"History.wish": "control", "History.keep_wish": "save_control"},
+    "edge.station.inbox": {
+        "Letter": "Envelope",
+        "opened": "decode",
+        "LARGEST_BACKFILL_BYTES": "MAX_BACKFILL_BYTES",
+        "LARGEST_BYTES": "MAX_BYTES",
+    },
+    "edge.station.logbook": {"Logbook": "EventLog", "Logbook.keep": "save"},
+    "edge.station.logins": {"SHORTEST_PASSWORD": "MIN_PASSWORD_LENGTH"},
+    "edge.station.routes": {"Most": "LimitParameter", "Named": "BedParameter"},
+    "edge.station.spells": {"Spells.keep_strips": "save_strips"},
+    "edge.station.store": {"Store.few": "fetch_all", "Store.many": "iterate"},
+    "edge.station.wishes": {"Wish": "DesiredState", "Rest": "StandbyRequest"},
     "edge.vitals.evidence": {"PulseEvidence.loudness": "amplitude"},
+    "edge.vitals.life": {"Life": "Occupancy"},
     "edge.vitals.monitor": {"Monitor.observer": "pipeline"},
     "edge.vitals.observer": {"Observer": "VitalsPipeline", "Observer.watcher": "scene_analyser"},
     "edge.vitals.tracker": {"Tracker": "RateTracker", "Tracker.belief": "posterior"},
+    "edge.ward.control": {"LONGEST_STANDBY_S": "MAX_STANDBY_S"},
+    "edge.ward.episodes": {"Standing": "OpenEpisode"},
+    "edge.ward.publisher": {"Publisher.has_rival": "has_duplicate_publisher"},
+    "edge.ward.spool": {"Kept": "SpooledMessage"},
     "engines.export.calibrate": {"try_on": "collect_trials"},
     "engines.labelling.teachers": {
         "BOXES_FROM": "BOX_TEACHER_MODEL",
@@ -192,15 +227,25 @@ RENAMED = {
         "slim": "factorise",
     },
     "engines.networks.yolo": {"Yolo.spares_early_stages": "freezes_early_stages"},
+    "engines.recordings.table": {"LARGEST_MB": "MAX_MB"},
     "engines.training.losses": {"size_error": "amplitude_penalty"},
     "engines.tuning.recorded": {"MOST_STRETCHES": "MAX_STRETCHES"},
 }
-"""By the module's name in that release. They are added when it is imported by that name."""
+"""By the module's name in that release. They are added under whichever name it is imported."""
+RENAMED_KEYWORDS: dict[str, dict[str, dict[str, str | None]]] = {
+    "edge.daemon.measuring": {"MeasurementLoop.__init__": {"steering": "handler"}},
+    "edge.inference.worker": {"run": {"following": "payload_bytes"}},
+    "edge.scene.detector": {"InlineDetectorRunner.__init__": {"find": "detect"}},
+    "edge.station.acts": {"add_act_routes": {"desk": "actions"}},
+    "edge.station.bed": {"Bed.__init__": {"board": "tracker", "wish": "control", "told": "sent_settings"}},
+    "edge.station.courier": {"ControlPublisher.__init__": {"desk": None, "history": None}},
+    "edge.station.feed": {"Feed.__init__": {"courier": "publisher"}},
+    "edge.station.history": {"History.save_control": {"wish": "control"}},
+}
+"""A keyword whose new name is None is no longer needed."""
+_RELEASED_AS = {MOVED.get(each, each): each for each in RENAMED | RENAMED_KEYWORDS}
 ADAPTED = dict.fromkeys(
-    (
-        f"edge.station.{each}"
-        for each in ("acts", "bed", "beds", "courier", "events", "feed", "history", "wishes")
-    ),
+    (f"edge.station.{each}" for each in ("bed", "beds", "events", "history", "wishes")),
     "edge.station.release_0_2",
 )
 """What needs more than a new name. The function of the module's former name in that module adds it."""
@@ -212,7 +257,7 @@ class _Forwarder:
     def find_spec(self, name: str, path: Sequence[str] | None = None, *_: object) -> ModuleSpec | None:
         if name in MOVED:
             return ModuleSpec(name, self)  # type: ignore[arg-type]
-        spec = PathFinder.find_spec(name, path) if name in RENAMED else None
+        spec = PathFinder.find_spec(name, path) if name in _RELEASED_AS else None
         if spec and spec.origin and isinstance(spec.loader, SourceFileLoader):
             spec.loader = _AliasingLoader(name, spec.origin)
         return spec
@@ -222,24 +267,40 @@ class _Forwarder:
 
     def exec_module(self, module: ModuleType) -> None:
         sys.modules[module.__name__] = moved = import_module(MOVED[module.__name__])
-        _add_aliases(moved, module.__name__)
         if adapters := ADAPTED.get(module.__name__):
             getattr(import_module(adapters), module.__name__.rpartition(".")[2])(moved)
 
 
 class _AliasingLoader(SourceFileLoader):
-    """For a module that has kept its own name."""
-
     def exec_module(self, module: ModuleType) -> None:
         super().exec_module(module)
-        _add_aliases(module, module.__name__)
+        _add_aliases(module)
 
 
-def _add_aliases(module: ModuleType, released_as: str) -> None:
+def _add_aliases(module: ModuleType) -> None:
+    released_as = _RELEASED_AS[module.__name__]
+    for function, keywords in RENAMED_KEYWORDS.get(released_as, {}).items():
+        accept_keywords(*_owner_and_name(module, function), **keywords)
     for former, present in RENAMED.get(released_as, {}).items():
-        owner_name, _, name = former.rpartition(".")
-        owner = getattr(module, owner_name) if owner_name else module
+        owner, name = _owner_and_name(module, former)
         setattr(owner, name, getattr(owner, present) if hasattr(owner, present) else _alias(present))
+
+
+def _owner_and_name(module: ModuleType, dotted: str) -> tuple[Any, str]:
+    owner, _, name = dotted.rpartition(".")
+    return getattr(module, owner) if owner else module, name
+
+
+def accept_keywords(owner: Any, name: str, /, **renamed: str | None) -> None:
+    """Has that function take these former keywords too."""
+    present = getattr(owner, name)
+
+    @wraps(present)
+    def call(*values: Any, **named: Any) -> Any:
+        given = {renamed.get(each, each): value for each, value in named.items()}
+        return present(*values, **{each: value for each, value in given.items() if each})
+
+    setattr(owner, name, call)
 
 
 def _alias(name: str) -> property:

@@ -20,7 +20,7 @@ from pydantic import (
 )
 
 from edge.config.address import parse_broker, parse_listen
-from edge.pictures.frame import HIGHEST_FPS, LARGEST_SIDE, LOWEST_FPS, SMALLEST_SIDE
+from edge.pictures.frame import HIGHEST_FPS, LOWEST_FPS, MAX_SIDE, MIN_SIDE
 from edge.reporting.errors import InputError
 from edge.vitals.alarms import AlarmLimits
 
@@ -28,14 +28,14 @@ if TYPE_CHECKING:
     from edge.vitals.options import Options
 
 VERSION = 1
-LONGEST_NAME = 64
+MAX_NAME_LENGTH = 64
 
 
 def check_name(name: str) -> str:
     """A ward's or a bed's name is one level of a topic."""
     name = unicodedata.normalize("NFC", name.strip())
-    if not 0 < len(name) <= LONGEST_NAME:
-        raise InputError(f"a name needs 1 to {LONGEST_NAME} characters.")
+    if not 0 < len(name) <= MAX_NAME_LENGTH:
+        raise InputError(f"a name needs 1 to {MAX_NAME_LENGTH} characters.")
     if bad := [each for each in name if each in "/+#" or not each.isprintable()]:
         raise InputError(
             f"{name!r} holds {bad[0]!r}, which cannot stand in an MQTT topic. Use - in its place."
@@ -91,8 +91,8 @@ def _checked_by(check: Any) -> AfterValidator:
 
 
 Name = Annotated[str, AfterValidator(check_name)]
-Side = Annotated[int, Field(ge=SMALLEST_SIDE, le=LARGEST_SIDE)]
-Offset = Annotated[int, Field(ge=0, le=LARGEST_SIDE)]
+Side = Annotated[int, Field(ge=MIN_SIDE, le=MAX_SIDE)]
+Offset = Annotated[int, Field(ge=0, le=MAX_SIDE)]
 Choice = BeforeValidator(_lowered)
 
 

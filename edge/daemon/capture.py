@@ -9,20 +9,20 @@ from contextlib import closing
 from typing import NamedTuple
 
 from edge.cameras.camera import Camera, CameraError
-from edge.cameras.timing import Timekeeper
+from edge.cameras.timing import FrameTimer
 from edge.pictures.frame import Frame
-from edge.reporting.changes import Changes
+from edge.reporting.changes import StateLogger
 from edge.reporting.errors import InputError
 
 log = logging.getLogger(__name__)
 
-_OLDEST_S = 1.5
-_MOST_BYTES = 64 << 20
-_MOST_BUFFERED_BYTES, _LONGEST_BUFFERED_S = 16 << 20, 0.9
+_MAX_FRAME_AGE_S = 1.5
+_MAX_BYTES = 64 << 20
+_MAX_BUFFERED_BYTES, _MAX_BUFFERED_S = 16 << 20, 0.9
 """A camera that buffers its own packets is paused for a while, as decoded frames are a hundred times larger."""
 _RETRY_S = 1
 _HUNG_S, _OPENING_S = 6, 20
-_MOST_HUNG_THREADS = 4
+_MAX_HUNG_THREADS = 4
 
 
 class Arrival(NamedTuple):
@@ -34,13 +34,13 @@ class Arrival(NamedTuple):
 class Capture:
     def __init__(self, camera: Camera, also: Callable[[Frame], None] | None = None) -> None:
         self.camera, self._also = camera, also
-        self.timekeeper = Timekeeper(camera)
+        self.timekeeper = FrameTimer(camera)
         self.frames = self.dropped = 0
         self.latest: Arrival | None = None
         self.dropped_s = float("-inf")
         self.failed = self.ended = False
         self.refusal: InputError | None = None
-        self.state = Changes(log)
+        self.state = StateLogger(log)
         self._waiting: deque[Arrival] = deque()
         self._changed, self._stopped = threading.Condition(), threading.Event()
         self._threads: list[threading.Thread] = []
@@ -48,9 +48,9 @@ class Capture:
         self._reopen = False
 
     @property
-    def is_hopeless(self) -> bool:
-        """The driver has swallowed several threads, and only a new process will mend it."""
-        return sum(thread.is_alive() for thread in self._threads) > _MOST_HUNG_THREADS
+    def needs_new_process(self) -> bool:
+        """Several threads hang in the driver, and only a restart frees them."""
+        return sum(thread.is_alive() for thread in self._threads) > _MAX_HUNG_THREADS
 
     @property
     def lost_frames(self) -> int:
@@ -83,7 +83,7 @@ class Capture:
         if (
             self.camera.live
             and time.monotonic() > self._hung_at_s
-            and not self.is_hopeless
+            and not self.needs_new_process
             and not self.ended
         ):
             self.failed = True
@@ -141,7 +141,7 @@ class Capture:
                         self._also(frame)
                     if is_first:
                         self.failed = is_first = False
-                        self.state.tell(
+                        self.state.info(
                             f"The source gives {frame.size[0]}×{frame.size[1]} {frame.layout} frames."
                         )
                 for warning in (*self.camera.warnings, self.timekeeper.problem(now_s)):
@@ -150,15 +150,15 @@ class Capture:
                         log.warning("%s", warning)
 
     def _put(self, arrival: Arrival) -> None:
-        room_bytes = _MOST_BUFFERED_BYTES if self.camera.is_buffered else _MOST_BYTES
+        room_bytes = _MAX_BUFFERED_BYTES if self.camera.is_buffered else _MAX_BYTES
         most = max(2, min(400, room_bytes // arrival.frame.size_bytes))
         with self._changed:
-            is_read = arrival.at_s - self._taken_s < _LONGEST_BUFFERED_S
+            is_read = arrival.at_s - self._taken_s < _MAX_BUFFERED_S
             if (self.camera.is_buffered and is_read) or not self.camera.live:
-                within_s = max(0, _LONGEST_BUFFERED_S - arrival.age_s) if self.camera.live else None
+                within_s = max(0, _MAX_BUFFERED_S - arrival.age_s) if self.camera.live else None
                 self._changed.wait_for(lambda: len(self._waiting) < most or self.ended, within_s)
             while self.camera.live and self._waiting:
-                if len(self._waiting) < most and arrival.at_s - self._waiting[0].at_s < _OLDEST_S:
+                if len(self._waiting) < most and arrival.at_s - self._waiting[0].at_s < _MAX_FRAME_AGE_S:
                     break
                 self._waiting.popleft()
                 self.dropped, self.dropped_s = self.dropped + 1, arrival.at_s

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING
 
 from pydantic import ValidationError
 
-from edge.daemon.memory import Memory, Remembered, StandbyTimer
+from edge.daemon.memory import SavedState, StandbyTimer, StateFile
 from edge.reporting.errors import InputError
 from edge.vitals.alarms import ALARMS_OF, AlarmLimits, Alarms, Vital
 from edge.vitals.flags import Flag
@@ -24,7 +24,7 @@ if TYPE_CHECKING:
 
 log = logging.getLogger(__name__)
 
-_LARGEST_BYTES = 8192
+_MAX_BYTES = 8192
 _GONE_S, _UNREAD_S, _BACK_S = 3, 600, 3
 """An infant has left after this long out of view, or this long unread; and is back after this many rates."""
 _REPORT_STANDBY_EVERY_S = 30
@@ -40,7 +40,7 @@ class ControlHandler:
         self,
         key: tuple[str, str],
         configured: AlarmLimits,
-        memory: Memory,
+        memory: StateFile,
         confirm: Callable[[Confirmed], None],
         recording: "StayRecording | None" = None,
     ) -> None:
@@ -50,9 +50,9 @@ class ControlHandler:
         self._control, self._standby = stored.control, stored.pause and stored.pause.model_copy()
         self._initial_state_id = stored.initial_state_id or secrets.token_hex(8)
         if (
-            stored == Remembered()
+            stored == SavedState()
         ):  # Its id is reported before the first frame, and must outlast a stop until then.
-            memory.keep(initial_state_id=self._initial_state_id)
+            memory.save(initial_state_id=self._initial_state_id)
         self._occupancy, self._awaits_empty_cot = Occupancy(stored.is_occupied), self._is_vacant
         self._lock, self._is_due = threading.Lock(), True
         self._is_new_infant = self._drops_restored_alarms = False
@@ -137,7 +137,7 @@ class ControlHandler:
             self.configure(monitor.alarms)
             self._update_recording()
             self._is_due = self._is_new_infant = self._drops_restored_alarms = False
-            self._memory.keep(
+            self._memory.save(
                 control=self._control,
                 pause=self._standby,
                 initial_state_id=self._initial_state_id,
@@ -249,8 +249,8 @@ class ControlHandler:
         self._is_due |= timer.is_over or leaves or reading.stream_time_s % _REPORT_STANDBY_EVERY_S == 0
 
     def _checked(self, payload: bytes) -> Control:
-        if len(payload) > _LARGEST_BYTES:
-            raise InputError(f"it is larger than {_LARGEST_BYTES} bytes.")
+        if len(payload) > _MAX_BYTES:
+            raise InputError(f"it is larger than {_MAX_BYTES} bytes.")
         try:
             control = Control.model_validate_json(payload)
         except ValidationError as error:

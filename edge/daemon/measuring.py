@@ -6,9 +6,9 @@ from collections.abc import Callable
 
 from edge.daemon.capture import Arrival, Capture
 from edge.daemon.control import ControlHandler
-from edge.daemon.reopening import Reopening
+from edge.daemon.reopening import ReopenPolicy
 from edge.daemon.reporter import Reporter
-from edge.reporting.changes import Changes
+from edge.reporting.changes import StateLogger
 from edge.reporting.errors import InputError
 from edge.signals.window import WINDOW_S
 from edge.vitals.flags import Flag
@@ -21,7 +21,7 @@ _SILENT_S = 0.7
 _OVERLOADED_FOR_S = 3
 
 
-class Measuring:
+class MeasurementLoop:
     def __init__(
         self,
         monitor: Monitor,
@@ -35,8 +35,8 @@ class Measuring:
         self._monitor, self._capture, self._reporter, self._alive = monitor, capture, reporter, alive
         self._frame_s = self._second_s = time.monotonic()
         self._control, self._measured = handler, False
-        self._reopening = Reopening(capture.camera)
-        self._faults = Changes(log)
+        self._reopening = ReopenPolicy(capture.camera)
+        self._faults = StateLogger(log)
         self.busy_s = 0.0  # Spent on frames, and not on waiting for them.
 
     def run(self) -> None:

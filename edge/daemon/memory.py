@@ -12,9 +12,9 @@ from typing import Literal
 from pydantic import BaseModel
 
 from edge.files.database import unused_name
-from edge.reporting.changes import Changes
+from edge.reporting.changes import StateLogger
 from edge.ward.control import MAX_SETTINGS_AGE_S, Control
-from edge.ward.episodes import Standing
+from edge.ward.episodes import OpenEpisode
 
 log = logging.getLogger(__name__)
 
@@ -40,12 +40,12 @@ class StandbyTimer(BaseModel):
 Pause = StandbyTimer  # Its name in release 0.2.
 
 
-class Remembered(BaseModel):
+class SavedState(BaseModel):
     """Fields are only ever added, so that release 0.2 can read the file after a rollback."""
 
     version: Literal[1] = 1
     saved_epoch_s: float = 0
-    alarms: tuple[Standing, ...] = ()
+    alarms: tuple[OpenEpisode, ...] = ()
     control: Control | None = None
     pause: StandbyTimer | None = None
     bed: tuple[str, str] | None = None  # With its ward.
@@ -53,16 +53,16 @@ class Remembered(BaseModel):
     is_occupied: bool = False
 
 
-class Memory:
+class StateFile:
     """Any thread may call. A thread of its own writes, so that a slow or broken card never holds up a reading."""
 
     def __init__(self, folder: Path, ward: str, bed: str, background: bool = True) -> None:
         """Without `background`, the caller must call `flush`."""
-        self._path, self._bed, self.state = folder / "box.json", (ward, bed), Changes(log)
+        self._path, self._bed, self.state = folder / "box.json", (ward, bed), StateLogger(log)
         self._started_s = self._written_s = time.monotonic()
         self.at_start = self._latest = self._written = self._read()
-        self._news, self._closed = threading.Condition(), False
-        self._thread = threading.Thread(target=self._keep_written, name="memory", daemon=True)
+        self._updates, self._closed = threading.Condition(), False
+        self._thread = threading.Thread(target=self._write_loop, name="memory", daemon=True)
         if background:
             self._thread.start()
 
@@ -80,10 +80,10 @@ class Memory:
         """Release 0.2 wrote only on a change, so the date of its file does not say when the box stopped."""
         return self.at_start.bed is None or self.age_s <= MAX_SETTINGS_AGE_S
 
-    def keep(self, **changes: object) -> None:
-        with self._news:
+    def save(self, **changes: object) -> None:
+        with self._updates:
             self._latest = self._latest.model_copy(update=changes).model_copy(deep=True)
-            self._news.notify()
+            self._updates.notify()
 
     def flush(self) -> None:
         """Writes what has changed or failed before. The date is renewed now and then, to tell a short stop."""
@@ -100,37 +100,37 @@ class Memory:
             return
         self._written, self._written_s = latest, time.monotonic()
         if self.state.problem:
-            self.state.tell("Alarms and limits are being stored again.")
+            self.state.info("Alarms and limits are being stored again.")
 
     def close(self, within_s: float) -> None:
-        with self._news:
+        with self._updates:
             self._closed = True
-            self._news.notify()
+            self._updates.notify()
         if self._thread.is_alive():
             self._thread.join(within_s)
 
-    def _read(self) -> Remembered:
+    def _read(self) -> SavedState:
         try:
-            found = Remembered.model_validate_json(self._path.read_bytes())
+            found = SavedState.model_validate_json(self._path.read_bytes())
         except (FileNotFoundError, NotADirectoryError):
-            return Remembered()
+            return SavedState()
         except (OSError, ValueError):
             self.state.warn(
                 f"{self._path} cannot be read, so alarms and limits from before the start are not known."
             )
             with suppress(OSError):
                 self._path.rename(unused_name(self._path))
-            return Remembered()
+            return SavedState()
         # A box that was carried to another bed must bring nothing of the last infant's.
         bed = found.bed or (found.control and (found.control.ward, found.control.bed))
-        return found if bed in (None, self._bed) else Remembered()
+        return found if bed in (None, self._bed) else SavedState()
 
-    def _keep_written(self) -> None:
+    def _write_loop(self) -> None:
         tried, closed = self._latest, False
         while not closed:
-            with self._news:
+            with self._updates:
                 if self._latest is tried and not self._closed:
-                    self._news.wait(_RETRY_S)
+                    self._updates.wait(_RETRY_S)
                 tried, closed = self._latest, self._closed
             self.flush()
 

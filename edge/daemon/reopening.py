@@ -4,10 +4,10 @@ from edge.cameras.camera import Camera
 from edge.vitals.flags import Flag
 from edge.vitals.reading import Reading
 
-_FIRST_WAIT_S, _LONGEST_WAIT_S = 10, 160
+_FIRST_WAIT_S, _MAX_WAIT_S = 10, 160
 
 
-class Reopening:
+class ReopenPolicy:
     """Opening frees a frozen picture, and finds the exposure anew: one locked by day is wrong by night."""
 
     def __init__(self, camera: Camera) -> None:
@@ -24,5 +24,5 @@ class Reopening:
         self._lasted_s = self._lasted_s + 1 if cause and not reading.heart_rate else 0
         if self._lasted_s < self._wait_s:
             return False
-        self._lasted_s, self._wait_s = 0, min(2 * self._wait_s, _LONGEST_WAIT_S)
+        self._lasted_s, self._wait_s = 0, min(2 * self._wait_s, _MAX_WAIT_S)
         return True

@@ -6,8 +6,8 @@ import threading
 import time
 from dataclasses import replace
 
-from edge.daemon.memory import Memory
-from edge.reporting.changes import Changes
+from edge.daemon.memory import StateFile
+from edge.reporting.changes import StateLogger
 from edge.signals.window import SAMPLE_HZ
 from edge.vitals.alarms import RANKS, TECHNICAL
 from edge.vitals.flags import MEANINGS, RESPIRATION_MEANINGS, Flag, in_order
@@ -18,7 +18,7 @@ from edge.ward.publisher import Publisher
 
 log = logging.getLogger(__name__)
 
-_KEEP_EVERY_S = 10
+_SAVE_EVERY_S = 10
 _LOG_AFTER_S = 3
 """A state is logged once it has lasted this long, so that a marginal signal does not fill the journal."""
 
@@ -26,16 +26,16 @@ _LOG_AFTER_S = 3
 class Reporter:
     """Any thread may report. A second that was already reported is not reported again."""
 
-    def __init__(self, sender: Message, publisher: Publisher, memory: Memory) -> None:
+    def __init__(self, sender: Message, publisher: Publisher, memory: StateFile) -> None:
         self._sender, self._publisher, self._memory = sender, publisher, memory
         restored = memory.at_start.alarms if memory.alarms_are_recent else ()
         if restored != memory.at_start.alarms:
-            memory.keep(alarms=())
+            memory.save(alarms=())
         self._episodes = Episodes(sender, restored, memory.age_s)
         self.resumed = tuple(each for each in self._episodes.alarms if each.name not in TECHNICAL)
         self.last, self.last_s = Reading(0.0, alarms=self.resumed), time.monotonic()
         self._lasted_s = 0
-        self._lock, self._state, self._rivalry = threading.Lock(), Changes(log), Changes(log)
+        self._lock, self._state, self._duplicate_state = threading.Lock(), StateLogger(log), StateLogger(log)
 
     def report(self, reading: Reading, measured_s: float, *flags: Flag, pause_s: float | None = None) -> None:
         """`measured_s` is on the monotonic clock; the wall clock only labels the message."""
@@ -44,13 +44,13 @@ class Reporter:
                 return
             if flags and reading.respiration is Respiration.UNREADABLE:
                 reading = replace(reading, respiration_flags=in_order({*reading.respiration_flags, *flags}))
-            if self._publisher.has_rival:
+            if self._publisher.has_duplicate_publisher:
                 flags += (Flag.DUPLICATE_BED,)
-                self._rivalry.warn(
+                self._duplicate_state.warn(
                     "Another box is publishing as this bed. Give each box its own ward and bed."
                 )
-            elif self._rivalry.problem:
-                self._rivalry.tell("The other box has gone.")
+            elif self._duplicate_state.problem:
+                self._duplicate_state.info("The other box has gone.")
             reading = replace(reading, flags=in_order({*reading.flags, *flags}))
             vitals, events = self._episodes.update(
                 reading, time.time() - (time.monotonic() - measured_s), pause_s
@@ -95,9 +95,9 @@ class Reporter:
     def _announce(self, events: list[AlarmEvent], vitals: Vitals) -> None:
         standing = tuple(self._episodes.standing.values())
         if events or (
-            standing and vitals.seq % _KEEP_EVERY_S == 0 and any(e.name not in TECHNICAL for e in standing)
+            standing and vitals.seq % _SAVE_EVERY_S == 0 and any(e.name not in TECHNICAL for e in standing)
         ):
-            self._memory.keep(alarms=standing)
+            self._memory.save(alarms=standing)
         for event in events:
             before = next((each.priority for each in self.last.alarms if each.name == event.name), None)
             log.warning("The %s alarm %s (%s priority).", event.name, _change(event, before), event.priority)
@@ -106,7 +106,7 @@ class Reporter:
     def _log(self, reading: Reading) -> None:
         self._lasted_s = self._lasted_s + 1 if describe(reading) == describe(self.last) else 1
         if self._lasted_s >= _LOG_AFTER_S:
-            self._state.tell(describe(reading))
+            self._state.info(describe(reading))
 
 
 def _change(event: AlarmEvent, priority_before: str | None) -> str:

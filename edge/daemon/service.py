@@ -1,4 +1,4 @@
-"""Starting the daemon's parts, watching over them, and stopping them in bounded time."""
+"""Starting the daemon's parts, supervising them, and stopping them in bounded time."""
 
 import logging
 import platform
@@ -14,8 +14,8 @@ from edge.daemon import board
 from edge.daemon.capture import Capture
 from edge.daemon.control import ControlHandler
 from edge.daemon.detector_runner import BackgroundDetectorRunner
-from edge.daemon.measuring import Measuring
-from edge.daemon.memory import Memory
+from edge.daemon.measuring import MeasurementLoop
+from edge.daemon.memory import StateFile
 from edge.daemon.reporter import Reporter, describe, describe_respiration
 from edge.daemon.systemd import notify
 from edge.daemon.timings import Timings
@@ -46,7 +46,7 @@ class Service:
         extractor = self._options.extractor.rpartition("/")[2]
         key = str(settings.ward), str(settings.bed)
         folder = settings.state_folder(*key)
-        self._memory = Memory(folder, *key)
+        self._memory = StateFile(folder, *key)
         self._recording = None
         if settings.record.folder is not None:
             from edge.daemon.recording.consent import StayRecording
@@ -76,7 +76,7 @@ class Service:
         self.on_reading: Callable[[Monitor, Reading], None] = lambda *_: None
         self._reporter = Reporter(self._sender, self._publisher, self._memory)
         self.timings, self.stopping = Timings(), threading.Event()
-        self.measuring: Measuring | None = None
+        self.measuring: MeasurementLoop | None = None
         self._backend: Backend | None = None
         self._loaded = threading.Event()
         self._failure: BaseException | None = None
@@ -108,21 +108,21 @@ class Service:
             raise failure
 
     def _measure(self) -> None:
-        from edge.daemon.serving import Serving
+        from edge.daemon.serving import BackgroundBackend
 
         try:
-            self._backend = backend = Serving(self._settings)
+            self._backend = backend = BackgroundBackend(self._settings)
             detector_runner = partial(BackgroundDetectorRunner, stopwatch=self.timings)
             monitor = Monitor(
                 self._options, self._backend, detector_runner=detector_runner, stopwatch=self.timings
             )
             monitor.alarms.resume(self._reporter.resumed)
             self._publisher.set_status(backend=self._backend.name)
-            backend.compile_behind(lambda: self._publisher.set_status(backend=backend.name))
+            backend.compile_in_background(lambda: self._publisher.set_status(backend=backend.name))
             self._loaded.set()
             log.info("Monitoring on %s. A research tool, not a medical device.", self._backend.name)
             notify("READY=1")
-            self.measuring = Measuring(
+            self.measuring = MeasurementLoop(
                 monitor,
                 self.capture,
                 self._reporter,
@@ -143,12 +143,12 @@ class Service:
         self.on_reading(monitor, reading)
 
     def _feed_watchdog(self) -> None:
-        if not self.capture.is_hopeless:
+        if not self.capture.needs_new_process:
             last = self._reporter.last
             notify(f"WATCHDOG=1\nSTATUS={describe(last)} {describe_respiration(last)}")
 
     def _supervise(self) -> None:
-        """Speaks for the measuring thread while that is loading or stuck. It never feeds the watchdog."""
+        """Publishes in place of the measuring thread while that is loading or stuck. It never feeds the watchdog."""
         health_s, stood_in_for, silence = (
             time.monotonic() + _HEALTH_EVERY_S,
             None,

@@ -20,7 +20,7 @@ _MIN_MEMORY_FOR_TWO_WORKERS_MB = 3000
 """Each takes up to 630 MB for CUDA and its libraries, and a 2 GB Nano has room for one."""
 
 
-class Swappable:
+class SwappableNetwork:
     """It keeps its processor's copy, which also answers while the GPU's worker is being restarted."""
 
     def __init__(self, plain: OnnxNetwork) -> None:
@@ -41,7 +41,7 @@ class Swappable:
         return self.plain(batch)
 
 
-class Serving:
+class BackgroundBackend:
     """Where memory allows, the detector has a worker of its own, so that it never holds up a reading.
 
     With `backend = "tensorrt"` nothing runs on the processor, and `load` waits for its engine.
@@ -49,7 +49,7 @@ class Serving:
 
     def __init__(self, settings: Settings) -> None:
         self._settings, self._is_strict = settings, settings.backend == "tensorrt"
-        self._networks: dict[Path, Swappable] = {}
+        self._networks: dict[Path, SwappableNetwork] = {}
         self._lanes: dict[bool, TensorRt] = {}
         self._opened: list[TensorRt] = []
         self._closed = False
@@ -63,12 +63,12 @@ class Serving:
 
     def load(self, model: Path) -> Network:
         if self._is_strict:
-            return self._lane(self._is_detector(model)).load(model)
+            return self._backend_for(self._is_detector(model)).load(model)
         if model not in self._networks:
-            self._networks[model] = Swappable(OnnxNetwork(model))
+            self._networks[model] = SwappableNetwork(OnnxNetwork(model))
         return self._networks[model]
 
-    def compile_behind(self, changed: Callable[[], None]) -> None:
+    def compile_in_background(self, changed: Callable[[], None]) -> None:
         """Once every network is loaded. `changed` is called, from another thread, when `name` may have."""
         if self._settings.backend == "auto":
             threading.Thread(target=self._compile, args=(changed,), name="compile", daemon=True).start()
@@ -86,7 +86,7 @@ class Serving:
                 if not built:
                     continue
                 # All are loaded before any is used, as loading one would hold up the others.
-                loaded = {model: self._lane(self._is_detector(model)).load(model) for model in built}
+                loaded = {model: self._backend_for(self._is_detector(model)).load(model) for model in built}
                 for model, network in loaded.items():
                     self._networks[model].compiled = network if isinstance(network, GpuNetwork) else None
                 log.info("Now on %s.", self.name)
@@ -105,7 +105,7 @@ class Serving:
             del waiting[: len(models)]
             return [each for each in models if isinstance(builder.load(each), GpuNetwork)]
 
-    def _lane(self, is_detector: bool) -> TensorRt:
+    def _backend_for(self, is_detector: bool) -> TensorRt:
         if is_detector not in self._lanes:
             shared = next(filter(_is_small, self._lanes.values()), None)
             self._lanes[is_detector] = shared or self._open(in_background=False)

@@ -6,7 +6,7 @@ import sys
 import threading
 from typing import NoReturn
 
-_LONGEST_STOP_S = 4.5
+_MAX_STOP_S = 4.5
 
 
 def stop_on_signals(stopping: threading.Event, bounded: bool = False) -> None:
@@ -19,7 +19,7 @@ def stop_on_signals(stopping: threading.Event, bounded: bool = False) -> None:
     def stop() -> None:
         stopping.set()
         if bounded:
-            threading.Event().wait(_LONGEST_STOP_S)
+            threading.Event().wait(_MAX_STOP_S)
             os._exit(0)
 
     for each in (signal.SIGTERM, signal.SIGINT):

@@ -1,4 +1,4 @@
-"""Telling systemd how we are."""
+"""The sd_notify protocol: readiness, status and the watchdog."""
 
 import os
 import socket

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import cv2
 
-from edge.diagnosis.checks import Finding, judged
+from edge.diagnosis.checks import Finding, finding_of
 from edge.diagnosis.lighting import Verdict
 from edge.diagnosis.sharpness import blur_of
 from edge.pictures.box import Box
@@ -43,9 +43,9 @@ def check_aim(picture: Array, reading: Reading, light: Verdict, has_detector: bo
             yield Finding(check, "warning", "Not judged.", "It needs light, and an infant in view.")
         else:
             yield Finding(check, "ok", "No fault seen.")
-    yield judged("pulse light", light.is_enough, light.words, light.remedy)
+    yield finding_of("pulse light", light.is_enough, light.words, light.remedy)
     rate, why = reading.heart_rate, MEANINGS[(*reading.flags, Flag.WARMING_UP)[0]]
-    yield judged("pulse", rate is not None, f"{rate.value:.0f} bpm" if rate else why.words, why.action)
+    yield finding_of("pulse", rate is not None, f"{rate.value:.0f} bpm" if rate else why.words, why.action)
     yield _check_breathing(reading)
 
 
@@ -62,7 +62,7 @@ def check_focus(picture: Array, infant: Box, skin: Box | None) -> Finding:
             limit = max(limit, _MIN_RESOLVED_BLUR_PX / length)
             state = "sharp" if blur <= limit else "blurred"
             detail = f"{name} is {state}: a blur of {blur:.2%} of the body's length, where {limit:.2%} is the most."
-            findings.append(judged("focus", blur <= limit, detail, MEANINGS[Flag.BLURRED].action))
+            findings.append(finding_of("focus", blur <= limit, detail, MEANINGS[Flag.BLURRED].action))
     too_small = Finding("focus", "warning", "The infant is too small to tell.", "Move the camera closer.")
     return next((each for each in findings if each.result != "ok"), findings[0] if findings else too_small)
 

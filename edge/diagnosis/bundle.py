@@ -29,7 +29,7 @@ from edge.station.web.exports import as_csv
 from edge.ward.messages import format_time, parse_time
 
 VERSION = 1
-LONGEST_DAYS = 7
+MAX_DAYS = 7
 _MAX_LOG_LINES, _MAX_LOG_BYTES = 200_000, 64 << 20
 _MIN_SECRET_LETTERS = 4
 _HIDDEN = "[hidden]"
@@ -39,8 +39,8 @@ class Bundle:
     """A part that cannot be had is named in the manifest, and costs nothing else."""
 
     def __init__(self, settings: Settings, start_s: float, end_s: float) -> None:
-        if not 0 < end_s - start_s <= LONGEST_DAYS * 86400 + 1:
-            raise InputError(f"--from must lie before --to, by at most {LONGEST_DAYS} days.")
+        if not 0 < end_s - start_s <= MAX_DAYS * 86400 + 1:
+            raise InputError(f"--from must lie before --to, by at most {MAX_DAYS} days.")
         self._settings, self._span = settings, (start_s, end_s)
         self._secrets = sorted(_secrets_of(settings), key=len, reverse=True)
         self._missing: dict[str, str] = {}

@@ -9,7 +9,7 @@ from edge.cameras.sources import camera_for
 from edge.config.settings import Settings
 from edge.daemon.capture import Capture
 from edge.diagnosis.aim import check_aim
-from edge.diagnosis.checks import Finding, judged
+from edge.diagnosis.checks import Finding, finding_of
 from edge.diagnosis.lighting import light_verdict
 from edge.drawing.snapshot import save_snapshot
 from edge.inference.network import Backend
@@ -60,7 +60,7 @@ def check_camera(settings: Settings, backend: Backend, snapshot: Path | None) ->
     about = ", ".join(
         [f"{frame.size[0]}×{frame.size[1]} {frame.layout}", *(f"{k} {v}" for k, v in camera.settings.items())]
     )
-    yield judged("camera", not camera.warnings, about, " ".join(camera.warnings))
+    yield finding_of("camera", not camera.warnings, about, " ".join(camera.warnings))
     yield from _check_timing(capture, times_s, settings.camera.fps)
     verdict = light_verdict(monitor)
     yield from check_aim(frame.picture(), reading, verdict, settings.options.roi is None)
@@ -77,11 +77,13 @@ def _check_timing(capture: Capture, times_s: list[float], wanted_fps: float) -> 
     steady = fps > (0.9 * wanted_fps if camera.takes_settings else _WHOLE_BAND_FPS) and not lost
     remedy = SMALLER_STREAM if camera.is_buffered and lost else "Add light, or shorten the exposure."
     remedy += " Use a USB 3 port." * camera.takes_settings
-    yield judged("frame rate", steady, f"{fps:.1f} a second, {lost} lost.", remedy, fps < 0.95 * LOWEST_FPS)
+    yield finding_of(
+        "frame rate", steady, f"{fps:.1f} a second, {lost} lost.", remedy, fps < 0.95 * LOWEST_FPS
+    )
     if camera.has_own_clock:
         detail, _, remedy = (timekeeper.problem(time.monotonic()) or "").partition(". ")
         agreement = f"Within {max(0.001, abs(timekeeper.skew - 1)):.1%} of this box's"
-        yield judged(
+        yield finding_of(
             "camera clock",
             not detail,
             f"{detail or agreement}.",

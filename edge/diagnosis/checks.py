@@ -32,7 +32,7 @@ class Finding:
     remedy: str = ""
 
 
-def judged(check: str, good: bool, detail: str, remedy: str, grave: bool = False) -> Finding:
+def finding_of(check: str, good: bool, detail: str, remedy: str, grave: bool = False) -> Finding:
     return (
         Finding(check, "ok", detail)
         if good
@@ -45,7 +45,7 @@ def check_inference(settings: Settings, backend: Backend) -> Iterator[Finding]:
         yield Finding("GPU", "ok", f"{backend.about['gpu']}, TensorRT {backend.about['tensorrt']}")
     else:
         remedy = "On a Jetson, run deploy/install.sh, or set tensorrt.python."
-        yield judged(
+        yield finding_of(
             "GPU", settings.backend == "onnxruntime", "Not used: the networks run on the processor.", remedy
         )
     networks = {model.stem: backend.load(model) for model in settings.options.models}
@@ -54,9 +54,9 @@ def check_inference(settings: Settings, backend: Backend) -> Iterator[Finding]:
         for name, each in networks.items()
     ]
     whole = not isinstance(backend, TensorRt) or backend.name == "tensorrt"
-    yield judged("engines", whole, ", ".join(ready), "Run `nicu-edge build-engines --retry` to see why.")
+    yield finding_of("engines", whole, ", ".join(ready), "Run `nicu-edge build-engines --retry` to see why.")
     detail = "Compiled." if compiled() else "Not compiled, so measuring takes more processor time."
-    yield judged("pixel loops", bool(compiled()), detail, "Install gcc, and then this release again.")
+    yield finding_of("pixel loops", bool(compiled()), detail, "Install gcc, and then this release again.")
 
 
 def check_broker(settings: Settings) -> Iterator[Finding]:
@@ -74,7 +74,7 @@ def check_broker(settings: Settings) -> Iterator[Finding]:
             yield Finding("broker", "failed", cause, "Mend that, or correct the setting broker.")
             return
     detail = f"Logged in at {access.address}{' over TLS' if access.address.tls else ', in plain text'}."
-    yield judged(
+    yield finding_of(
         "broker", not access.is_exposed, detail, "Use mqtts://, as others on the network can read it."
     )
 
@@ -89,7 +89,7 @@ def check_clock(_settings: Settings) -> Iterator[Finding]:
         f"{time.strftime('%Y-%m-%d %H:%M:%S %Z')}, {'' if synchronised else 'not known to be '}synchronised."
     )
     remedy = "Name the hospital's time server in /etc/systemd/timesyncd.conf. A wrong clock fails TLS."
-    yield judged("clock", synchronised, detail, remedy, grave=time.time() < _RELEASED_S)
+    yield finding_of("clock", synchronised, detail, remedy, grave=time.time() < _RELEASED_S)
 
 
 def check_disk(settings: Settings) -> Iterator[Finding]:
@@ -103,7 +103,7 @@ def check_disk(settings: Settings) -> Iterator[Finding]:
         )
         return
     free_gb = shutil.disk_usage(nearest).free / 1e9
-    yield judged(
+    yield finding_of(
         "disk",
         free_gb > _SPOOL_GB,
         f"{free_gb:.1f} GB free for {folder}.",
@@ -113,11 +113,11 @@ def check_disk(settings: Settings) -> Iterator[Finding]:
 
 def check_board(_settings: Settings, root: Path = board.ROOT) -> Iterator[Finding]:
     mode, heat_c = board.power_mode(root), board.temperature_c(root)
-    yield judged(
+    yield finding_of(
         "power mode",
         mode != "5W",
         mode or "This is not a Jetson.",
         "Run `sudo nvpmodel -m 0`, on a 4 A supply.",
     )
     detail = "No sensor." if heat_c is None else f"{heat_c:.0f} °C"
-    yield judged("heat", (heat_c or 0) < _HOT_C, detail, "Fit a fan, and keep the vents clear.")
+    yield finding_of("heat", (heat_c or 0) < _HOT_C, detail, "Fit a fan, and keep the vents clear.")

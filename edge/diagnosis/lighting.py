@@ -8,7 +8,7 @@ from edge.signals.arrays import median
 from edge.vitals.heart.roi.patch import SIDE, fitted
 from edge.vitals.monitor import Monitor
 
-_NOISIEST_PERCENT = {False: 0.9, True: 0.5}
+_MAX_NOISE_PERCENT = {False: 0.9, True: 0.5}
 """In one cell, by colour and in grey: beyond this, a face's worth of cells no longer shows the usual pulse."""
 
 
@@ -42,7 +42,7 @@ def light_verdict(monitor: Monitor) -> Verdict:
     cells = view.cells(region, SIDE, SIDE)[-40:, ..., 1]
     # Fourth differences hold the noise, and next to nothing of a pulse or a breath.
     percent = 100 * median(np.diff(cells, 4, axis=0).std(0) / 70**0.5 / (cells.mean(0) + 1e-3))
-    limit = _NOISIEST_PERCENT[view.is_grey]
+    limit = _MAX_NOISE_PERCENT[view.is_grey]
     words = (
         f"{'Read from brightness alone' if view.is_grey else 'Read in colour'}, at "
         f"{view.image_quality.level:.0%} of full scale, with noise of {percent:.2f}% where {limit:g}% is the most."

@@ -27,7 +27,7 @@ def open_database(
         if (found := database.execute("PRAGMA user_version").fetchone()[0]) > version:
             raise InputError(f"{path} was written by a newer nicu-edge. Upgrade, or use another --state-dir.")
         if 0 < found < version:
-            _keep_copy(database, Path(f"{path}.version-{found}"))
+            _save_copy(database, Path(f"{path}.version-{found}"))
         steps = "".join(f"{(upgrades or {})[each]};" for each in range(found or version, version))
         database.executescript(
             f"PRAGMA page_size = {page_bytes}; PRAGMA journal_mode = WAL; PRAGMA synchronous = NORMAL;"
@@ -39,7 +39,7 @@ def open_database(
     return database
 
 
-def _keep_copy(database: sqlite3.Connection, path: Path) -> None:
+def _save_copy(database: sqlite3.Connection, path: Path) -> None:
     """For the release before, should it have to come back."""
     (partial := Path(f"{path}.partial")).touch(0o600)
     with closing(sqlite3.connect(partial)) as copy:

@@ -61,7 +61,7 @@ def _encoding(data: bytes) -> str:
     return "utf-16-be" if head[::2].count(0) > len(head) / 4 else "utf-8"
 
 
-def inert(cell: str) -> str:
+def escape_formula(cell: str) -> str:
     """A spreadsheet would run a cell that begins like a formula."""
     is_formula = cell.lstrip().startswith(("=", "+", "-", "@")) or cell.startswith(("\t", "\r"))
     return f"'{cell}" if is_formula else cell

@@ -10,7 +10,7 @@ from edge.inference.network import InferenceError, Network
 from edge.inference.onnx_runtime import OnnxNetwork
 from edge.inference.reference import probe, stored_reference
 from edge.inference.worker_link import Worker, WorkerLostError
-from edge.reporting.changes import Changes
+from edge.reporting.changes import StateLogger
 from edge.reporting.errors import InputError
 from edge.signals.arrays import Array
 
@@ -62,7 +62,7 @@ class TensorRt:
         self.about = self.worker.about
         self._networks: dict[Path, GpuNetwork | OnnxNetwork] = {}
         self._lock, self._closed = threading.Lock(), threading.Event()
-        self._state = Changes(log)
+        self._state = StateLogger(log)
 
     @property
     def name(self) -> str:
@@ -147,7 +147,7 @@ class TensorRt:
         while not self._closed.wait(backoff_s):
             try:
                 self.worker = self._fresh_worker()
-                self._state.tell("Inference is running again.")
+                self._state.info("Inference is running again.")
                 return
             except (InferenceError, OSError) as error:
                 self._state.warn(f"Inference cannot be restarted yet: {error}.")

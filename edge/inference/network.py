@@ -7,7 +7,7 @@ from typing import Protocol
 from edge.signals.arrays import Array
 
 MODELS = Path(__file__).parent.parent / "models"
-LARGEST_MODEL_MB = 512
+MAX_MODEL_MB = 512
 
 
 class InferenceError(RuntimeError):

@@ -5,7 +5,7 @@ from pathlib import Path
 import numpy as np
 import onnxruntime
 
-from edge.inference.network import LARGEST_MODEL_MB, InferenceError
+from edge.inference.network import MAX_MODEL_MB, InferenceError
 from edge.reporting.errors import InputError
 from edge.signals.arrays import Array
 
@@ -63,8 +63,8 @@ class OnnxRuntime:
 def _open(model: Path) -> onnxruntime.InferenceSession:
     if not model.is_file():
         raise InputError(f"There is no model at {model}. Check the path.")
-    if model.stat().st_size > LARGEST_MODEL_MB << 20:
-        raise InputError(f"{model} is larger than the limit of {LARGEST_MODEL_MB} MB. Use a smaller model.")
+    if model.stat().st_size > MAX_MODEL_MB << 20:
+        raise InputError(f"{model} is larger than the limit of {MAX_MODEL_MB} MB. Use a smaller model.")
     options = onnxruntime.SessionOptions()
     # One thread: a pool would spin between calls that are a second apart.
     options.intra_op_num_threads = options.inter_op_num_threads = 1

@@ -13,8 +13,8 @@ from edge.signals.arrays import Array
 Layout = Literal["rgb", "bgr", "mono", "rggb", "bggr", "grbg", "gbrg", "yuv"]
 """Colour order, or for a Bayer mosaic the colours of its first two rows of two. `yuv` is luma beside a `chroma`."""
 
-LARGEST_SIDE = 8192
-SMALLEST_SIDE = 8
+MAX_SIDE = 8192
+MIN_SIDE = 8
 LOWEST_FPS, HIGHEST_FPS = 8, 240
 
 # OpenCV names a mosaic by its second row, so each name is the camera's with red and blue swapped.
@@ -94,9 +94,9 @@ class Frame:
 
 
 def check_size(width: int, height: int) -> None:
-    if not SMALLEST_SIDE <= min(width, height) <= max(width, height) <= LARGEST_SIDE:
+    if not MIN_SIDE <= min(width, height) <= max(width, height) <= MAX_SIDE:
         raise InputError(
-            f"Frames of {width}×{height} are outside the limit of {SMALLEST_SIDE} to {LARGEST_SIDE} pixels "
+            f"Frames of {width}×{height} are outside the limit of {MIN_SIDE} to {MAX_SIDE} pixels "
             "a side. Scale the picture, or set a region on the camera."
         )
 

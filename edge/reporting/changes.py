@@ -3,20 +3,20 @@
 import logging
 
 
-class Changes:
+class StateLogger:
     def __init__(self, log: logging.Logger) -> None:
-        self._log, self._said = log, ""
+        self._log, self._last_logged = log, ""
         self.problem: str | None = None
 
-    def tell(self, state: str) -> None:
+    def info(self, state: str) -> None:
         self.problem = None
-        self._say(logging.INFO, state)
+        self._log_once(logging.INFO, state)
 
     def warn(self, problem: str) -> None:
         self.problem = problem
-        self._say(logging.WARNING, problem)
+        self._log_once(logging.WARNING, problem)
 
-    def _say(self, level: int, words: str) -> None:
-        if words != self._said:
-            self._said = words
+    def _log_once(self, level: int, words: str) -> None:
+        if words != self._last_logged:
+            self._last_logged = words
             self._log.log(level, "%s", words)

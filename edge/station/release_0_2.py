@@ -1,39 +1,30 @@
 """What release 0.2's station offered to programs, where it has changed by more than its name.
 
-`edge.reporting.former_names` calls each function once, with the module that was imported by that former name.
+`edge.compatibility.former_names` calls each function once, with the module that was imported by that former name.
 """
 
 import logging
-from collections.abc import Callable
 from functools import wraps
 from importlib import import_module
 from types import SimpleNamespace
 from typing import Any
 
-from edge.reporting.changes import Changes
+from edge.compatibility.former_names import accept_keywords
+from edge.reporting.changes import StateLogger
 from edge.station.state.change import MAX_CLOCK_SKEW_S, StandbyRequest
 from edge.station.state.control import DesiredState
 from edge.ward.control import Control, limits_with
 from edge.ward.messages import parse_time
 
 
-def acts(module: Any) -> None:
-    _accept(module, "add_act_routes", desk="actions")
-
-
 def bed(module: Any) -> None:
-    _accept(module.Bed, "__init__", board="tracker", wish="control", told="sent_settings")
     module.Bed.retained_revision = property(lambda bed: bed.retained and bed.retained.revision)
 
 
 def beds(_module: Any) -> None:
-    """Its beds have their former names too."""
-    for name in ("bed", "board", "wishes"):
+    """Its beds and their settings are adapted too."""
+    for name in ("bed", "wishes"):
         import_module(f"edge.station.{name}")
-
-
-def courier(module: Any) -> None:
-    _accept(module.ControlPublisher, "__init__", desk=None, history=None)
 
 
 def events(module: Any) -> None:
@@ -42,24 +33,18 @@ def events(module: Any) -> None:
     @wraps(present)
     def construct(self: Any, beds: Any, feed: Any, history: Any, pager: Any) -> None:
         """It took the states of the history and of the pager, and not those themselves."""
-        if isinstance(history, Changes):
+        if isinstance(history, StateLogger):
             history = SimpleNamespace(storing=history, was_damaged_lately=False, retention_s=None)
-        if isinstance(pager, Changes):
+        if isinstance(pager, StateLogger):
             pager = SimpleNamespace(state=pager, is_configured=False, failures=[])
         present(self, beds, feed, history, pager)
 
     module.Events.__init__ = construct
-    _accept(module.Events, "__init__", storing="history", paging="pager")
-
-
-def feed(module: Any) -> None:
-    _accept(module.Feed, "__init__", courier="publisher")
+    accept_keywords(module.Events, "__init__", storing="history", paging="pager")
 
 
 def history(module: Any) -> None:
     module.log = logging.getLogger(module.__name__)
-    _accept(module.History, "keep_control", wish="control")
-    module.History.keep_wish = module.History.keep_control
     import_module("edge.station.wishes")
 
 
@@ -90,15 +75,3 @@ def _standby_is_over(state: DesiredState, now: float) -> str | None:
     report = state.confirmed
     is_confirmed = state.is_confirmed and report and report.revision == state.revision
     return "the box ended it" if is_confirmed and not state.reports_standby else None
-
-
-def _accept(owner: Any, name: str, **renamed: str | None) -> None:
-    """Has that function take these former keywords. One whose new name is None is no longer needed."""
-    present: Callable[..., Any] = getattr(owner, name)
-
-    @wraps(present)
-    def call(*values: Any, **named: Any) -> Any:
-        given = {renamed.get(each, each): value for each, value in named.items()}
-        return present(*values, **{each: value for each, value in given.items() if each})
-
-    setattr(owner, name, call)

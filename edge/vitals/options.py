@@ -6,7 +6,7 @@ from typing import Literal
 
 from edge.inference.network import shipped
 from edge.pictures.box import Box
-from edge.pictures.frame import SMALLEST_SIDE
+from edge.pictures.frame import MIN_SIDE
 from edge.reporting.errors import InputError, did_you_mean
 from edge.vitals.alarms import AlarmLimits
 from edge.vitals.heart import extractor as extractors
@@ -67,6 +67,6 @@ def parse_region(written: object) -> Region:
         raise InputError(
             f"{text} is not a region. Give X,Y,WIDTH,HEIGHT in whole pixels, or full, or face."
         ) from None
-    if min(box.width, box.height) < SMALLEST_SIDE:
+    if min(box.width, box.height) < MIN_SIDE:
         raise InputError(f"The region {text} is too small. Give one of 8×8 pixels or more.")
     return box

@@ -1,4 +1,4 @@
-"""How to reach the broker and prove who we are, and why that failed."""
+"""The broker's address, TLS and login, and the cause of a failed connection."""
 
 import logging
 import socket

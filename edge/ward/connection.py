@@ -15,7 +15,7 @@ Event = Literal["opened", "connected", "lost", "acknowledged", "message"]
 
 
 class Connection:
-    """Connects in the background, and informs `listener` of each event from its own threads."""
+    """Connects in the background, and calls `listener` with each event from its own threads."""
 
     def __init__(
         self,
@@ -25,7 +25,7 @@ class Connection:
         will: tuple[str, str] | None = None,
         persistent: bool = False,
     ) -> None:
-        self._access, self._listener = access, listener
+        self._access, self._on_event = access, listener
         self._accepted = self._abandoned = False
         self.client = access.client(name, reconnect_on_failure=False, clean_session=not persistent)
         if will:
@@ -49,7 +49,7 @@ class Connection:
                 socket.socket.shutdown(link, socket.SHUT_RD)
 
     def close(self) -> None:
-        """Says goodbye, so that the broker does not publish the will."""
+        """Sends DISCONNECT, so that the broker does not publish the will."""
         self.client.disconnect()
 
     def _connect(self) -> None:
@@ -76,4 +76,4 @@ class Connection:
     def _emit(self, event: Event, detail: object) -> None:
         if not self._abandoned:
             self._abandoned = event == "lost"
-            self._listener(self, event, detail)
+            self._on_event(self, event, detail)

@@ -9,7 +9,7 @@ from edge.reporting.errors import InputError, did_you_mean
 from edge.vitals.alarms import AlarmLimits, Vital
 from edge.ward.messages import Count, Part, Time, Word
 
-LONGEST_STANDBY_S = 24 * 3600
+MAX_STANDBY_S = 24 * 3600
 MAX_SETTINGS_AGE_S = 24 * 3600
 """After a longer stop, a box's stored settings may be another infant's."""
 MAX_STAYS_AT_ONCE = 20
@@ -36,7 +36,7 @@ class Standby(Part):
     id: Word
     remaining_s: float | None = Field(
         gt=0,
-        le=LONGEST_STANDBY_S,
+        le=MAX_STANDBY_S,
         description="From `time`. Null is release 0.2's discharge, taken as `vacant`.",
     )
 

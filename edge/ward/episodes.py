@@ -1,15 +1,15 @@
-"""Giving each alarm an id and a life, from its start to its end, as the box sees it."""
+"""Alarm episodes at the box: an id for each, and its start, changes of priority and end."""
 
 from pydantic import BaseModel
 
 from edge.vitals.reading import Alarm, Priority, Reading
 from edge.ward.messages import AlarmEvent, Message, Vitals, format_time, vitals_of
 
-_LONGEST_RESTART_S = 3600
+_MAX_RESTART_S = 3600
 """A longer time since an episode was stored is more likely a clock that was set."""
 
 
-class Standing(BaseModel):
+class OpenEpisode(BaseModel):
     """An episode that has not ended."""
 
     id: str
@@ -25,9 +25,9 @@ class Standing(BaseModel):
 class Episodes:
     """Turns readings into numbered messages. `standing` are episodes of an earlier run, stored `ago_s` ago."""
 
-    def __init__(self, sender: Message, standing: tuple[Standing, ...] = (), ago_s: float = 0) -> None:
+    def __init__(self, sender: Message, standing: tuple[OpenEpisode, ...] = (), ago_s: float = 0) -> None:
         self._sender, self._seq, self._count, self._time_s = sender, 0, 0, 0.0
-        gap_s = ago_s if 0 <= ago_s <= _LONGEST_RESTART_S else 0
+        gap_s = ago_s if 0 <= ago_s <= _MAX_RESTART_S else 0
         self.standing = {
             each.name: each.model_copy(update={"duration_s": each.duration_s + gap_s}) for each in standing
         }
@@ -62,12 +62,12 @@ class Episodes:
 
     tell = update  # Its name in release 0.2.
 
-    def _new(self, alarm: Alarm, epoch_s: float) -> Standing:
+    def _new(self, alarm: Alarm, epoch_s: float) -> OpenEpisode:
         self._count += 1
         name = f"{self._sender.run}-{self._count}"
-        return Standing(id=name, name=alarm.name, priority=alarm.priority, started=format_time(epoch_s))
+        return OpenEpisode(id=name, name=alarm.name, priority=alarm.priority, started=format_time(epoch_s))
 
-    def _event(self, episode: Standing, vitals: Vitals) -> AlarmEvent:
+    def _event(self, episode: OpenEpisode, vitals: Vitals) -> AlarmEvent:
         over = episode.name not in self.standing
         return AlarmEvent(
             **dict(self._sender),

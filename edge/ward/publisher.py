@@ -13,7 +13,7 @@ from functools import partial
 from itertools import takewhile
 from typing import Any
 
-from edge.reporting.changes import Changes
+from edge.reporting.changes import StateLogger
 from edge.ward.access import Access
 from edge.ward.connection import Connection, Event
 from edge.ward.messages import AlarmEvent, Health, RespirationWaveform, Status, Vitals, Waveform, topic
@@ -22,12 +22,12 @@ from edge.ward.spool import Spool
 log = logging.getLogger(__name__)
 
 _FRESH_S = 2.0
-_PATIENCE_S = 2.5
+_TIMEOUT_S = 2.5
 """With no answer for this long the link is cut. The two together keep `vitals` younger than 5 s."""
 _RETRY_S = 0.5
-_SMALLEST_BATCH, _LARGEST_BATCH = 10, 500
+_MIN_BATCH, _MAX_BATCH = 10, 500
 _BATCH_EVERY_S = 0.05
-_MOST_WAITING = 2000
+_MAX_WAITING = 2000
 _START = -(2**62)
 
 
@@ -45,23 +45,23 @@ class Publisher:
     def __init__(self, access: Access, status: Status, spool: Spool) -> None:
         self._access, self._status, self.spool = access, status, spool
         self._topic = partial(topic, str(status.ward), str(status.bed))
-        self._jobs: queue.Queue[Callable[[], None]] = queue.Queue(_MOST_WAITING)
+        self._jobs: queue.Queue[Callable[[], None]] = queue.Queue(_MAX_WAITING)
         self._connection: Connection | None = None
         self._sent: dict[int, _Sent] = {}
         self._unconfirmed: list[int] = []
         self._online = self._confirmed = self._stopping = self._live = False
         self._connect_s = self._answer_by_s = self._echo_by_s = self._batch_s = math.inf
         self._alarms_after = self._backfill_after = self._backfill_until = self._salvaged = 0
-        self._batch = _SMALLEST_BATCH
-        self._rival_s = [-math.inf, -math.inf]
-        self.state = Changes(log)
+        self._batch = _MIN_BATCH
+        self._duplicate_seen_s = [-math.inf, -math.inf]
+        self.state = StateLogger(log)
         self.on_control: Callable[[bytes, bool], None] = lambda _payload, _retained: None
         self._thread = threading.Thread(target=self._work, name="publisher", daemon=True)
 
     @property
-    def has_rival(self) -> bool:
+    def has_duplicate_publisher(self) -> bool:
         """Whether another box is publishing as this bed."""
-        return time.monotonic() - self._rival_s[0] < 6
+        return time.monotonic() - self._duplicate_seen_s[0] < 6
 
     @property
     def is_online(self) -> bool:
@@ -104,7 +104,7 @@ class Publisher:
     def _work(self) -> None:
         while not self._stopping or self._connection is not None:
             try:
-                wait_s = min(self._tend(), 1 + time.monotonic()) - time.monotonic()
+                wait_s = min(self._poll(), 1 + time.monotonic()) - time.monotonic()
                 with suppress(queue.Empty):
                     self._jobs.get(timeout=max(0, wait_s))()
             except Exception:
@@ -112,10 +112,10 @@ class Publisher:
                 self._drop("of a fault in this box.")
         self.spool.close()
 
-    def _tend(self) -> float:
+    def _poll(self) -> float:
         """Does what is due, and returns when more will be."""
         now_s = time.monotonic()
-        answer_by_s = min([self._answer_by_s, *(sent.at_s + _PATIENCE_S for sent in self._sent.values())])
+        answer_by_s = min([self._answer_by_s, *(sent.at_s + _TIMEOUT_S for sent in self._sent.values())])
         if now_s >= answer_by_s:
             self._drop("it stopped answering.")
             return now_s
@@ -125,7 +125,9 @@ class Publisher:
                 self._topic("status"),
                 self._status.model_copy(update={"state": "offline"}).model_dump_json(),
             )
-            self._connection = Connection(self._access, f"nicu-{self._status.run}", self._listen, will).open()
+            self._connection = Connection(
+                self._access, f"nicu-{self._status.run}", self._on_event, will
+            ).open()
         if now_s >= self._echo_by_s:
             self._echo_by_s = math.inf
             self.state.warn(
@@ -194,14 +196,14 @@ class Publisher:
         self._stopping = True
         self._announce()
 
-    def _listen(self, connection: Connection, event: Event, detail: Any) -> None:
+    def _on_event(self, connection: Connection, event: Event, detail: Any) -> None:
         self._submit(partial(self._handle, connection, event, detail))
 
     def _handle(self, connection: Connection, event: Event, detail: Any) -> None:
         if connection is not self._connection:
             return
         if event == "opened":
-            self._answer_by_s = time.monotonic() + _PATIENCE_S
+            self._answer_by_s = time.monotonic() + _TIMEOUT_S
         elif event == "connected":
             self._online, self._answer_by_s, self._batch_s = True, math.inf, 0
             self._alarms_after = self._backfill_after = _START
@@ -212,7 +214,7 @@ class Publisher:
             # Apart, because a broker with older rules may refuse this one.
             connection.client.subscribe(self._topic("control"), 1)
             self._announce()
-            self.state.tell(f"Connected to the broker at {self._access.address}.")
+            self.state.info(f"Connected to the broker at {self._access.address}.")
         elif event == "lost":
             self._drop(detail)
         elif event == "message" and detail.topic == self._topic("control"):
@@ -229,19 +231,17 @@ class Publisher:
         self._live |= sent.kind == "vitals"
         if sent.kind == "backfill":  # As large as the link carries without holding up the live ones.
             quick = time.monotonic() - sent.at_s < 0.3
-            self._batch = (
-                min(_LARGEST_BATCH, 2 * self._batch) if quick else max(_SMALLEST_BATCH, self._batch // 2)
-            )
+            self._batch = min(_MAX_BATCH, 2 * self._batch) if quick else max(_MIN_BATCH, self._batch // 2)
         if self._confirmed:
             self.spool.remove(sent.ids)
         elif self._echo_by_s < math.inf:
             self._unconfirmed += sent.ids
 
     def _on_echo(self, about: str, payload: bytes, retained: bool) -> None:
-        """MQTT 3.1.1 acknowledges even what it refuses, so only our own echo proves that we are heard."""
+        """MQTT 3.1.1 acknowledges even what it refuses, so only our own echo proves that it accepts our messages."""
         try:
-            heard = json.loads(payload[:65536])
-            ours, state = heard["run"] == self._status.run, heard.get("state")
+            echo = json.loads(payload[:65536])
+            ours, state = echo["run"] == self._status.run, echo.get("state")
         except (ValueError, LookupError, TypeError, RecursionError):
             return
         if retained:
@@ -253,14 +253,14 @@ class Publisher:
         if about == self._topic("status") and state in ("offline", "stopped") and not self._stopping:
             self._announce()  # The will of an earlier connection, come late.
         elif about == self._topic("vitals") and not ours:
-            self._rival_s = [self._rival_s[1], time.monotonic()]
+            self._duplicate_seen_s = [self._duplicate_seen_s[1], time.monotonic()]
 
     def _drop(self, why: str) -> None:
         if self._connection is not None:
             self._connection.abort()
         self._connection, self._sent, self._unconfirmed = None, {}, []
         self._online = self._live = False
-        self._connect_s, self._batch = time.monotonic() + _RETRY_S, _SMALLEST_BATCH
+        self._connect_s, self._batch = time.monotonic() + _RETRY_S, _MIN_BATCH
         self._answer_by_s = self._echo_by_s = math.inf
         if not self._stopping:
             self.state.warn(f"No link to the broker at {self._access.address}: {why} Retrying.")

@@ -25,7 +25,7 @@ CREATE TABLE IF NOT EXISTS messages
 CREATE INDEX IF NOT EXISTS alarms ON messages (id) WHERE alarm = 1"""
 _PAGE_BYTES = 512
 """Each commit writes whole pages, so small ones spare the card."""
-_MOST_IN_MEMORY = 3600
+_MAX_IN_MEMORY = 3600
 _RETRY_S = 10
 _SALVAGE_ROWS = 2000
 """For each message that is added, so that copying a damaged file never holds up a live one."""
@@ -33,7 +33,7 @@ _SALVAGED_ID_SHIFT = 2**40
 _REPORT_DAMAGE_FOR_S = 3600
 
 
-class Kept(NamedTuple):
+class SpooledMessage(NamedTuple):
     id: int
     alarm: bool
     topic: str
@@ -47,9 +47,9 @@ class Spool:
         self._path, self._most, self._clock = folder / "spool.sqlite3", most, clock
         self._database: sqlite3.Connection | None = None
         self._lock: IO[str] | None = None
-        self._memory: dict[int, Kept] = {}
+        self._memory: dict[int, SpooledMessage] = {}
         self._undeleted: set[int] = set()  # Acknowledged, but still in a file that could not be written.
-        self._salvage: Iterator[Kept] | None = None
+        self._salvage: Iterator[SpooledMessage] | None = None
         self._on_disk = self._last_id = self.dropped = self.salvaged = 0
         self._damaged_s = -math.inf
         self._retry_s = clock()
@@ -76,20 +76,20 @@ class Spool:
             with self._guarded():
                 self._open()
         self._last_id += 1
-        self._memory[self._last_id] = Kept(self._last_id, alarm, topic, payload)
+        self._memory[self._last_id] = SpooledMessage(self._last_id, alarm, topic, payload)
         if self._database is not None and self._clock() >= self._retry_s:
             with self._guarded():
                 self._flush(self._database)
                 self._copy_salvaged(self._database)
-        if len(self._memory) > min(self._most, _MOST_IN_MEMORY):
+        if len(self._memory) > min(self._most, _MAX_IN_MEMORY):
             del self._memory[
                 next((key for key, kept in self._memory.items() if not kept.alarm), min(self._memory))
             ]
             self._report_dropped(1)
         return self._last_id
 
-    def oldest(self, alarm: bool, after: int, until: int, most: int) -> list[Kept]:
-        found: list[Kept] = []
+    def oldest(self, alarm: bool, after: int, until: int, most: int) -> list[SpooledMessage]:
+        found: list[SpooledMessage] = []
         if self._database is not None:
             with self._guarded():
                 found = list(islice(self._stored(self._database, alarm, after, until), most))
@@ -134,10 +134,12 @@ class Spool:
                 database.executemany(f"UPDATE messages SET id = id - {shift + len(rows)} WHERE id = ?", rows)
         self._last_id = max(self._last_id, last_id)
 
-    def _stored(self, database: sqlite3.Connection, alarm: bool, after: int, until: int) -> Iterator[Kept]:
+    def _stored(
+        self, database: sqlite3.Connection, alarm: bool, after: int, until: int
+    ) -> Iterator[SpooledMessage]:
         """One bad message would spoil the whole batch that it is sent in, so it is given up."""
         query = f"SELECT * FROM messages WHERE alarm = {int(alarm)} AND id > ? AND id <= ? ORDER BY id"
-        for kept in map(Kept._make, database.execute(query, (after, until))):
+        for kept in map(SpooledMessage._make, database.execute(query, (after, until))):
             if kept.id in self._undeleted:
                 continue
             if _is_intact(kept):
@@ -218,7 +220,7 @@ class Spool:
                 log.error("%s: %s", self._path, self.problem)
 
 
-def _is_intact(kept: Kept) -> bool:
+def _is_intact(kept: SpooledMessage) -> bool:
     """What goes to a ward's topic must be JSON. Anything else need only be text."""
     try:
         topic, payload = kept.topic.encode(), kept.payload.encode()
@@ -229,10 +231,10 @@ def _is_intact(kept: Kept) -> bool:
     return kept.topic.isprintable() and not {"#", "+"} & set(kept.topic) and bool(topic)
 
 
-def _salvaged(path: Path) -> Iterator[Kept]:
+def _salvaged(path: Path) -> Iterator[SpooledMessage]:
     with suppress(sqlite3.Error), closing(open_damaged(path)) as database:
         for kept in map(
-            Kept._make, readable_rows(database, "messages", "id, alarm, topic, payload", "rowid")
+            SpooledMessage._make, readable_rows(database, "messages", "id, alarm, topic, payload", "rowid")
         ):
             if _is_intact(kept):
                 yield kept._replace(id=kept.id - _SALVAGED_ID_SHIFT)

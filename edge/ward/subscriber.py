@@ -5,14 +5,14 @@ import threading
 from collections.abc import Callable, Sequence
 from typing import Any
 
-from edge.reporting.changes import Changes
+from edge.reporting.changes import StateLogger
 from edge.ward.access import Access
 from edge.ward.connection import Connection, Event
 
 log = logging.getLogger(__name__)
 
 _RETRY_S = 0.5
-_PATIENCE_S = 4
+_TIMEOUT_S = 4
 
 
 class Subscriber:
@@ -31,7 +31,7 @@ class Subscriber:
         self._access, self._name, self._receive, self._persistent = access, name, receive, persistent
         self._topics, self._on_lost = [(each, qos) for each in topics], on_lost
         self.connected, self._lost, self._closed = threading.Event(), threading.Event(), threading.Event()
-        self.state = Changes(log)
+        self.state = StateLogger(log)
         self.connection: Connection | None = None
         self._thread = threading.Thread(target=self._keep_connected, name="subscriber", daemon=True)
 
@@ -61,16 +61,18 @@ class Subscriber:
     def _keep_connected(self) -> None:
         while not self._closed.is_set():
             self._lost.clear()
-            self.connection = Connection(self._access, self._name, self._listen, persistent=self._persistent)
+            self.connection = Connection(
+                self._access, self._name, self._on_event, persistent=self._persistent
+            )
             self.connection.open()
-            if not self._lost.wait(_PATIENCE_S) and self.connected.is_set():
+            if not self._lost.wait(_TIMEOUT_S) and self.connected.is_set():
                 self._lost.wait()
             self.connection.abort()
             self.connected.clear()
             self._on_lost()
             self._closed.wait(_RETRY_S)
 
-    def _listen(self, connection: Connection, event: Event, detail: Any) -> None:
+    def _on_event(self, connection: Connection, event: Event, detail: Any) -> None:
         if event == "message":
             try:
                 self._receive(detail.topic, detail.payload, detail.retain)
@@ -79,7 +81,7 @@ class Subscriber:
         elif event == "connected":
             connection.client.on_subscribe = lambda *_: self.connected.set()
             connection.client.subscribe(self._topics)
-            self.state.tell(f"Connected to the broker at {self._access.address}.")
+            self.state.info(f"Connected to the broker at {self._access.address}.")
         elif event == "lost":
             self.connected.clear()
             if not self._closed.is_set():

@@ -5,7 +5,7 @@ from typing import TextIO
 
 import numpy as np
 
-from edge.files.text import inert
+from edge.files.text import escape_formula
 from edge.signals.arrays import Array
 from engines.evaluation.scoring.rules import ScoringRules
 from engines.evaluation.scoring.timeline import Timeline, words_of
@@ -28,7 +28,7 @@ class PairWriter:
     def __call__(self, extractor: str, timeline: Timeline) -> None:
         readings, origin_s = timeline.readings, timeline.annotations.timebase.origin_s
         bits, groups = timeline.groups(self._rules.night_hours)
-        whose = [inert(each) for each in (extractor, timeline.subject, timeline.name)]
+        whose = [escape_formula(each) for each in (extractor, timeline.subject, timeline.name)]
         numbers = (
             *readings.heart, timeline.heart_bpm, *readings.breathing, timeline.breaths_per_min, timeline.is_paused,
             readings.is_readable, readings.heart_is_armed, readings.breathing_is_armed,
@@ -49,7 +49,7 @@ class PairWriter:
             distinct, which = np.unique(bits[day], return_inverse=True)
             for kind in ("time_of_day", "tag"):
                 names = [
-                    inert(
+                    escape_formula(
                         "; ".join(
                             name for at, (of, name) in enumerate(groups) if of == kind and each >> at & 1
                         )

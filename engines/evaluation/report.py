@@ -17,8 +17,8 @@ _STYLE = """body{font:15px/1.5 system-ui,sans-serif;max-width:70rem;margin:2rem 
 table{border-collapse:collapse;font-variant-numeric:tabular-nums}img{max-width:100%}h2{font-size:1.1rem;margin-top:2rem}
 div{overflow-x:auto}th,td{padding:.25rem .6rem;border-bottom:1px solid #d5dae0;text-align:right;vertical-align:top}
 td:first-child{white-space:nowrap}tr>:first-child,.words :is(th,td){text-align:left}summary{cursor:pointer}"""
-_MOST_TRACES = 60
-_MOST_UNFOLDED_ROWS = 40
+_MAX_TRACES = 60
+_MAX_UNFOLDED_ROWS = 40
 
 
 def page(study: Study) -> str:
@@ -62,7 +62,7 @@ def _agreement(study: Study, is_heart: bool) -> Iterator[str]:
 
 def _traces(study: Study) -> Iterator[str]:
     names = list(dict.fromkeys(card.name for cards in study.scorecards.values() for card in cards))
-    for name in names[:_MOST_TRACES]:
+    for name in names[:_MAX_TRACES]:
         own = {key: card for key, cards in study.scorecards.items() for card in cards if card.name == name}
         first = next(iter(own.values()))
         for vital, title, alarm in (
@@ -71,8 +71,8 @@ def _traces(study: Study) -> Iterator[str]:
         ):
             if vital.has_reference or alarm in first.outcomes:
                 yield _image(trace_plot(title, vital is first.heart, own), title)
-    if len(names) > _MOST_TRACES:
-        yield f"<p>These are the first {_MOST_TRACES} of {len(names)}. The tables count them all.</p>"
+    if len(names) > _MAX_TRACES:
+        yield f"<p>These are the first {_MAX_TRACES} of {len(names)}. The tables count them all.</p>"
 
 
 def _table(rows: Rows, has_words: bool = False) -> str:
@@ -83,7 +83,7 @@ def _table(rows: Rows, has_words: bool = False) -> str:
     table = (
         f"<div{' class=words' * has_words}><table>{''.join(f'<tr>{row}</tr>' for row in cells)}</table></div>"
     )
-    if len(rows) <= _MOST_UNFOLDED_ROWS:
+    if len(rows) <= _MAX_UNFOLDED_ROWS:
         return table
     return f"<details><summary>{len(rows) - 1} rows</summary>{table}</details>"
 

@@ -4,7 +4,7 @@ from contextlib import suppress
 from pathlib import Path
 
 from engines.recordings.signal_files import read_edf, read_wfdb
-from engines.recordings.table import LARGEST_MB, Table, check_size, read_table
+from engines.recordings.table import MAX_MB, Table, check_size, read_table
 from engines.recordings.workbook import read_workbook
 
 SUFFIXES = (".csv", ".tsv", ".txt", ".xlsx", ".edf", ".bdf", ".hea")
@@ -12,7 +12,7 @@ _ZIP, _EDF, _BDF = b"PK\3\4", b"0       ", b"\xffBIOSEMI"
 _EDF_HEADER_BYTES = 256
 
 
-def open_table(path: Path, largest_mb: int = LARGEST_MB) -> Table:
+def open_table(path: Path, largest_mb: int = MAX_MB) -> Table:
     head = b""
     with suppress(OSError), path.open("rb") as file:  # The reader of text names the cause.
         check_size(path, path.stat().st_size, largest_mb)

@@ -14,7 +14,7 @@ from pathlib import Path
 from edge.files.text import read_blocks
 from edge.reporting.errors import InputError
 
-LARGEST_MB = 256
+MAX_MB = 256
 _SEPARATORS = "\t;|, "  # A comma may be a decimal mark, and a space part of a date, so they come last.
 _SAMPLE_LINES = 200
 _BLOCK = 1 << 16
@@ -27,7 +27,7 @@ class Table:
     path: Path
     separator: str
     text: str | None = field(default=None, repr=False)  # In place of the file's own, for a workbook.
-    largest_mb: int = LARGEST_MB
+    largest_mb: int = MAX_MB
 
     def rows(self, whole_blocks: Container[int] | None = None) -> Iterator[tuple[int, list[str]]]:
         """Line numbers and trimmed cells, without empty rows and comments.
@@ -75,14 +75,14 @@ class Table:
             yield block + text.readline()
 
 
-def check_size(path: Path, size_bytes: int, largest_mb: int = LARGEST_MB) -> None:
+def check_size(path: Path, size_bytes: int, largest_mb: int = MAX_MB) -> None:
     if size_bytes > largest_mb << 20:
         raise InputError(
             f"{path} is larger than the limit of {largest_mb} MB. Export only the recording's part."
         )
 
 
-def read_table(path: Path, largest_mb: int = LARGEST_MB) -> Table:
+def read_table(path: Path, largest_mb: int = MAX_MB) -> Table:
     text = next(read_blocks(path, largest_mb << 20, _BLOCK), "")
     if text.startswith(("PK\3\4", "\ufffd\ufffd\x11")):
         raise InputError(f"{path} is a spreadsheet of a kind that is not read. Save it as .xlsx or CSV.")

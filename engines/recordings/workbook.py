@@ -15,7 +15,7 @@ from engines.recordings.columns import is_time, kind_of, respiration_kind_of
 from engines.recordings.extra import library
 from engines.recordings.table import Table
 
-LARGEST_UNPACKED_MB = 64
+MAX_UNPACKED_MB = 64
 _MAX_COLUMNS, _HEADING_ROWS = 256, 100
 
 
@@ -30,9 +30,9 @@ def _text(path: Path, *_version: int) -> str:
     openpyxl = library("openpyxl", path)
     try:
         with zipfile.ZipFile(path) as archive:
-            if sum(each.file_size for each in archive.infolist()) > LARGEST_UNPACKED_MB << 20:
+            if sum(each.file_size for each in archive.infolist()) > MAX_UNPACKED_MB << 20:
                 raise InputError(
-                    f"{path} unpacks to more than the limit of {LARGEST_UNPACKED_MB} MB. Save it as CSV."
+                    f"{path} unpacks to more than the limit of {MAX_UNPACKED_MB} MB. Save it as CSV."
                 )
         with path.open("rb") as file, warnings.catch_warnings():
             warnings.simplefilter("ignore")  # Of styles and extensions, which do not matter here.

@@ -13,7 +13,7 @@ from hypothesis import strategies as st
 
 from benchmarks.network_camera import write_clip
 from edge import Box, Frame, InputError, read_video
-from edge.cameras.decoding import Player
+from edge.cameras.decoding import FrameConverter
 from edge.cameras.recorder import Recorder
 from edge.cameras.stream_decoder import StreamDecoder
 from edge.config.settings import RecordSettings
@@ -92,7 +92,7 @@ def test_yuv_has_the_colours_that_were_encoded(name, space):
         planes = [luma, *(each[::2, ::2].reshape(-1, luma.shape[1]) for each in (blue, red))]
         picture = av.VideoFrame.from_ndarray(np.vstack(planes), name)
     picture.colorspace = 1 if space == "ITU709" else 6
-    frame = Player(keeps_yuv=True).frame(picture, 0)
+    frame = FrameConverter(keeps_yuv=True).frame(picture, 0)
     assert frame.layout == "yuv" and frame.picture()[16::32, 16::32] == pytest.approx(
         colours.astype(int), abs=2
     )
@@ -123,7 +123,7 @@ def test_chroma_of_the_wrong_size_is_refused():
 
 
 def test_yuv_frames_give_the_rate_and_are_recorded(tmp_path):
-    player = Player(keeps_yuv=True)
+    player = FrameConverter(keeps_yuv=True)
     frames = [
         player.frame(av.VideoFrame.from_ndarray(each.pixels, "rgb24").reformat(format="yuv420p"), each.time_s)
         for each in skin(seconds(9), 132, side=64, depth=0.01)

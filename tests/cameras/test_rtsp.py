@@ -63,7 +63,7 @@ def test_a_slow_clock_is_corrected_and_named_and_the_camera_is_found_again(
     given = [each["heart_rate"]["value"] for each in ward.of("vitals") if each["heart_rate"]]
     assert given == pytest.approx([180] * len(given), abs=3)
     assert not [each for each in ward.of("alarm") if each["name"] == "tachycardia"]
-    assert PASSWORD not in box.log + str(ward.heard)
+    assert PASSWORD not in box.log + str(ward.messages)
 
 
 def test_stamps_in_bursts_are_evened_and_a_real_loss_stays(server, counter, stack):

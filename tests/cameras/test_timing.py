@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 from edge import Frame
 from edge.cameras.camera import Camera, CameraError, Delivery
 from edge.cameras.stamps import MAX_HOLD_S, Dejitter
-from edge.cameras.timing import Timekeeper
+from edge.cameras.timing import FrameTimer
 from tests.making import bunched, seconds
 
 FPS = st.sampled_from([10, 12.5, 15, 20, 25, 29.97, 60])
@@ -113,7 +113,7 @@ class Scripted(Camera):
 
 def kept(*script):
     """The numbers and times of the frames that pass, the timekeeper, and its error if it asks to open again."""
-    keeper, passed, error = Timekeeper(Scripted(*script)), [], None
+    keeper, passed, error = FrameTimer(Scripted(*script)), [], None
     try:
         for each in filter(None, keeper.deliveries()):
             passed.append((each.frame.bits, each.frame.time_s))

@@ -10,7 +10,7 @@ import pytest
 from PIL import Image
 
 from edge import Flag, Frame, InputError, read_video
-from edge.cameras.decoding import Player
+from edge.cameras.decoding import FrameConverter
 from edge.cameras.sources import camera_for
 from edge.cameras.stills import read_picture
 from edge.cameras.usb import Usb
@@ -118,7 +118,7 @@ def test_a_region_stays_on_its_subject_when_the_size_changes():
             yield replace(left, pixels=pixels if left.time_s < 9 else pixels[::2, ::2].copy())
 
     assert_reads(both(), 150, roi=(64, 0, 64, 64))
-    player = Player()
+    player = FrameConverter()
     shown = [player.frame(av.VideoFrame.from_ndarray(each.pixels, "rgb24"), 0).size for each in both()]
     assert set(shown) == {(256, 64)}
     with pytest.raises(InputError, match="changed from 64×64"):

@@ -5,7 +5,7 @@ import pytest
 
 from edge import AlarmLimits, Flag, Monitor, Options, Rate, Reading
 from edge.daemon.control import ControlHandler
-from edge.daemon.memory import Memory
+from edge.daemon.memory import StateFile
 from edge.ward.control import Control, Standby
 from edge.ward.messages import format_time
 
@@ -22,7 +22,7 @@ def control(revision=1, remaining_s=600.0, age_s=0):
 
 @pytest.fixture
 def handler(tmp_path):
-    return ControlHandler(("a", "7"), AlarmLimits(), Memory(tmp_path, "a", "7"), lambda _: None)
+    return ControlHandler(("a", "7"), AlarmLimits(), StateFile(tmp_path, "a", "7"), lambda _: None)
 
 
 def stands_by_after(handler, *spans):
@@ -60,7 +60,7 @@ def test_a_late_control_does_not_undo_a_newer_one(handler):
 
 def test_a_damaged_memory_is_said_and_the_box_starts(tmp_path):
     (tmp_path / "box.json").write_text("{")
-    assert "cannot be read" in Memory(tmp_path, "a", "7").state.problem
+    assert "cannot be read" in StateFile(tmp_path, "a", "7").state.problem
 
 
 def wanting(revision=1, **more):
@@ -70,7 +70,7 @@ def wanting(revision=1, **more):
 
 def test_alarms_stay_off_through_a_restart_with_no_station(tmp_path):
     for payload in (wanting(alarms_off=["heart"], added_limits={"no_respiration_s": 20}), b""):
-        memory, monitor, told = Memory(tmp_path, "a", "7"), Monitor(Options(roi="full")), []
+        memory, monitor, told = StateFile(tmp_path, "a", "7"), Monitor(Options(roi="full")), []
         handler = ControlHandler(("a", "7"), AlarmLimits(), memory, told.append)
         handler.on_control(payload, False)
         handler.apply(monitor)

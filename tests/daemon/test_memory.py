@@ -10,7 +10,7 @@ from benchmarks.histories.clock import Clock
 from benchmarks.histories.current import CurrentBox
 from benchmarks.rig import wait_for
 from edge.daemon import memory
-from edge.daemon.memory import Memory
+from edge.daemon.memory import StateFile
 from edge.ward.control import Control
 
 DAY_S = 86400
@@ -86,12 +86,12 @@ def test_limits_that_were_set_days_ago_outlast_a_short_stop(tmp_path, clock):
 
 def test_a_write_that_failed_is_tried_again_with_no_further_change(tmp_path):
     (folder := tmp_path / "state").write_text("not a folder")
-    (first := Memory(folder, "a", "7")).keep(initial_state_id="kept")
+    (first := StateFile(folder, "a", "7")).save(initial_state_id="kept")
     wait_for(lambda: first.state.problem)
     folder.unlink()
     wait_for(lambda: first.state.problem is None)
     first.close(5)
-    assert Memory(folder, "a", "7", background=False).at_start.initial_state_id == "kept"
+    assert StateFile(folder, "a", "7", background=False).at_start.initial_state_id == "kept"
 
 
 def test_with_no_room_for_a_second_file_the_first_is_rewritten(tmp_path, clock, monkeypatch):
@@ -109,5 +109,5 @@ def test_with_no_room_for_a_second_file_the_first_is_rewritten(tmp_path, clock, 
 
 def test_a_damaged_file_is_kept(tmp_path):
     (tmp_path / "box.json").write_text("{")
-    Memory(tmp_path, "a", "7", background=False)
+    StateFile(tmp_path, "a", "7", background=False)
     assert (tmp_path / "box.json.damaged-1").read_text() == "{"

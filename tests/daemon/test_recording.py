@@ -13,7 +13,7 @@ from benchmarks.rig import wait_for
 from edge import Frame, read_video
 from edge.config.settings import RecordSettings
 from edge.daemon.control import ControlHandler
-from edge.daemon.memory import Memory
+from edge.daemon.memory import StateFile
 from edge.daemon.recording.consent import MAX_UNLINKED_S, StayRecording
 from tests.station.simulated_ward import SimulatedWard
 
@@ -26,7 +26,7 @@ class FilmingBox(CurrentBox):
     grey, has_link = CONSENTED, True
 
     def open_parts(self, confirm):
-        self.video, memory = self.folder / "video", Memory(self.folder, "a", self.bed, background=False)
+        self.video, memory = self.folder / "video", StateFile(self.folder, "a", self.bed, background=False)
         settings = RecordSettings(
             folder=self.video, on_request=self.bed != "6", keep_free_gb=0, clip_before_s=10, clip_after_s=10
         )
@@ -43,7 +43,7 @@ class FilmingBox(CurrentBox):
                 recording.add(Frame(np.full((8, 8, 3), self.grey, np.uint8), self._stream_s + tenth / 10))
             if session := recording._session:
                 wait_for(lambda: session.recorder._waiting.empty() or session.recorder.problem)
-            recording.tend()
+            recording.poll()
         super().measure(cot)
 
     def filmed(self, pattern="stay-*/2*"):
@@ -78,7 +78,7 @@ def state(ward, bed="7"):
     ("act", "more"),
     [("stop-recording", {}), ("discharge", {}), ("new-infant", {}), ("move", {"to_bed": "8", "swap": True})],
 )
-def test_it_begins_when_asked_and_never_films_the_next_infant(start_ward, act, more):
+def test_it_begins_when_asked_and_never_records_the_next_infant(start_ward, act, more):
     ward = start_ward()
     box = ward.boxes["7"]
     assert state(ward) == "off" and not box.video.exists()
@@ -195,7 +195,7 @@ def test_a_stays_video_is_deleted_at_every_box_even_one_that_was_away(start_ward
     assert [each.name for box in ward.boxes.values() for each in box.video.iterdir()] == [f"stay-{other}"]
 
 
-def test_undoing_a_new_infant_deletes_what_was_filmed_on_that_consent(start_ward):
+def test_undoing_a_new_infant_deletes_what_was_recorded_on_that_consent(start_ward):
     ward = start_ward("7")
     ward.post("new-infant", "7")
     ward.run(2)

@@ -5,7 +5,7 @@ from pathlib import Path
 
 import pytest
 
-from benchmarks.rig import Listener, Mosquitto, Process, wait_for
+from benchmarks.rig import MessageLog, Mosquitto, Process, wait_for
 
 
 def faulty_box(fault, broker, folder, **env):
@@ -31,7 +31,7 @@ def boxes(request, tmp_path_factory):
         started = {}
         for fault in (each.callspec.params["fault"] for each in own):
             broker = stack.enter_context(Mosquitto(folder := tmp_path_factory.mktemp("box")))
-            ward = stack.enter_context(Listener(broker.url))
+            ward = stack.enter_context(MessageLog(broker.url))
             started[fault] = box, _ = stack.enter_context(faulty_box(fault, broker, folder)), ward
             wait_for(lambda box=box: "Monitoring on" in box.log)  # Loading is the one busy moment.
         yield started

@@ -6,14 +6,14 @@ from edge import Flag, Rate, Reading
 from edge.cameras.basler import Basler
 from edge.cameras.usb import Usb
 from edge.config.settings import CameraSettings
-from edge.daemon.reopening import Reopening
+from edge.daemon.reopening import ReopenPolicy
 
 DARK, BRIGHT = (Reading(0, flags=(flag,)) for flag in (Flag.TOO_DARK, Flag.OVEREXPOSED))
 READ_IN_GLARE = Reading(0, Rate(150, 147, 153), flags=(Flag.OVEREXPOSED,))
 
 
 def tries(camera, readings):
-    reopening = Reopening(camera)
+    reopening = ReopenPolicy(camera)
     return [second for second, each in enumerate(readings, 1) if reopening.is_due(each)]
 
 

@@ -7,7 +7,7 @@ import pytest
 from benchmarks.rig import wait_for
 from edge import Alarm, AlarmLimits, Flag, Reading, Respiration
 from edge.config.settings import MqttSettings
-from edge.daemon.memory import Memory
+from edge.daemon.memory import StateFile
 from edge.daemon.reporter import Reporter
 from edge.vitals.alarms import Alarms, Signs
 from edge.ward.access import Access
@@ -25,7 +25,7 @@ def report(broker, ward, tmp_path, stack):
     sender = Message(ward="a", bed="7", run="r1")
     status = Status(**dict(sender), state="online")
     publisher = Publisher(Access(broker.url, MqttSettings()), status, Spool(tmp_path, 100))
-    reporter = Reporter(sender, publisher, Memory(tmp_path, "a", "7"))
+    reporter = Reporter(sender, publisher, StateFile(tmp_path, "a", "7"))
     publisher.start()
     stack.callback(publisher.close)
     wait_for(lambda: ward.of("status"))

@@ -27,7 +27,7 @@ def test_a_video_through_run_gives_what_analyse_gives(broker, ward, start_box, c
     assert live[-1]["heart_rate"]["value"] == pytest.approx(offline[-1]["heart_rate"]["value"], abs=0.5)
     assert {len(each["samples"]) for each in ward.of("waveform")} == {20}
     assert ward.of("health")[0]["fps"] > 0
-    for each in ward.heard:
+    for each in ward.messages:
         jsonschema.validate(each.body, schemas()[each.topic.rpartition("/")[2]])
     assert len(box.log.splitlines()) < 10
     assert len(list(read_video(next((tmp_path / "saved").iterdir())))) > 200
@@ -46,10 +46,10 @@ def test_a_real_infant_reaches_mosquitto_sub(broker, start_box, data):
     with subprocess.Popen(words, stdout=subprocess.PIPE, text=True) as subscriber:
         status = start_box(broker.url, source=data / "infant-video" / "sleeping.mp4").process.wait(120)
         subscriber.terminate()
-        heard = [json.loads(line) for line in subscriber.stdout]
+        messages = [json.loads(line) for line in subscriber.stdout]
     assert status == 0
-    assert heard[-1]["infant_box"]
-    assert all(117 <= each["heart_rate"]["value"] <= 133 for each in heard if each["heart_rate"])
+    assert messages[-1]["infant_box"]
+    assert all(117 <= each["heart_rate"]["value"] <= 133 for each in messages if each["heart_rate"])
 
 
 def test_with_no_camera_it_says_so_every_second_and_tells_systemd(broker, ward, start_box, tmp_path):

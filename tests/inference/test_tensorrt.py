@@ -12,7 +12,7 @@ from benchmarks.rig import wait_for
 from edge import InputError
 from edge.config.backends import open_backend
 from edge.config.loading import load_settings
-from edge.daemon.serving import Serving
+from edge.daemon.serving import BackgroundBackend
 from edge.inference.gpu import TensorRt
 from edge.inference.network import MODELS, InferenceError, shipped
 from edge.inference.reference import disagreement, probe
@@ -186,11 +186,11 @@ def test_a_nano_of_2_gb_runs_networks_that_need_cudnn_in_one_worker(
     monkeypatch.setenv("DOUBLE_MEMORY_MB", "1971")
     gpu.fault("needs-cudnn")
     settings = load_settings(None, {"backend": backend, "state_dir": tmp_path, "tensorrt.precision": "fp32"})
-    serving = stack.enter_context(closing(Serving(settings)))
+    serving = stack.enter_context(closing(BackgroundBackend(settings)))
     models = [settings.options.detector_model, CELLNET]
     for model in models:
         serving.load(model)
-    serving.compile_behind(lambda: None)
+    serving.compile_in_background(lambda: None)
     wait_for(lambda: serving.name == "tensorrt" or "killed for memory" in gpu.events)
     check_against_the_processor(serving, models)
     assert "killed for memory" not in gpu.events

@@ -55,7 +55,7 @@ def test_a_rollback_shows_the_right_infant_and_the_next_upgrade_has_lost_nothing
         Records(beds, history).set_study_code(second := history.stays.at(BED), "S-2", "ann")
         history.suspensions.suspend(BED, Suspended.STANDBY, time.time(), time.time() + 60)
         history.add_readings(BED, [(time.time(), Vitals(**vitals("7", 0, 171)))])
-        history.logbook.keep(
+        history.logbook.save(
             BED, [Episode("e1", "apnoea", "high", time.time(), ended=time.time(), pause_s=25)]
         )
 
@@ -81,7 +81,7 @@ def test_a_rollback_shows_the_right_infant_and_the_next_upgrade_has_lost_nothing
                 [(e.heart, e.suspended) for e in history.seconds.of(stay, 0, 9e9)] for stay in (second, third)
             ]
             assert seconds == [[(171, 1), (172, 0)], [(180, 0)]]
-            history.mend_hours()  # As the station does when it starts.
+            history.recount_hours()  # As the station does when it starts.
             summed = [
                 sum(e.seconds for _, e in history.hours.steps(stay, 0, 9e9, 9e9)) for stay in (second, third)
             ]

@@ -30,8 +30,8 @@ class OfflineStation(CurrentStation):
         for is_live in () if silent else (True, False):
             payload = json.dumps(vitals(bed, self.seq, rate, **more)).encode()
             self.on_message(f"nicu/a/{bed}/vitals", payload, False, is_live)
-        self.beds.pass_time()
-        self._feed.tend_link()
+        self.beds.tick()
+        self._feed.check_link()
         self.history.writer.flush()
 
     @property

@@ -10,7 +10,7 @@ from benchmarks.histories.box import Cot
 from benchmarks.histories.clock import Clock
 from benchmarks.histories.current import CurrentBox, CurrentStation
 from edge.daemon.control import ControlHandler
-from edge.daemon.memory import Memory
+from edge.daemon.memory import StateFile
 from edge.vitals.alarms import AlarmLimits
 from tests.station.conftest import BED_7
 
@@ -316,7 +316,7 @@ def test_a_second_act_counts_though_the_first_was_not_yet_reported(ward):
 
 def test_a_new_box_that_stops_before_its_first_frame_comes_back_as_the_same_box(tmp_path):
     def state_id():
-        memory = Memory(tmp_path, *BED_7, background=False)
+        memory = StateFile(tmp_path, *BED_7, background=False)
         handler = ControlHandler(BED_7, AlarmLimits(), memory, print)
         memory.flush()
         return handler.confirmed.state_id

@@ -43,7 +43,7 @@ def test_limits_reach_the_box_and_outlast_restarts_of_all_three(station, broker,
             lambda cause=cause: any(cause in str(each["control"]["refused"]) for each in ward.of("status"))
         )
     box.kill()
-    ward.heard.clear()
+    ward.messages.clear()
     box.start()
     wait_for(lambda: [each["name"] for each in ward.of("alarm")] == ["tachycardia"])
 
@@ -76,7 +76,7 @@ def test_heart_alarms_go_off_for_one_stay_through_restarts_and_lose_no_episode(
     assert 'nicu_alarms_off{bed="7",vital="heart",ward="a"} 1.0' in station.request("/metrics")[1]
     for each in (box, station, broker):  # The broker forgets the control, and the station comes back last.
         each.kill()
-    ward.heard.clear()
+    ward.messages.clear()
     for each in (broker, box):
         each.start()
     wait_for(lambda: sum(bool(each["heart_rate"]) for each in ward.of("vitals")) >= 7)

@@ -17,7 +17,7 @@ from edge.ward.messages import format_time
 
 
 @pytest.fixture
-def heard(station, ward):
+def filled(station, ward):
     """Five readings, ten seconds apart, of which the last is live."""
     alarms = [{"name": "bradycardia", "priority": "medium"}]
     sent = [vitals("7", seq, 90 + seq, stream_time_s=10.0 * seq, alarms=alarms) for seq in range(5)]
@@ -28,45 +28,45 @@ def heard(station, ward):
     return station
 
 
-def test_the_csv_is_named_for_its_bed_and_span_and_has_local_time_and_priorities(heard):
+def test_the_csv_is_named_for_its_bed_and_span_and_has_local_time_and_priorities(filled):
     direct = urllib.request.build_opener(urllib.request.ProxyHandler({}))
-    with direct.open(f"{heard.url}/api/history.csv?ward=a&bed=7&seconds=15&zone=Asia/Kolkata") as answer:
+    with direct.open(f"{filled.url}/api/history.csv?ward=a&bed=7&seconds=15&zone=Asia/Kolkata") as answer:
         name, (headings, *rows) = answer.headers.get_filename(), answer.read().decode().splitlines()
     assert name.startswith("vitals_a_7_20")
     assert "_to_20" in name
     last = dict(zip(headings.split(","), rows[-1].replace('"', "").split(","), strict=True))
     assert (last["alarm_priorities"], last["local_time"][-6:]) == ("medium", "+05:30")
     assert abs(datetime.fromisoformat(last["local_time"]).timestamp() - time.time()) < 600
-    assert heard.request("/api/history.csv?ward=a&bed=7&zone=../../etc")[0] == 422
+    assert filled.request("/api/history.csv?ward=a&bed=7&zone=../../etc")[0] == 422
 
 
-def test_fhir_searches_by_code_and_date_and_pages(heard):
-    (first,) = heard.get("/fhir/Observation?date=ge2020&_count=1")["entry"]
+def test_fhir_searches_by_code_and_date_and_pages(filled):
+    (first,) = filled.get("/fhir/Observation?date=ge2020&_count=1")["entry"]
     after = format_time(
         datetime.fromisoformat(first["resource"]["effectiveDateTime"][:-1] + "+00:00").timestamp() + 5
     )
     path, pages = f"/fhir/Observation?code=http://loinc.org|8867-4&date=ge{after}&_count=3", []
     while path:
-        bundle = Bundle.model_validate(heard.get(path))
+        bundle = Bundle.model_validate(filled.get(path))
         pages.append([each.resource.valueQuantity.value for each in bundle.entry])
         path = next(
-            (each.url.removeprefix(heard.url) for each in bundle.link if each.relation == "next"), None
+            (each.url.removeprefix(filled.url) for each in bundle.link if each.relation == "next"), None
         )
     assert pages == [[91, 92, 93], [94]]
-    assert "entry" not in heard.get("/fhir/Observation?date=lt2020-01")
-    assert heard.get("/fhir/Observation?date=yesterday")["resourceType"] == "OperationOutcome"
-    assert CapabilityStatement.model_validate(heard.get("/fhir/metadata")).fhirVersion == "4.0.1"
+    assert "entry" not in filled.get("/fhir/Observation?date=lt2020-01")
+    assert filled.get("/fhir/Observation?date=yesterday")["resourceType"] == "OperationOutcome"
+    assert CapabilityStatement.model_validate(filled.get("/fhir/metadata")).fhirVersion == "4.0.1"
 
 
-def test_fhirs_vital_signs_have_an_anonymous_patient_for_each_stay(heard):
+def test_fhirs_vital_signs_have_an_anonymous_patient_for_each_stay(filled):
     def subject():
-        return heard.get(f"/fhir/Observation?_profile={PROFILE}")["entry"][0]["resource"]["subject"][
+        return filled.get(f"/fhir/Observation?_profile={PROFILE}")["entry"][0]["resource"]["subject"][
             "reference"
         ]
 
-    found = Patient.model_validate(heard.get(f"/fhir/{(first := subject())}"))
-    assert (found.name, len(heard.get(f"/fhir/Observation?patient={found.id}")["entry"])) == (None, 2)
-    heard.request("/api/new-infant?ward=a&bed=7", "POST")
+    found = Patient.model_validate(filled.get(f"/fhir/{(first := subject())}"))
+    assert (found.name, len(filled.get(f"/fhir/Observation?patient={found.id}")["entry"])) == (None, 2)
+    filled.request("/api/new-infant?ward=a&bed=7", "POST")
     assert subject() != first
 
 
@@ -93,12 +93,12 @@ def test_the_respiration_status_is_exported_and_an_older_boxes_is_left_unknown(s
         assert last["dataAbsentReason"]["text"] == "unreadable care motion"
 
 
-def test_smarts_client_searches_pages_and_reads_and_finds_all_valid(heard):
-    server = FHIRServer(None, f"{heard.url}/fhir/")
+def test_smarts_client_searches_pages_and_reads_and_finds_all_valid(filled):
+    server = FHIRServer(None, f"{filled.url}/fhir/")
     server.session.trust_env = False
     assert server.capabilityStatement.fhirVersion == "4.0.1"
     (infant,) = patient.Patient.where({}).perform_resources_iter(server)
-    heard.request("/api/discharge?ward=a&bed=7", "POST")
+    filled.request("/api/discharge?ward=a&bed=7", "POST")
     asked = {"subject": f"Patient/{infant.id}", "code": "8867-4", "category": "vital-signs", "_sort": "-date"}
     found = list(observation.Observation.where(asked | {"_count": "2"}).perform_resources_iter(server))
     assert [each.valueQuantity.value for each in found] == [94, 93, 92, 91, 90]

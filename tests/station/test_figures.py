@@ -96,7 +96,7 @@ class Past:
                 rng.randrange(50, 99),
             )
             episode.end(sure=True)
-            self.history.logbook.keep(("a", self._bed(started)), [episode])
+            self.history.logbook.save(("a", self._bed(started)), [episode])
             self.events.append((started - lead_s, started + length_s, episode))
 
     def _bed(self, time_s):

@@ -50,7 +50,7 @@ def spell(history, name, started, duration_s, lowest_bpm=None):
         f"{name}{started}", name, "high", started, duration_s=duration_s, lowest_bpm=lowest_bpm, quiet=True
     )
     episode.end(sure=True)
-    history.logbook.keep(BED, [episode])
+    history.logbook.save(BED, [episode])
 
 
 def test_overlapping_alarms_are_one_spell_and_a_false_one_is_not_counted(tmp_path):
@@ -88,7 +88,7 @@ def test_spells_strips_and_hours_outlast_the_seconds_and_go_with_the_stays_limit
     spell(history, "bradycardia", start + 100, 20, 60)
     spell(history, "apnoea", start - 6 * 86400, 20)
     spells, stay = Spells(history), history.stays.at(BED)
-    spells.keep_strips(history.oldest_second_s)
+    spells.save_strips(history.oldest_second_s)
     history.prune()
     history.close()
 

@@ -60,14 +60,14 @@ def test_they_outlast_the_seconds_and_a_restart_and_go_with_the_stay(after_a_spe
     offline, before, stay = after_a_spell, review(after_a_spell), after_a_spell.bed["stay"]
     assert before["waveforms"]["pulse"]
     offline.history.retention_s = 10
-    Spells(offline.history).keep_strips(offline.history.oldest_second_s)
+    Spells(offline.history).save_strips(offline.history.oldest_second_s)
     offline.history.prune()
     offline.kill()
     offline.start()
     assert offline.history.seconds.count(stay, 0, 1e10) < 15 and review(offline) == before
     offline.actions.admit(("a", "7"), "desk")
     offline.records.delete(stay, "desk")
-    assert offline.history.store.few("SELECT count(*) FROM waveforms") == [(0,)]
+    assert offline.history.store.fetch_all("SELECT count(*) FROM waveforms") == [(0,)]
 
 
 def test_the_strip_draws_both_waves_and_names_the_flags(page, ward):

@@ -37,7 +37,7 @@ def store_spells(folder, count):
         )
         starts = [now - 500 - 200 * each for each in range(count)]
         more = {"duration_s": 9, "end_is_sure": True, "quiet": True, "lowest_bpm": 70}
-        history.logbook.keep(
+        history.logbook.save(
             BED_7, [Episode(f"{e}", "bradycardia", "high", e, ended=e + 9, **more) for e in starts]
         )
 

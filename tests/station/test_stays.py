@@ -361,5 +361,5 @@ def test_the_sums_that_a_kill_loses_are_counted_again(ward):
     ward.get("spells", "7")
     ward.run(5, {"7": Cot(bpm=111)})
     ward.restart_station()
-    ward.station.history.mend_hours()
+    ward.station.history.recount_hours()
     assert ward.get("report", "7")["beds"][0]["heart"]["min"] == 111

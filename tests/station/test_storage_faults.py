@@ -26,7 +26,7 @@ def fill(folder):
     with closing(History(folder, 1e9)) as history:
         start_s = time.time() - READINGS
         history.add_readings(BED_7, [(start_s + seq, Vitals(**vitals("7", seq))) for seq in range(READINGS)])
-        history.logbook.keep(BED_7, [Episode("old", "bradycardia", "high", start_s, ended=start_s + 9)])
+        history.logbook.save(BED_7, [Episode("old", "bradycardia", "high", start_s, ended=start_s + 9)])
         history.logbook.record(BED_7, "ann", "admitted")
         return history.stays.at(BED_7)
 
@@ -68,7 +68,7 @@ def test_whichever_page_is_lost_the_history_opens_and_is_written(tmp_path_factor
         history.submit_act(BED_7, "bo", "discharged")
         for _ in range(3):
             history.writer.flush()
-        assert history.store.few("PRAGMA integrity_check") == [("ok",)]
+        assert history.store.fetch_all("PRAGMA integrity_check") == [("ok",)]
         assert history.logbook.acts(history.stays.at(BED_7))[0]["who"] == "bo"
 
 

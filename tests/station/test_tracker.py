@@ -1,6 +1,6 @@
 import pytest
 
-from benchmarks.histories import live_through
+from benchmarks.histories import run_reordered
 from benchmarks.rig import vitals
 from edge.station.state.tracker import AlarmTracker
 from edge.ward.messages import AlarmEvent, Vitals, format_time
@@ -162,4 +162,4 @@ def test_a_spell_from_an_outage_is_silent_unless_nothing_says_that_it_ended(bed)
 
 
 def test_no_alarm_is_lost_when_messages_are_repeated_and_reordered():
-    assert live_through(range(120)) > 1000
+    assert run_reordered(range(120)) > 1000

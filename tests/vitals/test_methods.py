@@ -63,9 +63,9 @@ def test_blind_methods_find_the_periodic_source_under_a_restless_lamp(name):
     assert spectrum.snr(spectrum.power(wave), 130) > 1.5
 
 
-@pytest.mark.parametrize(("heard_bpm", "believed"), [(75, False), (220, False), (150, True)])
-def test_a_clean_wave_is_believed_only_at_a_rate_that_the_skin_has(tmp_path, heard_bpm, believed):
-    tone = np.cos(2 * np.pi * heard_bpm / 60 * TIME_S)[None].astype(np.float32)
+@pytest.mark.parametrize(("extracted_bpm", "is_accepted"), [(75, False), (220, False), (150, True)])
+def test_a_clean_wave_is_accepted_only_at_a_rate_that_the_skin_has(tmp_path, extracted_bpm, is_accepted):
+    tone = np.cos(2 * np.pi * extracted_bpm / 60 * TIME_S)[None].astype(np.float32)
     graph = helper.make_graph(
         [helper.make_node("Identity", ["tone"], ["wave"])],
         "stubborn",
@@ -75,10 +75,10 @@ def test_a_clean_wave_is_believed_only_at_a_rate_that_the_skin_has(tmp_path, hea
     )
     model = helper.make_model(graph, opset_imports=[helper.make_opsetid("", 13)], ir_version=7)
     (path := tmp_path / "stubborn.onnx").write_bytes(model.SerializeToString())
-    assert bool(rates(watch(Cot(3, heart_bpm=150, tone=0.1), 16, extractor=str(path)))) == believed
+    assert bool(rates(watch(Cot(3, heart_bpm=150, tone=0.1), 16, extractor=str(path)))) == is_accepted
 
 
-def test_mtts_can_also_hears_breathing():
+def test_mtts_can_also_extracts_breathing():
     network = backend().load(shipped("mtts-can"))
     assert network.output_shape == (1, 2, 128)
 

@@ -95,7 +95,7 @@ def test_a_network_that_gives_nan_once_costs_one_reading():
     assert rates(readings[10:]) == pytest.approx([150, 150], abs=1)
 
 
-def test_the_detector_looks_at_the_first_frame_and_every_128th():
+def test_the_detector_runs_on_the_first_frame_and_every_128th():
     looked = []
 
     class Counting(InlineDetectorRunner):

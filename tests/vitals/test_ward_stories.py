@@ -101,7 +101,7 @@ def test_a_bad_spell_is_named_and_gives_no_wrong_rate(kind, flag):
 
 
 @pytest.mark.parametrize("start_s", [11, 12])
-def test_a_hand_that_comes_just_before_a_look_is_care_and_the_infant_under_it_is_not_gone(start_s):
+def test_a_hand_that_comes_just_before_a_detection_is_care_and_the_infant_under_it_is_not_gone(start_s):
     readings = watch(Cot(seed=4, spells=(Spell("care", start_s, 26),)), 25)
     assert all(Flag.CARE in each.flags and Flag.NO_INFANT not in each.flags for each in readings[13:])
 

@@ -4,7 +4,7 @@ from contextlib import closing
 
 import pytest
 
-from benchmarks.rig import Link, Listener, Mosquitto, wait_for
+from benchmarks.rig import Link, MessageLog, Mosquitto, wait_for
 from edge.ward.messages import parse_time
 
 
@@ -16,7 +16,7 @@ def assert_nothing_lost_or_stale(ward):
         return all(seqs == set(range(len(seqs))) for seqs in runs.values())
 
     wait_for(whole, 30)
-    live = [each for each in ward.heard if each.topic.endswith("/vitals")]
+    live = [each for each in ward.messages if each.topic.endswith("/vitals")]
     assert max(each.time_s - parse_time(each.body["time"]) for each in live) < 5
     assert not any(each.retained for each in live)
 
@@ -39,14 +39,14 @@ def test_a_link_that_fails_without_closing_loses_nothing_and_delivers_nothing_la
     if trouble == "frozen broker":
         broker.process.send_signal(signal.SIGSTOP)
     time.sleep(6.5)
-    mended = len(ward.heard)
+    mended = len(ward.messages)
     link.swallowing = False
     link.flowing.set()
     broker.process.send_signal(signal.SIGCONT)
     wait_for(lambda: ward.of("backfill"))
     wait_for_more(ward)
     assert_nothing_lost_or_stale(ward)
-    kinds = [each.topic.rpartition("/")[2] for each in ward.heard[mended:]]
+    kinds = [each.topic.rpartition("/")[2] for each in ward.messages[mended:]]
     assert kinds.index("vitals") < kinds.index("backfill")
     assert "stopped answering" in box.log
     assert ward.of("status")[-1]["state"] == "online"
@@ -77,12 +77,12 @@ def test_a_broker_that_comes_late_and_restarts_gets_the_status_again(tmp_path, s
         wait_for(lambda: "Retrying" in box.log.splitlines()[-1] if box.log else False)
         time.sleep(2)
         broker.start()
-        with Listener(broker.url) as ward:
+        with MessageLog(broker.url) as ward:
             wait_for_more(ward)
             assert ward.of("status")[-1]["state"] == "online"
             assert all(
                 each.time_s - parse_time(each.body["time"]) < 5
-                for each in ward.heard
+                for each in ward.messages
                 if each.topic.endswith("/vitals")
             )
         broker.kill()
@@ -97,8 +97,8 @@ def test_a_killed_box_is_offline_and_a_stopped_one_is_stopped(broker, ward, star
     box.start()
     wait_for_more(ward, 1)
     assert box.stop() == 0
-    with Listener(broker.url) as later:
-        (status,) = wait_for(lambda: later.heard)
+    with MessageLog(broker.url) as later:
+        (status,) = wait_for(lambda: later.messages)
     assert (status.topic, status.body["state"], status.retained) == ("nicu/a/7/status", "stopped", True)
 
 

@@ -4,7 +4,7 @@ from pathlib import Path
 
 import pytest
 
-from benchmarks.rig import Listener, Mosquitto, program, wait_for
+from benchmarks.rig import MessageLog, Mosquitto, program, wait_for
 from benchmarks.station_rig import Station
 from edge import InputError
 from edge.config.settings import MqttSettings
@@ -52,10 +52,10 @@ def secured(tmp_path_factory):
 
 @pytest.fixture
 def desk(secured, stack):
-    return stack.enter_context(Listener(secured[0], MqttSettings(**secured[1]["station"])))
+    return stack.enter_context(MessageLog(secured[0], MqttSettings(**secured[1]["station"])))
 
 
-def test_an_enrolled_box_is_heard_and_its_secret_is_not(secured, desk, start_box, monkeypatch):
+def test_an_enrolled_box_publishes_and_its_secret_stays_private(secured, desk, start_box, monkeypatch):
     url, logins = secured
     box = start_box(url, source="sim:empty", env=variables(logins["7"]))
     wait_for(lambda: len(desk.of("vitals")) >= 4)
@@ -72,7 +72,7 @@ def test_an_enrolled_box_is_heard_and_its_secret_is_not(secured, desk, start_box
     assert "access rules" not in box.log
     assert logins["7"][
         "password_file"
-    ].read_text().strip() not in box.log + doctor.stdout + doctor.stderr + str(desk.heard)
+    ].read_text().strip() not in box.log + doctor.stdout + doctor.stderr + str(desk.messages)
 
 
 @pytest.mark.parametrize(
@@ -106,7 +106,7 @@ def test_readings_refused_by_access_rules_are_not_lost(secured, desk, start_box)
 
 def test_a_station_cannot_write_vitals(secured, desk):
     desk.publish("nicu/a/7/vitals", {"forged": True})
-    with Listener(secured[0], MqttSettings(**secured[1]["7"])) as box:
+    with MessageLog(secured[0], MqttSettings(**secured[1]["7"])) as box:
         box.publish("nicu/a/7/vitals", {"forged": False})
     assert wait_for(lambda: desk.of("vitals")) == [{"forged": False}]
 
@@ -122,7 +122,7 @@ def test_plain_text_beyond_loopback_is_warned_of(caplog):
 
 def test_only_a_station_writes_control_and_a_box_reads_only_its_own(secured, desk):
     url, logins = secured
-    with Listener(url, MqttSettings(**logins["7"])) as box:
+    with MessageLog(url, MqttSettings(**logins["7"])) as box:
         box.publish("nicu/a/7/control", {"from": "box"})
         desk.publish("nicu/a/8/control", {"from": "desk to 8"})
         desk.publish("nicu/a/7/control", {"from": "desk"})
@@ -174,7 +174,7 @@ def test_an_upgrade_lets_a_box_of_an_older_enrolment_publish_its_breathing_wave(
     (folder / "acl").write_text("".join(each.with_suffix(".acl").read_text() for each in logins))
     broker = stack.enter_context(Mosquitto(folder, (folder / "mosquitto.conf").read_text(), port))
     box, desk = (
-        stack.enter_context(Listener(f"mqtts://127.0.0.1:{port}", MqttSettings(**login(each))))
+        stack.enter_context(MessageLog(f"mqtts://127.0.0.1:{port}", MqttSettings(**login(each))))
         for each in logins
     )
     for each in (about, "nicu/a/cot 7/vitals"):
@@ -199,7 +199,7 @@ def test_logins_are_listed_limited_and_revoked(tmp_path, stack):
     ]  # fmt: skip
     broker = stack.enter_context(Mosquitto(folder, (folder / "mosquitto.conf").read_text(), port))
     box, other_box, east, audit, west = (
-        stack.enter_context(Listener(f"mqtts://127.0.0.1:{port}", MqttSettings(**each))) for each in logins
+        stack.enter_context(MessageLog(f"mqtts://127.0.0.1:{port}", MqttSettings(**each))) for each in logins
     )
     for sender, bed in ((audit, "a/7"), (west, "b/1"), (east, "b/1"), (east, "a/7")):
         sender.publish(f"nicu/{bed}/control", {"allowed": sender is east and bed == "a/7"})

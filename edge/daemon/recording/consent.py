@@ -15,7 +15,7 @@ from edge.config.settings import RecordSettings
 from edge.daemon.recording.clips import BUFFER
 from edge.daemon.recording.session import Camera, Session
 from edge.pictures.frame import Frame
-from edge.reporting.changes import Changes
+from edge.reporting.changes import StateLogger
 from edge.reporting.errors import InputError
 from edge.vitals.reading import Reading
 from edge.ward.control import STAY_PATTERN, Recording
@@ -28,7 +28,7 @@ MAX_UNLINKED_S = 30
 MIN_LINKED_S = 4
 """After an outage or a start, a control that ends the recording arrives within this."""
 RETRY_S = 30
-_TEND_EVERY_S, _SURVEY_EVERY_S = 0.25, 10
+_POLL_EVERY_S, _SCAN_EVERY_S = 0.25, 10
 _PREFIX = "stay-"
 _LOGGED = {
     "off": "Not recording.",
@@ -61,11 +61,11 @@ class StayRecording:
         self._in_standby = self._is_in_touch = False
         self._link: tuple[bool, float] = False, time.monotonic()  # Its state, and since when.
         self._session: Session | None = None
-        self._doomed: set[str] = set()
+        self._stays_to_delete: set[str] = set()
         self._failure: _Failure | None = None
         self._stays: list[str] = []
         self._hours_left: float | None = None
-        self._surveyed_s, self._state = -math.inf, Changes(log)
+        self._surveyed_s, self._state = -math.inf, StateLogger(log)
         self._closed = threading.Event()
         self._thread = threading.Thread(target=self._work, name="recording", daemon=True)
         self.on_request = settings.on_request
@@ -88,7 +88,7 @@ class StayRecording:
             self._stays_seen.add((stay, is_vacant))
 
     def delete(self, stays: Iterable[str]) -> None:
-        self._doomed.update(each for each in stays if re.fullmatch(STAY_PATTERN, each))
+        self._stays_to_delete.update(each for each in stays if re.fullmatch(STAY_PATTERN, each))
 
     def add(self, frame: Frame) -> None:
         if (session := self._session) and self._may_record and session.request == self._request:
@@ -103,7 +103,7 @@ class StayRecording:
         if self._thread.is_alive():
             self._thread.join(within_s)
 
-    def tend(self) -> None:
+    def poll(self) -> None:
         now_s, session = time.monotonic(), self._session
         self._follow_link(now_s)
         if session and (not self._may_record or session.request != self._request or session.recorder.problem):
@@ -118,10 +118,10 @@ class StayRecording:
                 self._session.clips.sort()
         except OSError as error:
             self._end(f"A clip cannot be saved: {error.strerror}.")
-        self._delete_doomed()
+        self._delete_requested()
         awaits_bit_rate = self._session is not None and self._hours_left is None
-        if now_s - self._surveyed_s >= (1 if awaits_bit_rate else _SURVEY_EVERY_S):
-            self._survey()
+        if now_s - self._surveyed_s >= (1 if awaits_bit_rate else _SCAN_EVERY_S):
+            self._scan_folder()
         self.report = self._reported()
 
     @property
@@ -160,11 +160,11 @@ class StayRecording:
             if problem := problem or session.recorder.problem:
                 self._fail(session.request, problem)
 
-    def _delete_doomed(self) -> None:
-        for stay in list(self._doomed):
+    def _delete_requested(self) -> None:
+        for stay in list(self._stays_to_delete):
             if self._session and self._session.request and self._session.request.stay == stay:
                 self._end()
-            self._doomed.discard(stay)
+            self._stays_to_delete.discard(stay)
             self._surveyed_s = -math.inf
             try:
                 shutil.rmtree(self._folder_of(stay))
@@ -174,7 +174,7 @@ class StayRecording:
             except OSError as error:
                 self._fail(self._request, f"Video cannot be deleted: {error.strerror}.")
 
-    def _survey(self) -> None:
+    def _scan_folder(self) -> None:
         """It also clears away what a kill left waiting for an alarm."""
         session, self._surveyed_s, stays = self._session, time.monotonic(), []
         with suppress(OSError):
@@ -208,7 +208,7 @@ class StayRecording:
         if state == "failed" or (state == "recording" and reason):
             self._state.warn(words)
         elif state != "off" or self.report.state != "off":
-            self._state.tell(words)
+            self._state.info(words)
         hours_left = self._hours_left if self._session else None
         return RecorderReport(
             on_request=self.on_request, state=state, reason=reason, hours_left=hours_left, stays=self._stays
@@ -220,11 +220,11 @@ class StayRecording:
     def _work(self) -> None:
         while True:
             try:
-                self.tend()
+                self.poll()
             except Exception:
                 log.exception("Recording failed. Monitoring goes on.")
                 self._end("A fault in this box.")
-            if self._closed.wait(_TEND_EVERY_S):
+            if self._closed.wait(_POLL_EVERY_S):
                 return self._end()
 
 

@@ -6,7 +6,7 @@ import numpy as np
 
 from edge.pictures.box import Box
 from edge.pictures.chroma import Chroma
-from edge.pictures.frame import SMALLEST_SIDE, Frame, Layout
+from edge.pictures.frame import MIN_SIDE, Frame, Layout
 from edge.reporting.errors import InputError
 from edge.signals.arrays import Array
 from edge.signals.kernels import kernel, packed
@@ -20,7 +20,7 @@ class Grid:
     def __init__(self, frame: Frame, region: Box | None = None, max_cells: int = MAX_CELLS) -> None:
         whole = Box(0, 0, *frame.size)
         self.region = (region or whole).within(whole)
-        if region is not None and min(self.region.width, self.region.height) < SMALLEST_SIDE:
+        if region is not None and min(self.region.width, self.region.height) < MIN_SIDE:
             raise InputError(
                 f"The region {','.join(map(str, region))} has less than 8×8 pixels inside the "
                 f"{whole.width}×{whole.height} frame. Give --roi X,Y,WIDTH,HEIGHT within it."

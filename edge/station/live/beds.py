@@ -10,7 +10,7 @@ from functools import partial
 from typing import Any
 
 from edge.station.live.excerpts import Excerpts
-from edge.station.live.filing import Filing
+from edge.station.live.filing import StayAssignment
 from edge.station.state import reconciliation
 from edge.station.state.bed import Bed
 from edge.station.state.control import DesiredState
@@ -29,18 +29,18 @@ _FAILURES = {
 
 
 class Beds:
-    """Any thread may call. `changed` is called, from the caller's thread, when there is news."""
+    """Any thread may call. `changed` is called, from the caller's thread, when there are updates for the pages."""
 
     def __init__(self, expected: Iterable[Key], most: int, history: History, is_silent: bool = False) -> None:
         self.is_silent, self._excerpts = is_silent, Excerpts(history)
         self._most, self._history, self._lock = most, history, threading.RLock()
         self._beds: dict[Key, Bed] = {}
         self._removed: dict[Key, Bed] = {}
-        self._news: dict[Key, bool] = {}  # Whether each is to be sent whole.
+        self._updates: dict[Key, bool] = {}  # Whether each is to be sent whole.
         self._waves: list[dict[str, Any]] = []
         self._respiration_waves: list[dict[str, Any]] = []
         self._clock_offset_s = time.time() - time.monotonic()
-        self.filing = Filing(history, self._beds)
+        self.filing = StayAssignment(history, self._beds)
         self.changed: Callable[[], None] = lambda: None
         self._merge(history.load(expected := list(expected)))
         for key in expected:
@@ -60,7 +60,7 @@ class Beds:
                 and (is_alive or key not in self._removed)
             ):
                 self._beds[key] = bed = self._removed.pop(key, None) or self._new_bed(key)
-                bed.watched_since_s, self._news[key] = time.monotonic(), True
+                bed.watched_since_s, self._updates[key] = time.monotonic(), True
                 self._history.submit_bed(key, True, bed.control)
                 if len(self._history.stays.placements(key)) > 1:
                     self._refile()
@@ -123,7 +123,7 @@ class Beds:
             self._follow_clock()
             bed = self._beds.get(key) or self._removed[key]
             yield bed
-            self._news[key] = whole or self._news.get(key, False)
+            self._updates[key] = whole or self._updates.get(key, False)
             self._save(bed, whole)
         self.changed()
 
@@ -172,7 +172,7 @@ class Beds:
                 bed.tracker.on_vitals(message, time.time())
                 self._excerpts.on_vitals(key, message)
                 if bed.control.is_occupied != was_occupied:
-                    self._news[key] = True
+                    self._updates[key] = True
                     self._save(bed, True)
         elif isinstance(message, Status):
             with self.changing(key, whole=True) as bed, self._logging_control(bed):
@@ -193,7 +193,7 @@ class Beds:
             for bed in (*self._beds.values(), *self._removed.values()):
                 bed.control.is_current, bed.retained = False, None
 
-    def pass_time(self) -> None:
+    def tick(self) -> None:
         """Call it about once a second."""
         for key in list(self._beds):
             with self._lock:
@@ -203,14 +203,14 @@ class Beds:
                 now_s, now, control = time.monotonic(), time.time(), bed.control
                 if control.change or control.standby:
                     with self._logging_control(bed):
-                        reconciliation.pass_time(control, now, bed.current(now_s) is not None)
+                        reconciliation.tick(control, now, bed.current(now_s) is not None)
                 bed.watch(now_s, now)
                 if bed.undo:
                     bed.undo = self.filing.undoable(key)
                 if bed.tracker.changed:
-                    self._news.setdefault(key, False)
+                    self._updates.setdefault(key, False)
                 if has_changed := (settings := bed.settings(now_s)) != bed.sent_settings:
-                    bed.sent_settings, self._news[key] = settings, True
+                    bed.sent_settings, self._updates[key] = settings, True
                 self._save(bed, has_changed)
         self.changed()
 
@@ -230,29 +230,29 @@ class Beds:
         with self._lock:
             self._removed[key] = bed = self._beds.pop(key)
             self._history.submit_bed(key, False, bed.control)
-            self._news[key] = False
+            self._updates[key] = False
             self._refile()
         self.changed()
 
-    def everything(self) -> list[dict[str, Any]]:
+    def snapshot(self) -> list[dict[str, Any]]:
         with self._lock:
             return [bed.view(time.monotonic(), True) for bed in self._beds.values()]
 
-    def news(self) -> dict[str, Any]:
+    def updates(self) -> dict[str, Any]:
         """What has changed since the last call."""
         with self._lock:
-            news, waves, self._news, self._waves = self._news, self._waves, {}, []
+            updates, waves, self._updates, self._waves = self._updates, self._waves, {}, []
             respiration_waves, self._respiration_waves = self._respiration_waves, []
             views = [
                 self._beds[key].view(time.monotonic(), whole)
-                for key, whole in news.items()
+                for key, whole in updates.items()
                 if key in self._beds
             ]
             return {
                 "beds": views,
                 "waves": waves,
                 "respiration_waves": respiration_waves,
-                "gone": [key for key in news if key not in self._beds],
+                "gone": [key for key in updates if key not in self._beds],
             }
 
     def _merge(self, stored: dict[Key, StoredBed]) -> None:
@@ -273,7 +273,7 @@ class Beds:
             for key, bed in (self._beds | self._removed).items():
                 self._history.submit_bed(key, key in self._beds, bed.control)
                 self._history.submit_episodes(key, bed.tracker.episodes)
-            self._news |= dict.fromkeys(self._beds, True)
+            self._updates |= dict.fromkeys(self._beds, True)
         self.changed()
 
     def _follow_clock(self) -> None:
@@ -322,13 +322,13 @@ class Beds:
             bed.stay, bed.undo = self._history.stays.at(bed.key), self.filing.undoable(bed.key)
             if (bed.stay, bed.undo) != before:
                 bed.tracker.amend()
-                self._news |= {bed.key: True} if bed.key in self._beds else {}
+                self._updates |= {bed.key: True} if bed.key in self._beds else {}
             self._route(bed)
             self._save(bed, False)
 
     def _route(self, bed: Bed) -> None:
         for key in self.filing.route(bed):
-            self._news.setdefault(key, False)
+            self._updates.setdefault(key, False)
 
     def _save(self, bed: Bed, whole: bool) -> None:
         if bed.tracker.changed:

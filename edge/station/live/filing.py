@@ -16,7 +16,7 @@ UNDO_WITHIN_S = 12 * 3600
 _SWITCHES = {"heart": Suspended.HEART, "respiration": Suspended.RESPIRATION}
 
 
-class Filing:
+class StayAssignment:
     """Hold the ward's lock. `beds` are those on the ward."""
 
     def __init__(self, history: History, beds: Mapping[Key, Bed]) -> None:

@@ -116,7 +116,7 @@ class Records:
         erase(history, stay)
 
     def _is_listed(self, stay: str) -> bool:
-        facts, few = self._stays.facts(stay), self._history.store.few
+        facts, few = self._stays.facts(stay), self._history.store.fetch_all
         if facts.deleted:
             return facts.deleted >= self._history.oldest_record_s or bool(self._beds.holding_video(stay))
         place = self._stays.last_place(stay)

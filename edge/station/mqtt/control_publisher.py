@@ -37,7 +37,9 @@ class ControlPublisher:
                 bed.retained = control
                 bed.echoed_id = bed.sent_id if control.change_id == bed.sent_id else bed.echoed_id
                 own = [bed.sent_id, *(bed.control.change.based_on if bed.control.change else ())]
-                bed.rival_id = bed.rival_id if control.change_id in own else control.change_id
+                bed.competing_change_id = (
+                    bed.competing_change_id if control.change_id in own else control.change_id
+                )
                 reconciliation.on_retained(bed.control, control)
 
     def publish(self, live: Subscriber) -> None:

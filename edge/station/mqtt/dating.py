@@ -25,12 +25,12 @@ class LiveRun(NamedTuple):
     earlier_last_seen: float | None  # Of the run before it.
 
 
-class Dating:
+class TimestampResolver:
     """A run that was seen live is dated by its stream time. Any other date is a guess, until the run is seen."""
 
     def __init__(self, history: History) -> None:
         self._history, self._lock = history, threading.RLock()
-        self._news = threading.Condition(self._lock)
+        self._updates = threading.Condition(self._lock)
         self._live: dict[Key, LiveRun] = {}
         self._awaited: dict[Key, str] = {}
         self._guesses: dict[
@@ -50,7 +50,7 @@ class Dating:
                 self._history.set_began(key, vitals.run, began)
             guesses = self._guesses.pop(key, {})
             if last is None or last.run != vitals.run:
-                self._news.notify_all()
+                self._updates.notify_all()
         if not guesses:
             return error_s, {}
         errors = {name: began - guess for (run, name), guess in guesses.items() if run == vitals.run}
@@ -61,7 +61,7 @@ class Dating:
         if self._awaited.get(key) != run:
             self._awaited[key] = run
             with self._lock:
-                self._news.wait_for(
+                self._updates.wait_for(
                     lambda: key in self._live and self._live[key].run == run, LIVE_COPY_WITHIN_S
                 )
 

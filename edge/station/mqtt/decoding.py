@@ -9,7 +9,7 @@ from edge.config.settings import check_name
 from edge.station.state.key import Key
 from edge.ward.messages import KINDS, Backfill, Message, Vitals
 
-LARGEST_BYTES, LARGEST_BACKFILL_BYTES = 32 << 10, 4 << 20
+MAX_BYTES, MAX_BACKFILL_BYTES = 32 << 10, 4 << 20
 _MAX_BACKFILL_MESSAGES = 10_000
 
 
@@ -23,7 +23,7 @@ class Envelope(NamedTuple):
 def decode(topic: str, payload: bytes) -> Envelope:
     """Raises ValueError for junk."""
     key, ward, bed, kind = _levels(topic)
-    if len(payload) > (LARGEST_BACKFILL_BYTES if kind == "backfill" else LARGEST_BYTES):
+    if len(payload) > (MAX_BACKFILL_BYTES if kind == "backfill" else MAX_BYTES):
         raise ValueError("too large")
     if kind != "backfill" and kind not in KINDS:
         raise ValueError("unknown topic")

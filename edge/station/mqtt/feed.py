@@ -15,7 +15,7 @@ from contextlib import contextmanager
 
 from edge.station.live.beds import Beds
 from edge.station.mqtt.control_publisher import ControlPublisher
-from edge.station.mqtt.dating import Dating
+from edge.station.mqtt.dating import TimestampResolver
 from edge.station.mqtt.decoding import Envelope, decode
 from edge.station.state.key import Key
 from edge.station.state.tracker import name_of
@@ -35,7 +35,7 @@ _MAX_STALL_S = 3
 class Feed:
     def __init__(self, access: Access, beds: Beds, history: History, publisher: ControlPublisher) -> None:
         self._beds, self._history, self._publisher = beds, history, publisher
-        self._counts, self._dating = Counter({"live": 0, "junk": 0, "events": 0}), Dating(history)
+        self._counts, self._dating = Counter({"live": 0, "junk": 0, "events": 0}), TimestampResolver(history)
         self._awake, self._stall_lock = (time.monotonic(), time.time()), threading.Lock()
         self._stalled_link: object = False
         self._has_mended_hours = False
@@ -50,7 +50,7 @@ class Feed:
         # Without the history's name, a persistent session would never be taken up again.
         is_named = history.name is not None
         self.kept = Subscriber(
-            access, f"station-{history.name}" if is_named else name, kept, self.on_kept, is_named
+            access, f"station-{history.name}" if is_named else name, kept, self.on_persistent, is_named
         )
 
     @property
@@ -73,8 +73,8 @@ class Feed:
                 stopped.wait(every_s)
 
         for task in (
-            (self._beds.pass_time, 1),
-            (self.tend_link, 0.25),
+            (self._beds.tick, 1),
+            (self.check_link, 0.25),
             (self._history.hours.flush, 10),
             (self._history.store.checkpoint, _CHECKPOINT_EVERY_S),
             (self._prune, _PRUNE_EVERY_S),
@@ -87,7 +87,7 @@ class Feed:
             finally:
                 stopped.set()
 
-    def tend_link(self) -> None:
+    def check_link(self) -> None:
         """Call it several times a second."""
         if not self._has_stalled():
             self._publisher.publish(self.live)
@@ -109,7 +109,7 @@ class Feed:
                     bed.tracker.redate(name, by_s)
         self._beds.take(key, message, clock_error_s, retained)
 
-    def on_kept(self, topic: str, payload: bytes, retained: bool) -> None:
+    def on_persistent(self, topic: str, payload: bytes, retained: bool) -> None:
         """With a working disk it stores before it returns, and so before the broker may forget the message."""
         if topic.endswith("/control"):  # amqtt also sends retained topics that were not asked for.
             return
@@ -181,9 +181,9 @@ class Feed:
     def _prune(self) -> None:
         if self._history.store.is_writable and not self._history.store.is_salvaging:
             if not self._has_mended_hours:
-                self._history.mend_hours()
+                self._history.recount_hours()
                 self._has_mended_hours = True
-            Spells(self._history).keep_strips(self._history.oldest_second_s + 2 * _PRUNE_EVERY_S)
+            Spells(self._history).save_strips(self._history.oldest_second_s + 2 * _PRUNE_EVERY_S)
             self._history.prune()
 
     def _decode(self, topic: str, payload: bytes, retained: bool, counts: bool) -> Envelope | None:

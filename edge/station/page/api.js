@@ -1,6 +1,6 @@
 // Asking the station, and saying so when it cannot be asked.
 
-const PATIENCE_MS = 7000;
+const TIMEOUT_MS = 7000;
 
 // A bed as it is at this moment. An act on it names the stay that was seen, and is refused if that has gone.
 export const seen = (bed) => ({ ...bed, seenStay: bed.stay ?? "" });
@@ -20,9 +20,9 @@ export async function get(path, bed, more) {
 }
 
 // Gives null if it was done, and otherwise why it was not.
-export async function post(action, bed, more, body, patienceMs = PATIENCE_MS) {
+export async function post(action, bed, more, body, timeoutMs = TIMEOUT_MS) {
   try {
-    const options = { method: "POST", body: body && JSON.stringify(body), signal: AbortSignal.timeout(patienceMs) };
+    const options = { method: "POST", body: body && JSON.stringify(body), signal: AbortSignal.timeout(timeoutMs) };
     const answer = await fetch(address(`api/${action}?${query(bed, more)}`), options);
     return answer.ok ? null : await causeOf(answer);
   } catch {
@@ -32,7 +32,7 @@ export async function post(action, bed, more, body, patienceMs = PATIENCE_MS) {
 
 // Whether the station, or the proxy before it, answers and turns this login away.
 export async function isLoginRefused() {
-  const answer = await fetch(address("api/switch"), { redirect: "manual", signal: AbortSignal.timeout(PATIENCE_MS) }).catch(() => null);
+  const answer = await fetch(address("api/switch"), { redirect: "manual", signal: AbortSignal.timeout(TIMEOUT_MS) }).catch(() => null);
   return answer?.type === "opaqueredirect" || [401, 403].includes(answer?.status);
 }
 

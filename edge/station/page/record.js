@@ -9,13 +9,13 @@ import { described } from "./wording.js";
 
 const SPANS = { "10 min": 600, "1 h": 3600, "6 h": 21600, "24 h": 86400, "72 h": 259200, "30 d": 2592000, "180 d": 15552000 };
 const MOVES = { earlier: ["‹", "Earlier", 1, -0.5], closer: ["+", "Zoom in", 0.5, -0.25], wider: ["−", "Zoom out", 2, 0.5], later: ["›", "Later", 1, 0.5] };
-const SHORTEST_S = 60, LONGEST_S = SPANS["180 d"], PAGE = 20;
+const MIN_SPAN_S = 60, MAX_SPAN_S = SPANS["180 d"], PAGE = 20;
 let subject = null, seconds = 600, end = null, shown, timer, asked = 0, refreshed;
 
 // `chosen` is a bed, or a stay that has `ended`. `after` is called with each refresh, and may fail as that does.
 export function openRecord(chosen, after = () => {}) {
   [subject, end, shown, refreshed] = [chosen, null, { alarms: PAGE, log: PAGE }, after];
-  if (chosen?.ended) seconds = Math.min(LONGEST_S, Math.max(SHORTEST_S, Math.ceil(chosen.ended - chosen.started) + 5));
+  if (chosen?.ended) seconds = Math.min(MAX_SPAN_S, Math.max(MIN_SPAN_S, Math.ceil(chosen.ended - chosen.started) + 5));
   for (const part of ["#chart", "#days", "#spell-free"]) $(part).replaceChildren();
   for (const part of ["#spells", "#log", "#acts"]) fill($(`${part} tbody`), null, () => []);
   return refresh();
@@ -66,7 +66,7 @@ function showLinks(span) {
 }
 
 function look(length, until) {
-  seconds = Math.round(Math.min(LONGEST_S, Math.max(SHORTEST_S, length)));
+  seconds = Math.round(Math.min(MAX_SPAN_S, Math.max(MIN_SPAN_S, length)));
   end = until < latest() - 2 ? Math.round(until) : null;
   refresh();
 }

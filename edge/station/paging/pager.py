@@ -9,7 +9,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from edge.config.settings import StationSettings
-from edge.reporting.changes import Changes
+from edge.reporting.changes import StateLogger
 from edge.station.live.beds import Beds
 from edge.station.paging.pages import Page, due_pages, trial_body
 from edge.station.paging.webhook import Outcome, Webhook
@@ -37,7 +37,7 @@ class Pager:
     """It tries each page until the webhook takes it or somebody acknowledges its alarm."""
 
     def __init__(self, settings: StationSettings, beds: Beds, webhook: Webhook | None = None) -> None:
-        self._settings, self._beds, self.state = settings, beds, Changes(log)
+        self._settings, self._beds, self.state = settings, beds, StateLogger(log)
         self._webhook = Webhook(settings.webhook_url) if webhook is None and settings.webhook_url else webhook
         if settings.silent_study:
             self._webhook = None
@@ -139,4 +139,4 @@ class Pager:
 
     def _on_success(self) -> None:
         self._check_failure, self._successes = None, self._successes + 1
-        self.state.tell("Alarms are being passed on to the pager.")
+        self.state.info("Alarms are being passed on to the pager.")

@@ -50,7 +50,7 @@ class Bed:
     retained: Control | None = None  # The control that the broker holds.
     sent_id: str | None = None  # The last change that was sent,
     echoed_id: str | None = None  # and the last that the broker passed on.
-    rival_id: str | None = None  # Another station's change, whose fate no report has yet shown.
+    competing_change_id: str | None = None  # Another station's change, whose outcome no report has yet shown.
     first_sent_s: float = -math.inf
     last_sent_s: float = -math.inf
     sent_settings: dict[str, Any] = field(default_factory=dict)  # The `settings` that the pages last got.
@@ -129,7 +129,7 @@ class Bed:
             self.control, report, now, is_online and not retained, may_hand_over
         )
         if self.control.change is None:
-            self.rival_id = None
+            self.competing_change_id = None
         if self.retained:
             reconciliation.on_retained(self.control, self.retained)
         self._mute_if_vacant(now_s)
@@ -156,7 +156,7 @@ class Bed:
         return self.control.vacant and not self.control.is_occupied
 
     def in_standby(self, now_s: float) -> bool:
-        """As its box reports. The word of a silent box holds only until the standby's time is up."""
+        """As its box reports. A silent box's last report holds only until the standby's time is up."""
         control = self.control
         return control.reports_standby and (
             self.current(now_s) is not None or control.expects_standby(time.time())
@@ -169,7 +169,7 @@ class Bed:
     def _may_be_overtaken(self) -> bool:
         """The last box may have taken up another station's change, and stopped before it could report it."""
         last, retained = self.control.confirmed, self.retained
-        if last and last.state_id and self.rival_id not in (None, last.state_id):
+        if last and last.state_id and self.competing_change_id not in (None, last.state_id):
             return True
         if last is None or retained is None or (retained.change_id and retained.change_id == self.echoed_id):
             return False

@@ -13,7 +13,7 @@ MAX_CLOCK_SKEW_S = 60
 MAX_BASES = 40
 
 StayChange = Literal["admission", "transfer"]
-Outline = tuple[dict[str, float], bool]
+SettingsDigest = tuple[dict[str, float], bool]
 """The limits and whether there is a standby: all by which a change can be known in release 0.2's report."""
 
 
@@ -36,8 +36,8 @@ class Change(BaseModel):
     stay_change: StayChange | None = None
     stay_changed: float = 0
     stops_recording: bool = False  # Withdrawn consent waits as long as a change of stay.
-    sent_as: Outline | None = None
-    earlier: list[Outline] = []  # Of the changes that it includes.
+    sent_as: SettingsDigest | None = None
+    earlier: list[SettingsDigest] = []  # Of the changes that it includes.
 
     def is_valid(self, now: float) -> bool:
         return self.made - MAX_CLOCK_SKEW_S < now < self.expires

@@ -27,8 +27,8 @@ from edge.vitals.alarms import ALARMS_OF, AlarmLimits, Vital
 from edge.ward.control import (
     ADDED_LIMITS,
     BOUNDS,
-    LONGEST_STANDBY_S,
     MAX_SETTINGS_AGE_S,
+    MAX_STANDBY_S,
     Control,
     Recording,
     RecordingMode,
@@ -173,9 +173,7 @@ class DesiredState(BaseModel):
         """Of the pending change. With none, it is based on no state, and so no box takes it up."""
         change, standby = self.change or Change(id="none", based_on=[], made=now, expires=now), None
         if self.standby and self.standby.until and self.standby.until > now:
-            standby = Standby(
-                id=self.standby.id, remaining_s=min(LONGEST_STANDBY_S, self.standby.until - now)
-            )
+            standby = Standby(id=self.standby.id, remaining_s=min(MAX_STANDBY_S, self.standby.until - now))
         resets = change.stay_change == "admission" and now - change.stay_changed <= _MAX_ADMISSION_DELAY_S
         # A box of release 0.2 forgets its alarms whenever it is given another stay.
         hides_stay = not resets and self.confirmed is not None and self.confirmed.state_id is None

@@ -165,7 +165,7 @@ class Episode:
             self.sound_again(now)
         return earlier
 
-    def pass_time(self, now: float) -> None:
+    def tick(self, now: float) -> None:
         self._start_paging_wait(now)
         if not self.active:
             return

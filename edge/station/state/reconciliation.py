@@ -62,7 +62,7 @@ def on_retained(state: DesiredState, control: Control) -> None:
         state.vacant |= until is None
 
 
-def pass_time(state: DesiredState, now: float, is_live: bool) -> None:
+def tick(state: DesiredState, now: float, is_live: bool) -> None:
     if state.change and not state.change.is_valid(now):
         _fail(state, "expired", now)
         _follow_settings(state, state.confirmed)

@@ -91,7 +91,7 @@ class AlarmTracker:
                     if not known:
                         self._hold_if_old(episode, dated, now)
                     elif episode.left is not None and dated >= episode.left:
-                        self._weigh(episode, vitals, dated, now)
+                        self._split_if_sustained(episode, vitals, dated, now)
 
     def on_alarm(self, event: AlarmEvent, dated: float, now: float) -> None:
         """`dated` is when the event happened."""
@@ -167,7 +167,7 @@ class AlarmTracker:
                     episode.reopen(now)  # Nothing says that it has ended: it is the last that is known.
         for episode in [each for each in self._episodes.values() if each.active or each.is_shown]:
             with self._changing(episode):
-                episode.pass_time(now)
+                episode.tick(now)
                 if episode is own and cause:
                     episode.cause = cause
 
@@ -269,12 +269,12 @@ class AlarmTracker:
                 episode.note_cause(next((each for each in flags if each in _EQUIPMENT), ""), now)
             episode.is_still_raised = episode.dismissed
             if episode.left is not None:
-                self._weigh(episode, vitals, now, now)
+                self._split_if_sustained(episode, vitals, now, now)
         return episode
 
-    def _weigh(self, episode: Episode, vitals: Vitals, dated: float, now: float) -> None:
+    def _split_if_sustained(self, episode: Episode, vitals: Vitals, dated: float, now: float) -> None:
         """A message from after its infant left still names it. If measurements keep it up, it is split."""
-        if not _bears_out(episode.name, vitals):
+        if not _confirms_recovery(episode.name, vitals):
             return
         seconds = self._borne_out.setdefault(episode.id, {})
         seconds.setdefault(
@@ -370,7 +370,7 @@ def name_of(event: AlarmEvent) -> str:
     return event.id or f"{event.run}/{event.name}/{event.started}"
 
 
-def _bears_out(name: str, vitals: Vitals) -> bool:
+def _confirms_recovery(name: str, vitals: Vitals) -> bool:
     """Whether it has the measurement that would have cleared that alarm. Only a box that sends a status can say so."""
     if name in _OF_RATE:
         return vitals.heart_rate is not None

@@ -16,7 +16,7 @@ from edge.station.state.episodes import Episode
 from edge.station.state.key import Key
 from edge.station.state.stays import Placement
 from edge.station.storage.hours import Hours
-from edge.station.storage.logbook import Logbook, log_entry
+from edge.station.storage.logbook import EventLog, log_entry
 from edge.station.storage.review.box_log import BoxLog
 from edge.station.storage.review.waveforms import Waveforms
 from edge.station.storage.seconds import Second, Seconds
@@ -32,7 +32,7 @@ _REPORT_DAMAGE_FOR_S = 3600
 _MAX_BACKFILL_AGE_S = 7 * 86400
 _ADD = "INSERT OR IGNORE INTO readings VALUES (?,?,?,?,?,?,?,?,?,?,?,?,?,?,?)"
 _SHOW = "INSERT OR REPLACE INTO beds (ward, bed, shown) VALUES (?, ?, ?)"
-_KEEP_CONTROL = "INSERT OR REPLACE INTO wishes VALUES (?, ?, ?)"
+_SAVE_CONTROL = "INSERT OR REPLACE INTO wishes VALUES (?, ?, ?)"
 COLUMNS = Second._fields[:9]
 
 
@@ -55,7 +55,7 @@ class History:
         self.store = store = Store(folder, read_only)
         self.stays, self.hours = Stays(store), Hours(store)
         self.seconds, self.suspensions = Seconds(store, self.stays), Suspensions(store)
-        self.logbook, self.writer = Logbook(store, self.stays), Writer(store, self._reload)
+        self.logbook, self.writer = EventLog(store, self.stays), Writer(store, self._reload)
         self.waveforms = Waveforms(store, self.stays, self.writer)
         self.box_log = BoxLog(store, self.writer)
         self.storing, self.stored_readings = self.writer.state, 0
@@ -65,7 +65,7 @@ class History:
         self._repairs, self._repaired_s = 0, -math.inf
         self.name: str | None = None
         with self.guarded():
-            self.name = next(iter(store.few("SELECT name FROM station")), [None])[0]
+            self.name = next(iter(store.fetch_all("SELECT name FROM station")), [None])[0]
         self._load_runs()
 
     @property
@@ -138,13 +138,13 @@ class History:
             self.suspensions.save()
             with self.store.writing() as database:
                 database.execute(_SHOW, (*key, shown))
-                database.execute(_KEEP_CONTROL, (*key, state))
+                database.execute(_SAVE_CONTROL, (*key, state))
 
         self.writer.submit(write, replaces=key)
 
     def submit_episodes(self, key: Key, episodes: Iterable[Episode]) -> None:
         for each in episodes:
-            self.writer.submit(partial(self.logbook.keep, key, [copy(each)]), replaces=(key, each.id))
+            self.writer.submit(partial(self.logbook.save, key, [copy(each)]), replaces=(key, each.id))
 
     def submit_act(self, key: Key, who: str, act: str, detail: str = "", stay: str | None = None) -> None:
         self.writer.submit(
@@ -174,21 +174,21 @@ class History:
             self.set_began(key, run, began_s - by_s)
 
     def beds(self, shown: bool = True) -> list[Key]:
-        return self.store.few("SELECT ward, bed FROM beds WHERE shown = ?", shown)
+        return self.store.fetch_all("SELECT ward, bed FROM beds WHERE shown = ?", shown)
 
     def show(self, key: Key, shown: bool) -> None:
         with self.store.writing() as database:
             database.execute(_SHOW, (*key, shown))
 
     def control(self, key: Key) -> DesiredState:
-        for (state,) in self.store.few("SELECT state FROM wishes WHERE ward = ? AND bed = ?", *key):
+        for (state,) in self.store.fetch_all("SELECT state FROM wishes WHERE ward = ? AND bed = ?", *key):
             with suppress(ValueError):  # Its box will report it again.
                 return DesiredState.model_validate_json(state)
         return DesiredState()
 
-    def keep_control(self, key: Key, control: DesiredState) -> None:
+    def save_control(self, key: Key, control: DesiredState) -> None:
         with self.store.writing() as database:
-            database.execute(_KEEP_CONTROL, (*key, control.model_dump_json()))
+            database.execute(_SAVE_CONTROL, (*key, control.model_dump_json()))
 
     def began_s(self, key: Key, run: str) -> float | None:
         """When the run's stream time was zero, if it was ever seen live. From memory."""
@@ -209,7 +209,7 @@ class History:
         """A reading that is already there is left as it is."""
         self._write_readings(key, readings, self._filing(key, readings))
 
-    def mend_hours(self) -> None:
+    def recount_hours(self) -> None:
         """Counts again each hour that has more seconds than its sums, as after a kill or a rollback."""
         start_s = 3600 * math.ceil(self.oldest_second_s / 3600)
         for stay in self.stays.every():
@@ -223,7 +223,7 @@ class History:
     def prune(self) -> None:
         """A run at a time, so that writing goes on between them."""
         first = "SELECT seq FROM readings WHERE run = ? AND time >= ? ORDER BY seq LIMIT 1"
-        for number, ward, bed, run in self.store.few("SELECT id, ward, bed, run FROM runs"):
+        for number, ward, bed, run in self.store.fetch_all("SELECT id, ward, bed, run FROM runs"):
             with self.store.writing() as database:
                 if kept := database.execute(first, (number, self.oldest_second_s)).fetchone():
                     database.execute("DELETE FROM readings WHERE run = ? AND seq < ?", (number, kept[0]))
@@ -235,10 +235,10 @@ class History:
         oldest_s = self.oldest_record_s
         self.suspensions.prune(self.oldest_second_s - _MAX_BACKFILL_AGE_S)
         self.store.drop_old_copies(oldest_s)
-        for key in self.store.few("SELECT DISTINCT ward, bed FROM places"):
+        for key in self.store.fetch_all("SELECT DISTINCT ward, bed FROM places"):
             self.waveforms.prune(key, oldest_s)
             self.box_log.prune(key, oldest_s)
-        for (stay,) in self.store.few("SELECT DISTINCT stay FROM places"):
+        for (stay,) in self.store.fetch_all("SELECT DISTINCT stay FROM places"):
             expired = "FROM episodes WHERE stay = ?1 AND started < ?2 AND NOT open"
             with self.store.writing() as database:
                 for statement in (
@@ -322,13 +322,13 @@ class History:
                     )
                 # Only once it is committed: a row that was rolled back could go to another bed.
                 query = "SELECT id FROM runs WHERE ward = ? AND bed = ? AND run = ?"
-                number = self._run_numbers[key, run] = self.store.few(query, *key, run)[0][0]
+                number = self._run_numbers[key, run] = self.store.fetch_all(query, *key, run)[0][0]
         return number
 
     def _load_runs(self) -> None:
         self._run_numbers = {}
         with self.guarded():
-            for ward, bed, run, began in self.store.few("SELECT ward, bed, run, began FROM runs"):
+            for ward, bed, run, began in self.store.fetch_all("SELECT ward, bed, run, began FROM runs"):
                 if isinstance(began, float):
                     self._began.setdefault(((ward, bed), run), began)
 

@@ -152,7 +152,7 @@ class Hours:
 
     def first_s(self, stay: str) -> float | None:
         self.flush_if_possible()
-        found = self._store.few("SELECT first FROM hours WHERE stay = ? ORDER BY hour LIMIT 1", stay)
+        found = self._store.fetch_all("SELECT first FROM hours WHERE stay = ? ORDER BY hour LIMIT 1", stay)
         return found[0][0] if found else None
 
     def monitored_s(self, stay: str, start_s: float, end_s: float) -> float:
@@ -161,7 +161,9 @@ class Hours:
             "SELECT total(heart_monitored * max(0, min(?2, hour * 3600 + 3600, ?3) - max(?1, first))"
             " / max(1, min(hour * 3600 + 3600, ?3) - first)) FROM hours WHERE stay = ?4 AND hour BETWEEN ?5 AND ?6"
         )
-        return self._store.few(query, start_s, end_s, time.time(), stay, start_s // 3600, end_s // 3600)[0][0]
+        return self._store.fetch_all(
+            query, start_s, end_s, time.time(), stay, start_s // 3600, end_s // 3600
+        )[0][0]
 
     def steps(self, stay: str, start_s: float, end_s: float, step_s: float) -> Iterator[tuple[float, Sums]]:
         """Each step of whole hours that has any second, with its start."""
@@ -170,7 +172,7 @@ class Hours:
             f"SELECT CAST((hour * 3600 - ?1) / ?2 AS INTEGER) AS step, {SUMS_OF_HOURS} FROM hours "
             "WHERE stay = ?3 AND hour * 3600 >= ?1 AND hour >= ?1 / 3600 AND hour < ?4 / 3600.0 GROUP BY step"
         )
-        for step, *sums in self._store.many(query, start_s, step_s, stay, end_s):
+        for step, *sums in self._store.iterate(query, start_s, step_s, stay, end_s):
             yield start_s + step * step_s, Sums(*sums)
 
     def trend(self, stay: str, start_s: float, end_s: float, step_s: float) -> list[dict[str, Any]]:

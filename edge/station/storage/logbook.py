@@ -24,11 +24,11 @@ _STORED = "ward, bed, state"
 _NEWEST = "stay = ? AND {0} >= ? AND {0} < ? ORDER BY {0} DESC LIMIT ?"
 
 
-class Logbook:
+class EventLog:
     def __init__(self, store: Store, stays: Stays) -> None:
         self._store, self._stays = store, stays
 
-    def keep(self, key: Key, episodes: Iterable[Episode]) -> None:
+    def save(self, key: Key, episodes: Iterable[Episode]) -> None:
         rows, identities = [], []
         for each in episodes:
             if not each.stay:
@@ -52,12 +52,12 @@ class Logbook:
         self._stays.save()
         with self._store.writing() as database:
             for identity in identities:
-                _rename_namesake(database, *identity)
+                _rename_duplicate_id(database, *identity)
             database.executemany("INSERT OR REPLACE INTO episodes VALUES (?,?,?,?,?,?,?,?,?)", rows)
 
     def open_episodes(self, key: Key) -> list[Episode]:
         query = f"SELECT {_STORED} FROM episodes INDEXED BY open_episodes WHERE ward = ? AND bed = ? AND open"
-        return sorted(_episodes(self._store.few(query, *key)), key=lambda each: each.started)
+        return sorted(_episodes(self._store.fetch_all(query, *key)), key=lambda each: each.started)
 
     def latest_episodes(self, key: Key, most: int) -> list[Episode]:
         """Of the bed's present stay, and raised in this bed. Oldest first."""
@@ -65,12 +65,14 @@ class Logbook:
             f"SELECT {_STORED} FROM episodes INDEXED BY episodes_in_time WHERE stay = ? AND ward = ? AND bed = ? "
             "ORDER BY started DESC LIMIT ?"
         )
-        return list(_episodes(self._store.few(query, self._stays.at(key), *key, most)))[::-1]
+        return list(_episodes(self._store.fetch_all(query, self._stays.at(key), *key, most)))[::-1]
 
     def recall(self, key: Key, name: str) -> Episode | None:
         part = f"SELECT {_STORED} FROM episodes WHERE ward = ?1 AND bed = ?2 AND {{}} = ?3"
         return next(
-            _episodes(self._store.few(f"{part.format('id')} UNION ALL {part.format('alias')}", *key, name)),
+            _episodes(
+                self._store.fetch_all(f"{part.format('id')} UNION ALL {part.format('alias')}", *key, name)
+            ),
             None,
         )
 
@@ -79,16 +81,16 @@ class Logbook:
     ) -> Iterator[Episode]:
         """Those that started in the span, newest first."""
         query = f"SELECT {_STORED} FROM episodes WHERE {_NEWEST.format('started')}"
-        return _episodes(self._store.many(query, stay, start_s, end_s, most))
+        return _episodes(self._store.iterate(query, stay, start_s, end_s, most))
 
     def episode(self, stay: str, name: str) -> Episode | None:
         query = f"SELECT {_STORED} FROM episodes WHERE stay = ? AND id = ?"
-        return next(_episodes(self._store.few(query, stay, name)), None)
+        return next(_episodes(self._store.fetch_all(query, stay, name)), None)
 
     def spell_episodes(self, stay: str, end_s: float) -> Iterator[Episode]:
         """As `episodes`, but only those that make a spell."""
         query = f"SELECT {_STORED} FROM episodes WHERE {IS_SPELL} AND {_NEWEST.format('started')}"
-        return _episodes(self._store.many(query, stay, 0, end_s, -1))
+        return _episodes(self._store.iterate(query, stay, 0, end_s, -1))
 
     def without_strip(self, before_s: float) -> list[Episode]:
         """Of any alarm that a box raised."""
@@ -96,7 +98,7 @@ class Logbook:
             f"SELECT {_STORED} FROM episodes WHERE name != '{OWN}' AND started < ? AND NOT EXISTS "
             "(SELECT 1 FROM spells WHERE (spells.stay, episode) = (episodes.stay, id) AND strip IS NOT NULL)"
         )
-        return list(_episodes(self._store.many(query, before_s)))
+        return list(_episodes(self._store.iterate(query, before_s)))
 
     def record(
         self, key: Key, who: str, act: str, detail: str = "", stay: str | None = None, at: float | None = None
@@ -115,7 +117,8 @@ class Logbook:
         names = ("time", "ward", "bed", "who", "act", "detail")
         query = f"SELECT {', '.join(names)} FROM acts WHERE {_NEWEST.format('time')}"
         return [
-            dict(zip(names, row, strict=True)) for row in self._store.many(query, stay, start_s, end_s, most)
+            dict(zip(names, row, strict=True))
+            for row in self._store.iterate(query, stay, start_s, end_s, most)
         ]
 
 
@@ -139,7 +142,7 @@ def log_entry(episode: Episode) -> dict[str, Any]:
     return entry | {"end_seen": bool(episode.end_is_sure)}
 
 
-def _rename_namesake(
+def _rename_duplicate_id(
     database: sqlite3.Connection, ward: str, bed: str, name: str, stay: str, first_seen: float
 ) -> None:
     """A box that is put back into service may raise an id again, which must not replace the last infant's record."""

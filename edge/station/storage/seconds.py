@@ -57,7 +57,7 @@ class Seconds:
 
     def select(self, columns: str, stay: str, start_s: float, end_s: float, rest: str = "") -> Iterator[Any]:
         clause, values = selection(self._stays.places(stay), start_s, end_s)
-        return self._store.many(f"SELECT {columns} {clause} {rest}", *values)
+        return self._store.iterate(f"SELECT {columns} {clause} {rest}", *values)
 
     def of(
         self, stay: str, start_s: float, end_s: float, most: int = -1, newest_first: bool = False
@@ -72,7 +72,7 @@ class Seconds:
             "AND time >= ? AND time < ?)) FROM runs WHERE ward = ? AND bed = ?"
         )
         firsts = (
-            self._store.few(query, *span[2:], *span[:2])[0][0]
+            self._store.fetch_all(query, *span[2:], *span[:2])[0][0]
             for span in _spans(self._stays.places(stay), start_s, end_s)
         )
         return min((each for each in firsts if each is not None), default=None)
@@ -85,7 +85,7 @@ class Seconds:
         """Of each run that has one with this number."""
         clause, values = selection(self._stays.places(stay), 0, float("inf"))
         query = f"SELECT {_COLUMNS} {clause} AND seq = ?"
-        return map(_second, self._store.many(query, *values, seq))
+        return map(_second, self._store.iterate(query, *values, seq))
 
 
 def _second(row: tuple[Any, ...]) -> Second:

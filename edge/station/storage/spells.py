@@ -163,7 +163,7 @@ class Spells:
             ],
         }
 
-    def keep_strips(self, before_s: float) -> None:
+    def save_strips(self, before_s: float) -> None:
         """Of the alarms whose seconds are about to expire."""
         for episode in self._history.logbook.without_strip(
             min(before_s + 2 * STRIP_S, time.time() - STRIP_S)
@@ -180,7 +180,7 @@ class Spells:
     def _seconds(self, stay: str, spell: Spell) -> list[list[Any]]:
         """From the readings, or as kept when they expired. Release 0.2 kept only the first three fields."""
         query = "SELECT strip FROM spells WHERE stay = ? AND episode = ?"
-        for (kept,) in self._store.few(query, stay, spell.first.id):
+        for (kept,) in self._store.fetch_all(query, stay, spell.first.id):
             if kept:
                 return json.loads(kept)
         seconds = self._history.seconds.of(stay, spell.started - STRIP_S, spell.started + STRIP_S)
@@ -203,7 +203,7 @@ class Spells:
 
     def _marked(self, stay: str, episodes: list[Episode]) -> Spell:
         query = "SELECT is_false, ending FROM spells WHERE stay = ? AND episode = ?"
-        marks = [next(iter(self._store.few(query, stay, each.id)), (False, None)) for each in episodes]
+        marks = [next(iter(self._store.fetch_all(query, stay, each.id)), (False, None)) for each in episodes]
         return Spell(
             episodes, all(each for each, _ in marks), next((each for _, each in marks if each), None)
         )

@@ -160,7 +160,7 @@ class Stays:
             self._unsaved_facts.append(stay)
 
     def _read(self) -> tuple[dict[Key, dict[float, Placement]], dict[str, StayFacts]]:
-        few, now = self._store.few, time.time()
+        few, now = self._store.fetch_all, time.time()
         stored: dict[Key, dict[float, Placement]] = {}
         for ward, bed, since, stay in few("SELECT ward, bed, since, stay FROM places ORDER BY since"):
             if isinstance(since, float):

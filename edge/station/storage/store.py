@@ -64,7 +64,7 @@ class Store:
         repairs = self.repairs
         if (
             self.is_writable
-            and [*self.many("PRAGMA quick_check(1)")] != [("ok",)]
+            and [*self.iterate("PRAGMA quick_check(1)")] != [("ok",)]
             and repairs == self.repairs
         ):
             self.damage = sqlite3.DatabaseError("it fails SQLite's check")
@@ -72,7 +72,7 @@ class Store:
     def checkpoint(self) -> None:
         """Brings the file itself up to date with its journal, so that even a plain copy of it is recent."""
         if self.is_writable:
-            self.few("PRAGMA wal_checkpoint(PASSIVE)")
+            self.fetch_all("PRAGMA wal_checkpoint(PASSIVE)")
 
     def salvage_some(self) -> None:
         """Copies a little more of a damaged file's past."""
@@ -87,7 +87,7 @@ class Store:
     def empty_journal(self) -> None:
         """It holds earlier states of each page, and so what has since been deleted."""
         for _ in range(_CHECKPOINT_TRIES):
-            if not self.few("PRAGMA wal_checkpoint(TRUNCATE)")[0][0]:
+            if not self.fetch_all("PRAGMA wal_checkpoint(TRUNCATE)")[0][0]:
                 return
             time.sleep(0.05)
         raise sqlite3.OperationalError("an export is still reading it")
@@ -118,13 +118,13 @@ class Store:
                 self.damage = error if is_damage(error) else self.damage
                 raise
 
-    def few(self, query: str, *values: object) -> list[Any]:
+    def fetch_all(self, query: str, *values: object) -> list[Any]:
         with self.lock, self._noting_damage():
             if self._database is None:
                 raise sqlite3.OperationalError(str(self._error))
             return self._database.execute(query, values).fetchall()
 
-    def many(self, query: str, *values: object) -> Iterator[Any]:
+    def iterate(self, query: str, *values: object) -> Iterator[Any]:
         """On a connection of its own, so that a long query holds up no writing."""
         with self._noting_damage(), closing(self._connect(self._mode)) as database:
             yield from database.execute(query, values)

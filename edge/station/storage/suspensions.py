@@ -33,7 +33,9 @@ class Suspensions:
 
     def load(self) -> None:
         """What is in memory is newer than what is stored."""
-        rows = self._store.few("SELECT ward, bed, kind, since, until FROM suspensions ORDER BY since DESC")
+        rows = self._store.fetch_all(
+            "SELECT ward, bed, kind, since, until FROM suspensions ORDER BY since DESC"
+        )
         with self._lock:
             self._unsaved |= {*self._spans}
             for ward, bed, kind, since, until in rows:

@@ -38,7 +38,7 @@ def totals_of(history: History, stay: str, start_s: float, end_s: float) -> Tota
     if end_s <= start_s:
         return totals
     query = f"SELECT {SUMS_OF_HOURS} FROM hours WHERE stay = ? AND hour >= ? AND hour < ?"
-    totals.add(Sums(*history.store.few(query, stay, first, last)[0]))
+    totals.add(Sums(*history.store.fetch_all(query, stay, first, last)[0]))
     cut = [(start_s, min(end_s, 3600 * first))] + [(3600 * last, end_s)] * (first <= last)
     for low_s, high_s in cut:
         if low_s < high_s:
@@ -48,7 +48,7 @@ def totals_of(history: History, stay: str, start_s: float, end_s: float) -> Tota
 
 def _add_part_of_hour(totals: Totals, history: History, stay: str, start_s: float, end_s: float) -> None:
     query = f"SELECT min(first), {SUMS_OF_HOURS} FROM hours WHERE stay = ? AND hour = ?"
-    first_s, *sums = history.store.few(query, stay, start_s // 3600)[0]
+    first_s, *sums = history.store.fetch_all(query, stay, start_s // 3600)[0]
     hour_end_s = start_s // 3600 * 3600 + 3600
     if first_s is not None and start_s <= first_s and end_s == hour_end_s:
         totals.add(Sums(*sums))

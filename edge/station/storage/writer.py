@@ -10,7 +10,7 @@ from collections.abc import Callable, Hashable, Iterator
 from contextlib import contextmanager
 from itertools import count
 
-from edge.reporting.changes import Changes
+from edge.reporting.changes import StateLogger
 from edge.reporting.errors import InputError
 from edge.station.storage.store import Store
 
@@ -36,10 +36,10 @@ class Writer:
         self._numbers, self._waiting_readings = count(), 0
         self._submitted = self._written = 0
         self._lock, self._flushing = threading.RLock(), threading.Lock()
-        self._news = threading.Condition(self._lock)
+        self._updates = threading.Condition(self._lock)
         self._wake = threading.Event()
         self._retry_s, self._is_running, self._is_reloaded = -math.inf, False, True
-        self.state, self.failures, self.dropped = Changes(log), 0, 0
+        self.state, self.failures, self.dropped = StateLogger(log), 0, 0
 
     def submit(self, job: Job, replaces: Hashable = None) -> None:
         """It takes the place of a waiting job with the same `replaces`."""
@@ -71,7 +71,7 @@ class Writer:
         with self._lock:
             wanted = self._submitted
             self._wake.set()
-            if not self._news.wait_for(lambda: self._written >= wanted or self.state.problem, _MAX_WAIT_S):
+            if not self._updates.wait_for(lambda: self._written >= wanted or self.state.problem, _MAX_WAIT_S):
                 self.fail("the disk does not answer")
 
     def write_now(self) -> None:
@@ -95,7 +95,7 @@ class Writer:
             if time.monotonic() < self._retry_s:
                 return
             try:
-                self._mend()
+                self._reopen_if_needed()
                 self._write_waiting()
                 if self._store.is_salvaging:
                     self._store.salvage_some()
@@ -107,13 +107,13 @@ class Writer:
                 self._retry_s = time.monotonic() + _RETRY_S
                 return self.fail(error)
             if self.state.problem:
-                self.state.tell("The history is being written again.")
+                self.state.info("The history is being written again.")
 
     def fail(self, cause: object) -> None:
         with self._lock:
             self.failures += 1
             self.state.warn(f"The history cannot be written ({cause}). Alarms and live readings go on.")
-            self._news.notify_all()
+            self._updates.notify_all()
 
     @contextmanager
     def running(self) -> Iterator[None]:
@@ -140,7 +140,7 @@ class Writer:
             elif not self._store.is_salvaging:
                 self._wake.wait(_RETRY_S)
 
-    def _mend(self) -> None:
+    def _reopen_if_needed(self) -> None:
         if not self._store.is_writable:
             self._is_reloaded = False
             self._store.reopen()
@@ -153,7 +153,7 @@ class Writer:
             with self._lock:
                 if not (queue := self._records or self._readings):
                     self._written = self._submitted
-                    return self._news.notify_all()
+                    return self._updates.notify_all()
                 name, entry = next(iter(queue.items()))
             try:
                 entry[0]()

@@ -27,7 +27,7 @@ def read_history(folder: Path) -> Iterator[History]:
     try:
         history = History(folder, 0, read_only=True)
         with closing(history.store):
-            if (version := history.store.few("PRAGMA user_version")[0][0]) != VERSION:
+            if (version := history.store.fetch_all("PRAGMA user_version")[0][0]) != VERSION:
                 remedy = (
                     "Upgrade to read it." if version > VERSION else "Start this release's station on it once."
                 )

@@ -18,15 +18,15 @@ from edge.station.state.episodes import Episode
 from edge.station.state.tracker import OWN
 from edge.station.storage.history import History
 from edge.station.storage.spells import Spells
-from edge.station.web.parameters import Named, Who
+from edge.station.web.parameters import AuthorParameter, BedParameter
 from edge.vitals.alarms import Vital
-from edge.ward.control import LONGEST_STANDBY_S, RecordingMode
+from edge.ward.control import MAX_STANDBY_S, RecordingMode
 from edge.ward.messages import format_time
 
-_LARGEST_BODY = 4096
+_MAX_BODY = 4096
 
 
-Seen = Annotated[str | None, Query(max_length=200)]
+ExpectedStay = Annotated[str | None, Query(max_length=200)]
 """The stay that the act's author saw in the bed, or the empty text for a vacant one."""
 
 
@@ -37,12 +37,12 @@ def add_act_routes(app: FastAPI, beds: Beds, actions: Actions, history: History)
 
     @app.post("/api/acknowledge", status_code=204)
     def acknowledge(
-        chosen: Named,
-        who: Who,
+        chosen: BedParameter,
+        who: AuthorParameter,
         id: str | None = None,
         name: str | None = None,
         turn: int | None = None,
-        stay: Seen = None,
+        stay: ExpectedStay = None,
     ) -> None:
         """`turn` is the one that the page showed: an alarm that has got worse since is not silenced."""
         if id is None:
@@ -68,7 +68,9 @@ def add_act_routes(app: FastAPI, beds: Beds, actions: Actions, history: History)
         actions.acknowledge(chosen.key, is_chosen, who, stay)
 
     @app.post("/api/limits", status_code=204)
-    async def limits(request: Request, chosen: Named, who: Who, stay: Seen = None) -> None:
+    async def limits(
+        request: Request, chosen: BedParameter, who: AuthorParameter, stay: ExpectedStay = None
+    ) -> None:
         try:
             await run_in_threadpool(actions.set_limits, chosen.key, await _numbers(request), who, stay)
         except InputError as error:
@@ -76,25 +78,25 @@ def add_act_routes(app: FastAPI, beds: Beds, actions: Actions, history: History)
 
     @app.post("/api/standby", status_code=204)
     def standby(
-        chosen: Named,
-        who: Who,
-        minutes: Annotated[float, Query(gt=0, le=LONGEST_STANDBY_S / 60)],
+        chosen: BedParameter,
+        who: AuthorParameter,
+        minutes: Annotated[float, Query(gt=0, le=MAX_STANDBY_S / 60)],
         reason: Annotated[str, Query(max_length=80)] = "",
-        stay: Seen = None,
+        stay: ExpectedStay = None,
     ) -> None:
         actions.stand_by(chosen.key, minutes, reason, who, stay)
 
     @app.post("/api/resume", status_code=204)
-    def resume(chosen: Named, who: Who, stay: Seen = None) -> None:
+    def resume(chosen: BedParameter, who: AuthorParameter, stay: ExpectedStay = None) -> None:
         actions.resume(chosen.key, who, stay=stay)
 
     @app.post("/api/alarms-off", status_code=204)
     def alarms_off(
-        chosen: Named,
-        who: Who,
+        chosen: BedParameter,
+        who: AuthorParameter,
         vital: Vital,
         reason: Annotated[str, Query(max_length=80)] = "",
-        stay: Seen = None,
+        stay: ExpectedStay = None,
     ) -> None:
         try:
             actions.switch_alarms_off(chosen.key, vital, reason, who, stay)
@@ -102,39 +104,41 @@ def add_act_routes(app: FastAPI, beds: Beds, actions: Actions, history: History)
             raise HTTPException(409, str(error)) from None
 
     @app.post("/api/alarms-on", status_code=204)
-    def alarms_on(chosen: Named, who: Who, vital: Vital, stay: Seen = None) -> None:
+    def alarms_on(
+        chosen: BedParameter, who: AuthorParameter, vital: Vital, stay: ExpectedStay = None
+    ) -> None:
         actions.switch_alarms_on(chosen.key, vital, who, stay)
 
     @app.post("/api/start-recording", status_code=204)
     def start_recording(
-        chosen: Named,
-        who: Who,
+        chosen: BedParameter,
+        who: AuthorParameter,
         stay: Annotated[str, Query(max_length=200)],
         mode: RecordingMode = "continuous",
     ) -> None:
         actions.start_recording(chosen.key, mode, who, stay)
 
     @app.post("/api/stop-recording", status_code=204)
-    def stop_recording(chosen: Named, who: Who, stay: Seen = None) -> None:
+    def stop_recording(chosen: BedParameter, who: AuthorParameter, stay: ExpectedStay = None) -> None:
         actions.stop_recording(chosen.key, who, stay)
 
     @app.post("/api/new-infant", status_code=204)
-    def new_infant(chosen: Named, who: Who, stay: Seen = None) -> None:
+    def new_infant(chosen: BedParameter, who: AuthorParameter, stay: ExpectedStay = None) -> None:
         actions.admit(chosen.key, who, stay)
 
     @app.post("/api/discharge", status_code=204)
-    def discharge(chosen: Named, who: Who, stay: Seen = None) -> None:
+    def discharge(chosen: BedParameter, who: AuthorParameter, stay: ExpectedStay = None) -> None:
         actions.discharge(chosen.key, who, stay)
 
     @app.post("/api/move", status_code=204)
     def move(
-        chosen: Named,
-        who: Who,
+        chosen: BedParameter,
+        who: AuthorParameter,
         to_bed: str,
         to_ward: str | None = None,
         swap: bool = False,
-        stay: Seen = None,
-        to_stay: Seen = None,
+        stay: ExpectedStay = None,
+        to_stay: ExpectedStay = None,
         replace: bool = False,
     ) -> None:
         if beds.get(to := (to_ward or chosen.key[0], to_bed)) is None or to == chosen.key:
@@ -144,17 +148,17 @@ def add_act_routes(app: FastAPI, beds: Beds, actions: Actions, history: History)
         actions.move(chosen.key, to, swap, who, stay, to_stay, replace)
 
     @app.post("/api/undo", status_code=204)
-    def undo(chosen: Named, who: Who, act: str, stay: Seen = None) -> None:
+    def undo(chosen: BedParameter, who: AuthorParameter, act: str, stay: ExpectedStay = None) -> None:
         actions.undo(chosen.key, who, stay, act)
 
     @app.post("/api/spell", status_code=204)
     def mark(
-        chosen: Named,
-        who: Who,
+        chosen: BedParameter,
+        who: AuthorParameter,
         id: str,
         false: bool = False,
         ending: Literal["by_itself", "with_stimulation"] | None = None,
-        stay: Seen = None,
+        stay: ExpectedStay = None,
     ) -> None:
         with beds.reading():
             actions.check(chosen, stay)
@@ -167,7 +171,7 @@ def add_act_routes(app: FastAPI, beds: Beds, actions: Actions, history: History)
         history.writer.wait()
 
     @app.post("/api/forget", status_code=204)
-    def forget(chosen: Named, who: Who, stay: Seen = None) -> None:
+    def forget(chosen: BedParameter, who: AuthorParameter, stay: ExpectedStay = None) -> None:
         if chosen.current(time.monotonic()):
             raise HTTPException(409, "This bed's box is still publishing.")
         actions.forget(chosen.key, who, stay)
@@ -175,7 +179,7 @@ def add_act_routes(app: FastAPI, beds: Beds, actions: Actions, history: History)
 
 def add_pager_routes(app: FastAPI, pager: Pager) -> None:
     @app.post("/api/test-page", status_code=204)
-    def send_test_page(who: Who) -> None:
+    def send_test_page(who: AuthorParameter) -> None:
         if not pager.is_configured:
             is_silent = app.state.beds.is_silent
             why = (
@@ -191,8 +195,8 @@ def add_pager_routes(app: FastAPI, pager: Pager) -> None:
 async def _numbers(request: Request) -> dict[str, float]:
     body = b""
     async for part in request.stream():
-        if len(body := body + part) > _LARGEST_BODY:
-            raise HTTPException(413, f"The body may have {_LARGEST_BODY} bytes.")
+        if len(body := body + part) > _MAX_BODY:
+            raise HTTPException(413, f"The body may have {_MAX_BODY} bytes.")
     try:
         given = json.loads(body, parse_int=float)
     except (ValueError, RecursionError):

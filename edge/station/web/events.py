@@ -20,9 +20,9 @@ from edge.vitals import alarms
 from edge.vitals.flags import MEANINGS, RESPIRATION_MEANINGS
 from edge.ward.control import BOUNDS
 
-MOST_VIEWERS = 100
+MAX_VIEWERS = 100
 _GATHER_S = 0.04
-_MOST_BEHIND = 50
+_MAX_QUEUED_EVENTS = 50
 _CHECK_LOGIN_EVERY_S = 0.5
 _WORDS = {
     "flags": {flag.value: {"words": each.words, "action": each.action} for flag, each in MEANINGS.items()},
@@ -57,7 +57,7 @@ class Events:
         return self._pager.state.problem is None
 
     async def broadcast(self) -> None:
-        """As soon as there is news, and every second without, so that a page can tell that we are alive."""
+        """As soon as there is an update, and every second without, so that a page can tell that we are alive."""
         loop, wake = asyncio.get_running_loop(), asyncio.Event()
 
         def changed() -> None:
@@ -71,11 +71,11 @@ class Events:
                 await asyncio.wait_for(wake.wait(), 1)
             wake.clear()
             self._woken = False
-            event = self._encoded(self._beds.news())
+            event = self._encoded(self._beds.updates())
             for viewer in list(self.viewers):
                 # One that has fallen behind is cut off, and connects again to the present.
-                viewer.put_nowait(event if viewer.qsize() < _MOST_BEHIND else None)
-                if viewer.qsize() > _MOST_BEHIND:
+                viewer.put_nowait(event if viewer.qsize() < _MAX_QUEUED_EVENTS else None)
+                if viewer.qsize() > _MAX_QUEUED_EVENTS:
                     self.viewers.discard(viewer)
             await asyncio.sleep(_GATHER_S)
 
@@ -90,7 +90,7 @@ class Events:
                 session
                 | {
                     "has_pager": self._pager.is_configured,
-                    "beds": self._beds.everything(),
+                    "beds": self._beds.snapshot(),
                     "waves": [],
                     "respiration_waves": [],
                     "gone": [],
@@ -111,7 +111,7 @@ class Events:
         for viewer in self.viewers:
             viewer.put_nowait(None)
 
-    def _encoded(self, news: dict[str, Any]) -> str:
+    def _encoded(self, updates: dict[str, Any]) -> str:
         state: dict[str, Any] = {
             "clock_s": round(time.monotonic(), 3),
             "broker": self._feed.live.connected.is_set(),
@@ -121,4 +121,4 @@ class Events:
             "damaged": self._history.was_damaged_lately,
         }
         state |= {"pager_failures": self._pager.failures, "now": round(time.time(), 1)}
-        return f"data: {json.dumps(news | state, separators=(',', ':'))}\n\n"
+        return f"data: {json.dumps(updates | state, separators=(',', ':'))}\n\n"

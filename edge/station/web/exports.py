@@ -16,7 +16,7 @@ from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, Metri
 from prometheus_client.registry import Collector
 
 from edge.config.times import local_time
-from edge.files.text import inert
+from edge.files.text import escape_formula
 from edge.station.live.beds import Beds
 from edge.station.state.key import Key
 from edge.station.storage.history import COLUMNS
@@ -82,7 +82,7 @@ def spells_as_csv(
 ) -> Iterator[str]:
     rows = (
         [
-            *(inert(each[name]) for name in ("ward", "bed")),
+            *(escape_formula(each[name]) for name in ("ward", "bed")),
             *_times(each["started"], zone),
             each["duration_s"],
             int(each["start_seen"]),
@@ -102,9 +102,9 @@ def episodes_as_csv(
 ) -> Iterator[str]:
     rows = (
         [
-            *(inert(each[name]) for name in ("ward", "bed")),
+            *(escape_formula(each[name]) for name in ("ward", "bed")),
             *_times(each["started"], zone),
-            *(inert(each[name]) for name in ("name", "priority", "id")),
+            *(escape_formula(each[name]) for name in ("name", "priority", "id")),
             *(each[name] for name in ("duration_s", "pause_s", "lowest_bpm", "highest_bpm")),
             int(each["end_seen"]),
         ]
@@ -117,7 +117,7 @@ def _csv(
     headings: Iterable[str], rows: Iterator[list[Any]], stay: str, study_code: str | None
 ) -> Iterator[str]:
     yield "\ufeff" + ",".join(headings) + "\r\n"  # The mark tells a spreadsheet that this is UTF-8.
-    whose = [inert(stay), inert(study_code or "")]
+    whose = [escape_formula(stay), escape_formula(study_code or "")]
     while some := list(islice(rows, 2000)):
         text = io.StringIO()
         csv.writer(text, quoting=csv.QUOTE_NONNUMERIC).writerows(row + whose for row in some)
@@ -173,7 +173,7 @@ def _labels(key: Key, row: tuple[Any, ...], whose: list[str]) -> tuple[str, str,
 
 @lru_cache(maxsize=4096)
 def _quoted(*cells: str) -> str:
-    return ",".join('"{}"'.format(inert(each).replace('"', '""')) for each in cells)
+    return ",".join('"{}"'.format(escape_formula(each).replace('"', '""')) for each in cells)
 
 
 def csv_disposition(
@@ -214,8 +214,8 @@ def as_metrics(
     for labels in {(*key, each.name, each.priority) for key, each in beds.shown() if each.active}:
         gauges["alarm"].add_metric(labels, 1)
     messages = CounterMetricFamily("nicu_messages", "Messages by what became of them", labels=["fate"])
-    for fate, count in counts.items():
-        messages.add_metric([fate], count)
+    for outcome, count in counts.items():
+        messages.add_metric([outcome], count)
 
     class Now(Collector):
         def collect(self) -> Iterator[Metric]:

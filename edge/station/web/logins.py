@@ -11,7 +11,7 @@ from edge.reporting.errors import InputError
 
 _HEADING = "# nicu-edge logins, version 1"
 _ROLES = {"nurse": True, "read-only": False}
-SHORTEST_PASSWORD = 8
+MIN_PASSWORD_LENGTH = 8
 
 
 class Person(NamedTuple):
@@ -61,8 +61,8 @@ def write_login(path: Path, name: str, password: str | None, may_act: bool | Non
     if password is None:
         if logins.pop(folded(name), None) is None:
             raise InputError(f"{path} has no login {name}.")
-    elif len(password) < SHORTEST_PASSWORD:
-        raise InputError(f"A password needs {SHORTEST_PASSWORD} characters or more.")
+    elif len(password) < MIN_PASSWORD_LENGTH:
+        raise InputError(f"A password needs {MIN_PASSWORD_LENGTH} characters or more.")
     else:
         if may_act is None:
             may_act = folded(name) not in logins or logins[folded(name)].person.may_act

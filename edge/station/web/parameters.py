@@ -12,7 +12,7 @@ from edge.station.state.key import Key
 
 Span = Annotated[float, Query(ge=1, le=3660 * 86400)]
 Moment = Annotated[float | None, Query(ge=1e9, le=1e10)]
-Most = Annotated[int, Query(ge=1, le=100_000)]
+LimitParameter = Annotated[int, Query(ge=1, le=100_000)]
 NOT_ALLOWED = "This login may not see stays that have ended."
 
 
@@ -66,7 +66,7 @@ def _author(request: Request) -> str:
     return request.scope["person"].name
 
 
-Named = Annotated[Bed, Depends(_named)]
-Chosen = Annotated[Subject, Depends(_subject)]
+BedParameter = Annotated[Bed, Depends(_named)]
+SubjectParameter = Annotated[Subject, Depends(_subject)]
 Zone = Annotated[tzinfo | None, Depends(_zone)]
-Who = Annotated[str, Depends(_author)]
+AuthorParameter = Annotated[str, Depends(_author)]

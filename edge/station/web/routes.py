@@ -19,12 +19,30 @@ from edge.station.storage.history import History
 from edge.station.storage.logbook import log_entry
 from edge.station.storage.spells import Spells, midnight_before
 from edge.station.web import exports
-from edge.station.web.events import MOST_VIEWERS, Events, session_of
-from edge.station.web.parameters import Chosen, Moment, Most, Named, Span, Subject, Zone, subject_of
+from edge.station.web.events import MAX_VIEWERS, Events, session_of
+from edge.station.web.parameters import (
+    BedParameter,
+    LimitParameter,
+    Moment,
+    Span,
+    Subject,
+    SubjectParameter,
+    Zone,
+    subject_of,
+)
 from edge.station.web.report import shift_of_stay
 from edge.ward.messages import format_time
 
-__all__ = ["Moment", "Most", "Named", "Span", "Zone", "add_bed_routes", "add_page", "add_ward_routes"]
+__all__ = [
+    "BedParameter",
+    "LimitParameter",
+    "Moment",
+    "Span",
+    "Zone",
+    "add_bed_routes",
+    "add_page",
+    "add_ward_routes",
+]
 _OF_SPELLS = ("spell_free_s", "any_spell", "in_spell", "days")
 
 
@@ -45,8 +63,8 @@ def add_ward_routes(app: FastAPI, beds: Beds, feed: Feed, events: Events, histor
 
     @app.get("/api/events")
     async def live(request: Request) -> Response:
-        if len(events.viewers) >= MOST_VIEWERS:
-            raise HTTPException(503, f"The station serves {MOST_VIEWERS} pages at once.")
+        if len(events.viewers) >= MAX_VIEWERS:
+            raise HTTPException(503, f"The station serves {MAX_VIEWERS} pages at once.")
         stream = events.stream(request.scope["person"], request.scope)
         return StreamingResponse(stream, media_type="text/event-stream", headers={"X-Accel-Buffering": "no"})
 
@@ -98,7 +116,7 @@ def add_bed_routes(app: FastAPI, history: History) -> None:
 
     @app.get("/api/history")
     def trend(
-        chosen: Chosen,
+        chosen: SubjectParameter,
         seconds: Span = 600,
         points: Annotated[int, Query(ge=1, le=5000)] = 600,
         end: Moment = None,
@@ -120,7 +138,9 @@ def add_bed_routes(app: FastAPI, history: History) -> None:
         )
 
     @app.get("/api/history.csv")
-    def download(chosen: Chosen, zone: Zone, seconds: Span = 72 * 3600, end: Moment = None) -> Response:
+    def download(
+        chosen: SubjectParameter, zone: Zone, seconds: Span = 72 * 3600, end: Moment = None
+    ) -> Response:
         """If some of the span's seconds have expired, the file's name and a header say so."""
         end_s, stay = end or chosen.end_s, chosen.stay
         start_s, note, headers = end_s - seconds, "", {}
@@ -139,13 +159,13 @@ def add_bed_routes(app: FastAPI, history: History) -> None:
         return _download(rows, exports.csv_disposition(chosen.key, start_s, end_s, zone, note=note), headers)
 
     @app.get("/api/hours.csv")
-    def download_hours(chosen: Chosen, zone: Zone) -> Response:
+    def download_hours(chosen: SubjectParameter, zone: Zone) -> Response:
         hours = history.hours.steps(chosen.stay, 0, math.inf, 3600)
         rows = exports.hours_as_csv(hours, zone, chosen.stay, history.stays.facts(chosen.stay).study_code)
         return _download(rows, whole_stay_name(chosen, zone, "hours"))
 
     @app.get("/api/spells.csv")
-    def download_spells(chosen: Chosen, zone: Zone) -> Response:
+    def download_spells(chosen: SubjectParameter, zone: Zone) -> Response:
         history.writer.wait()
         found = [each.summary() for each in spells.newest_first(chosen.stay)][::-1]
         rows = exports.spells_as_csv(found, zone, chosen.stay, history.stays.facts(chosen.stay).study_code)
@@ -163,21 +183,25 @@ def add_bed_routes(app: FastAPI, history: History) -> None:
         return entry | {"ended": None} if stored.active and not known.end_is_sure else entry
 
     @app.get("/api/alarms")
-    def alarm_log(request: Request, chosen: Chosen, limit: Most = 100_000, before: Moment = None) -> Response:
+    def alarm_log(
+        request: Request, chosen: SubjectParameter, limit: LimitParameter = 100_000, before: Moment = None
+    ) -> Response:
         history.writer.wait()
         stored = history.logbook.episodes(chosen.stay, end_s=before or math.inf, most=limit + 1)
         entries = [alarm_entry(each) for each in stored]
         return _page(request, entries, limit, "started")
 
     @app.get("/api/log")
-    def acts(request: Request, chosen: Chosen, limit: Most = 100_000, before: Moment = None) -> Response:
+    def acts(
+        request: Request, chosen: SubjectParameter, limit: LimitParameter = 100_000, before: Moment = None
+    ) -> Response:
         history.writer.wait()
         found = history.logbook.acts(chosen.stay, end_s=before or math.inf, most=limit + 1)
         return _page(request, found, limit, "time")
 
     @app.get("/api/spells")
     def every_spell(
-        chosen: Chosen,
+        chosen: SubjectParameter,
         zone: Zone,
         days: Annotated[float, Query(gt=0, le=3660)] = 7,
         from_midnight: bool = False,
@@ -188,7 +212,7 @@ def add_bed_routes(app: FastAPI, history: History) -> None:
         return JSONResponse(spells.summary(chosen.stay, start_s, chosen.end_s, zone, whole_days=True))
 
     @app.get("/api/strip")
-    def strip(chosen: Chosen, id: str) -> Response:
+    def strip(chosen: SubjectParameter, id: str) -> Response:
         """Of the spell that has that episode, or of any other alarm by itself."""
         history.writer.wait()
         if (spell := spells.find(chosen.stay, id) or spells.alone(chosen.stay, id)) is None:
@@ -196,7 +220,7 @@ def add_bed_routes(app: FastAPI, history: History) -> None:
         return JSONResponse(spell.summary() | spells.review(chosen.stay, spell))
 
     @app.get("/api/box")
-    def box(chosen: Named) -> dict[str, Any]:
+    def box(chosen: BedParameter) -> dict[str, Any]:
         return _box(chosen)
 
 

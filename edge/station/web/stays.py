@@ -8,7 +8,7 @@ from fastapi.responses import JSONResponse, Response
 from edge.reporting.errors import InputError
 from edge.station.live.records import Records
 from edge.station.live.transfers import Conflict
-from edge.station.web.parameters import NOT_ALLOWED, Who, subject_of
+from edge.station.web.parameters import NOT_ALLOWED, AuthorParameter, subject_of
 
 
 def add_stay_routes(app: FastAPI, records: Records) -> None:
@@ -18,7 +18,7 @@ def add_stay_routes(app: FastAPI, records: Records) -> None:
 
     @app.post("/api/study-code", status_code=204)
     def study_code(
-        request: Request, who: Who, stay: str, code: Annotated[str, Query(max_length=200)]
+        request: Request, who: AuthorParameter, stay: str, code: Annotated[str, Query(max_length=200)]
     ) -> None:
         try:
             records.set_study_code(subject_of(request, stay).stay, code, who)
@@ -26,13 +26,13 @@ def add_stay_routes(app: FastAPI, records: Records) -> None:
             raise HTTPException(409 if isinstance(error, Conflict) else 422, str(error)) from None
 
     @app.post("/api/delete-video", status_code=204)
-    def delete_video(request: Request, who: Who, stay: str) -> None:
+    def delete_video(request: Request, who: AuthorParameter, stay: str) -> None:
         if not request.scope["may_read_ended"]:
             raise HTTPException(403, "Only a login in station.record_keepers may delete video.")
         records.delete_video(subject_of(request, stay, even_deleted=True).stay, who)
 
     @app.post("/api/delete-stay", status_code=204)
-    def delete(request: Request, who: Who, stay: str) -> None:
+    def delete(request: Request, who: AuthorParameter, stay: str) -> None:
         if not request.scope["may_read_ended"]:
             raise HTTPException(403, NOT_ALLOWED)
         try:

@@ -90,7 +90,7 @@ def match_alarms(timeline: Timeline, rules: ScoringRules) -> dict[str, list[Outc
                     Outcome(name, "false", start, None, _details(timeline, name, start, end, around))
                 )
     for name in events:
-        outcomes[name] += _fates(timeline, name, events[name], answered[name])
+        outcomes[name] += _outcomes(timeline, name, events[name], answered[name])
     return outcomes
 
 
@@ -99,7 +99,7 @@ def _near(events: list[Event], start: int, end: int, tolerance_s: float) -> list
     return events[first : bisect_right(events, end + tolerance_s, key=lambda each: each.start)]
 
 
-def _fates(
+def _outcomes(
     timeline: Timeline, name: str, events: list[Event], answered: dict[Event, int]
 ) -> Iterator[Outcome]:
     readings = timeline.readings

@@ -13,7 +13,7 @@ from edge.signals.arrays import Array
 from engines.recordings.columns import is_word
 from engines.recordings.table import Table, number
 
-LARGEST_MB = 16384
+MAX_MB = 16384
 NUMBER_BYTES, STAMP_BYTES = 16, 48
 BLOCK_CHARACTERS = 2 << 20
 

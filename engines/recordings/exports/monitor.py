@@ -22,7 +22,7 @@ from engines.recordings.columns import (
     is_word,
     top_rows,
 )
-from engines.recordings.exports.blocks import LARGEST_MB, NUMBER_BYTES, STAMP_BYTES, Block, read_blocks
+from engines.recordings.exports.blocks import MAX_MB, NUMBER_BYTES, STAMP_BYTES, Block, read_blocks
 from engines.recordings.exports.stamps import DAY_S, StampReader, Timebase
 from engines.recordings.formats import open_table
 from engines.recordings.reference import ReferenceOptions, Series
@@ -67,7 +67,7 @@ class MonitorReader:
 
     def read(self, path: Path) -> None:
         """Where two files overlap, the later one counts."""
-        table = open_table(path, LARGEST_MB)
+        table = open_table(path, MAX_MB)
         with naming(path):
             heart, breathing = self._columns(table)
             if self._is_dated_trend(table, heart, breathing):

@@ -13,7 +13,7 @@ from edge.signals.arrays import Array
 from edge.vitals.flags import Flag
 from engines.recordings.columns import top_rows
 from engines.recordings.exports.blocks import (
-    LARGEST_MB,
+    MAX_MB,
     NUMBER_BYTES,
     STAMP_BYTES,
     Block,
@@ -26,7 +26,7 @@ from engines.recordings.formats import open_table
 from engines.recordings.rows import naming
 from engines.recordings.table import Table, plain
 
-LONGEST_DAYS = 400
+MAX_DAYS = 400
 NO_DATA = "no_data"
 """The flag of a second for which the station has nothing."""
 _RATES = (
@@ -96,7 +96,7 @@ def read_readings(
     path: Path, timebase: Timebase, date_order: str | None = None, from_s: int = 1
 ) -> tuple[Readings, float]:
     """The readings from `from_s` on, and the Unix time of second 0. The first row is second 1, as in a video."""
-    table = open_table(path, LARGEST_MB)
+    table = open_table(path, MAX_MB)
     with naming(path):
         line, headings, at = _columns(table)
         widths = {at["time"]: STAMP_BYTES} | {at[name]: NUMBER_BYTES for name in _RATES if name in at}
@@ -109,7 +109,7 @@ def read_readings(
 
 def first_local_time(path: Path) -> str | None:
     """The station's own, with its offset from UTC."""
-    table = open_table(path, LARGEST_MB)
+    table = open_table(path, MAX_MB)
     with naming(path):
         line, _, at = _columns(table)
         rows = (cells for number, cells in top_rows(table)[0] if number > line)
@@ -119,7 +119,7 @@ def first_local_time(path: Path) -> str | None:
 
 def has_alarms(path: Path) -> bool:
     with naming(path):
-        return "alarms" in _columns(open_table(path, LARGEST_MB))[2]
+        return "alarms" in _columns(open_table(path, MAX_MB))[2]
 
 
 def _columns(table: Table) -> tuple[int, list[str], dict[str, int]]:
@@ -215,11 +215,9 @@ class _Grid:
 
     def _make_room(self, first_s: int, last_s: int) -> None:
         self._first_s, self._last_s = min(self._first_s, first_s), max(self._last_s, last_s)
-        if self._last_s - self._first_s > LONGEST_DAYS * DAY_S:
+        if self._last_s - self._first_s > MAX_DAYS * DAY_S:
             span = Timebase(0).between(self._first_s, self._last_s)
-            raise InputError(
-                f"it runs from {span}, and the limit is {LONGEST_DAYS} days. Remove the stray rows."
-            )
+            raise InputError(f"it runs from {span}, and the limit is {MAX_DAYS} days. Remove the stray rows.")
         length = len(self._arrays["present"])
         start_s = self._start_s if length else first_s
         spare = round((_GROWTH - 1) * length)

@@ -17,7 +17,7 @@ from engines.recordings.exports.stamps import DAY_S, StampReader, Timebase
 from engines.recordings.formats import open_table
 from engines.recordings.table import number, plain
 
-LARGEST_MB = 32
+MAX_MB = 32
 _START = r"\b(start\w*|begin\w*|from|onset|von|debut)\b"
 _END = r"\b(end\w*|stop\w*|to|until|bis|fin)\b"
 _TIME = r"\b(time\w*|datetime|zeit\w*|uhrzeit|heure|hora)\b"
@@ -107,7 +107,7 @@ class Sheet:
 
 def read_sheet(path: Path, heading: str, example: str) -> Sheet:
     """The headings are the first row of two or more words in which one matches `heading`."""
-    rows = list(open_table(path, LARGEST_MB).rows())
+    rows = list(open_table(path, MAX_MB).rows())
     for at, (_, cells) in enumerate(rows[:100]):
         filled = [each for each in cells if each]
         if (

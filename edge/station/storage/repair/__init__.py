@@ -1,1 +1,1 @@
-"""Mending what is stored: after damage, a rollback, an undo, or withdrawn consent."""
+"""Repairing what is stored: after damage, a rollback, an undo, or withdrawn consent."""

@@ -43,7 +43,9 @@ class BoxLog:
     def reports(self, key: Key, start_s: float, end_s: float) -> Iterator[tuple[float, dict[str, Any]]]:
         """With the last one before the span, which still held at its start."""
         query = "SELECT coalesce(max(time), ?3) FROM box_reports WHERE ward = ?1 AND bed = ?2 AND time <= ?3"
-        return self._read("report", "box_reports", key, self._store.few(query, *key, start_s)[0][0], end_s)
+        return self._read(
+            "report", "box_reports", key, self._store.fetch_all(query, *key, start_s)[0][0], end_s
+        )
 
     def health(self, key: Key, start_s: float, end_s: float) -> Iterator[tuple[float, dict[str, Any]]]:
         return self._read("message", "health", key, start_s, end_s)
@@ -63,7 +65,7 @@ class BoxLog:
         self, column: str, table: str, key: Key, start_s: float, end_s: float
     ) -> Iterator[tuple[float, dict[str, Any]]]:
         query = f"SELECT time, {column} FROM {table} WHERE (ward, bed) = (?, ?) AND time >= ? AND time < ? ORDER BY 1"
-        for time_s, text in self._store.many(query, *key, start_s, end_s):
+        for time_s, text in self._store.iterate(query, *key, start_s, end_s):
             with suppress(ValueError, TypeError):
                 yield time_s, json.loads(text)
 

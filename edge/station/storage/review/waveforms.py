@@ -14,7 +14,7 @@ from edge.station.storage.store import Store
 from edge.station.storage.writer import Writer
 
 KINDS = ("pulse", "respiration")
-LONGEST_ROW_S = 120
+MAX_ROW_S = 120
 _VERSION = 1
 
 
@@ -42,7 +42,7 @@ class Waveforms:
             "ORDER BY time"
         )
         for key, since, _ in self._stays.places(stay):
-            for (packed,) in self._store.many(query, *key, since, start_s - LONGEST_ROW_S, end_s):
+            for (packed,) in self._store.iterate(query, *key, since, start_s - MAX_ROW_S, end_s):
                 with suppress(zlib.error, ValueError, TypeError, KeyError):  # A damaged row is a gap.
                     messages = [Samples(*each) for each in json.loads(zlib.decompress(packed))["messages"]]
                     yield from (each for each in messages if start_s <= each.time < end_s)

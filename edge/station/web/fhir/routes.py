@@ -19,7 +19,7 @@ from edge.station.web.fhir.resources import LOINC, PROFILE, STAY_SYSTEM, Observa
 from edge.station.web.fhir.search import Search, alternatives
 from edge.station.web.parameters import subject_of
 
-_USUAL_COUNT, _LARGEST_COUNT, _LARGEST_BODY = 200, 2000, 8192
+_USUAL_COUNT, _MAX_COUNT, _MAX_BODY = 200, 2000, 8192
 _BY_BED = {"ward": "string", "bed": "string"}
 _SEARCHES = {
     "Observation": {
@@ -60,15 +60,15 @@ class Match(NamedTuple):
 async def _parameters(request: Request) -> Parameters:
     body = b""
     async for part in request.stream():
-        if len(body := body + part) > _LARGEST_BODY:
-            raise HTTPException(413, f"The body may have {_LARGEST_BODY} bytes.")
+        if len(body := body + part) > _MAX_BODY:
+            raise HTTPException(413, f"The body may have {_MAX_BODY} bytes.")
     return [
         *request.query_params.multi_items(),
         *parse_qsl(body.decode(errors="replace"), keep_blank_values=True),
     ]
 
 
-Given = Annotated[Parameters, Depends(_parameters)]
+GivenParameters = Annotated[Parameters, Depends(_parameters)]
 
 
 def add_fhir_routes(app: FastAPI, beds: Beds, history: History) -> None:
@@ -80,7 +80,7 @@ def add_fhir_routes(app: FastAPI, beds: Beds, history: History) -> None:
 
     @app.get("/fhir/Patient")
     @app.post("/fhir/Patient/_search")
-    def patients(request: Request, given: Given) -> Response:
+    def patients(request: Request, given: GivenParameters) -> Response:
         return _answer(lambda: server.search_patients(request, given))
 
     @app.get("/fhir/Patient/{stay}")
@@ -88,12 +88,12 @@ def add_fhir_routes(app: FastAPI, beds: Beds, history: History) -> None:
         return _answer(lambda: resources.patient(stay, subject_of(request, stay).ended is None))
 
     @app.get("/fhir/Patient/{stay}/Observation")
-    def compartment(request: Request, stay: str, given: Given) -> Response:
+    def compartment(request: Request, stay: str, given: GivenParameters) -> Response:
         return _answer(lambda: server.search_observations(request, [("patient", stay), *given]))
 
     @app.get("/fhir/Observation")
     @app.post("/fhir/Observation/_search")
-    def observations(request: Request, given: Given) -> Response:
+    def observations(request: Request, given: GivenParameters) -> Response:
         return _answer(lambda: server.search_observations(request, given))
 
     @app.get("/fhir/Observation/{name}")
@@ -119,7 +119,7 @@ class _Server:
             and search.allows_token("identifier", STAY_SYSTEM, each["id"])
             and search.allows("active", str(each["ended"] is None).lower().__eq__)
         ]
-        base, count, offset = _base(request), _count(search, _LARGEST_COUNT), search.number("_offset", 0)
+        base, count, offset = _base(request), _count(search, _MAX_COUNT), search.number("_offset", 0)
         links = {"self": search.url(f"{base}/Patient")}
         if count and offset + count < len(found):
             links["next"] = search.url(f"{base}/Patient", _offset=offset + count)
@@ -151,7 +151,7 @@ class _Server:
         as_patient = bool(search.values("_profile", *_REFERENCES, *_IDENTIFIERS))
         is_past = bool(search.values("date")) or any(map(self._stays.ended, stays))
         count, offset = (
-            _count(search, _USUAL_COUNT if is_past else _LARGEST_COUNT),
+            _count(search, _USUAL_COUNT if is_past else _MAX_COUNT),
             search.number("_offset", 0),
         )
         stored = [each for each in stays if codes and (search.values("date") or self._stays.ended(each))]
@@ -281,7 +281,7 @@ def _search(request: Request, given: Parameters, names: list[str]) -> Search:
 
 
 def _count(search: Search, usual: int) -> int:
-    search.replace("_count", count := min(_LARGEST_COUNT, search.number("_count", usual)))
+    search.replace("_count", count := min(_MAX_COUNT, search.number("_count", usual)))
     return 0 if search.values("_summary") == ["count"] else count
 
 
