@@ -35,7 +35,7 @@ from engines.training.train import Job, train
 from tests.making import measure, rates, seconds, skin
 
 HERE, BED = Path(__file__).parent, ("a", "7")
-HEARD = [json.loads(line) for line in (HERE / "2" / "messages.jsonl").read_text().splitlines()]
+PUBLISHED = [json.loads(line) for line in (HERE / "2" / "messages.jsonl").read_text().splitlines()]
 ANSWERS = json.loads((HERE / "2" / "answers.json").read_text())
 
 
@@ -54,10 +54,10 @@ def holds(new, old):
 
 
 def test_every_field_of_every_message_still_means_the_same():
-    assert {each["topic"].rpartition("/")[2] for each in HEARD} == {*schemas(), "control"} - {
+    assert {each["topic"].rpartition("/")[2] for each in PUBLISHED} == {*schemas(), "control"} - {
         "respiration_waveform"
     }
-    for each in HEARD:
+    for each in PUBLISHED:
         kind, sent = each["topic"].rpartition("/")[2], each["payload"]
         if kind == "control":
             assert holds(Control.model_validate(sent).model_dump(), sent)
