@@ -23,16 +23,33 @@ def test_a_spell_is_caught_in_time(kind):
 
 
 @pytest.mark.parametrize(
-    ("scene", "heart", "breathing"),
-    list(zip(SCENES, (0.9, 0.7, 0.7, 0.9, 0.85, 0.9), (0, 0, 0, 0.8, 0.7, None), strict=True)),
+    ("scene", "min_breathing_share"),
+    [
+        ("The limbs stir by 0.5 px", 0.9),
+        ("The head turns by 3 px", 0.9),
+        ("The camera trembles by 0.3 px", 0.9),
+        ("The camera sways by 1 px", 0.7),
+    ],
 )
-def test_rates_are_right_in_a_scene_that_moves(scene, heart, breathing):
+def test_rates_are_right_in_a_scene_that_moves(scene, min_breathing_share):
     of_heart, of_breathing = errors_in(SCENES[scene](varied_cot(2)), 25)
-    assert np.isfinite(of_heart).mean() >= heart and np.nanmax(of_heart) < 5
-    if breathing is None:
-        assert np.isnan(of_breathing).all()
-    else:
-        assert np.isfinite(of_breathing).mean() >= breathing and not (of_breathing > 10).any()
+    assert np.isfinite(of_heart).mean() >= 0.9 and np.nanmax(of_heart) < 5
+    assert np.isfinite(of_breathing).mean() >= min_breathing_share and np.nanmax(of_breathing) <= 10
+
+
+def test_kicking_limbs_leave_the_heart_rate_and_are_no_pause_in_breathing():
+    readings = watch(cot := SCENES["The limbs kick by 5 px"](varied_cot(2)), 25, side=SIDE)[9:]
+    assert_right(cot, readings)
+    assert sum(bool(each.heart_rate) for each in readings) >= 0.9 * len(readings)
+    assert all(each.respiration == "breathing" or each.respiration_flags for each in readings)
+
+
+def test_an_oscillated_infant_has_a_heart_rate_and_no_respiratory_rate():
+    of_heart, of_breathing = errors_in(
+        SCENES["A ventilator oscillates at 5–15 Hz; no breaths"](varied_cot(2)), 25
+    )
+    assert np.isfinite(of_heart).mean() >= 0.9 and np.nanmax(of_heart) < 5
+    assert np.isnan(of_breathing).all()
 
 
 @pytest.mark.parametrize(
