@@ -65,3 +65,7 @@ def escape_formula(cell: str) -> str:
     """A spreadsheet would run a cell that begins like a formula."""
     is_formula = cell.lstrip().startswith(("=", "+", "-", "@")) or cell.startswith(("\t", "\r"))
     return f"'{cell}" if is_formula else cell
+
+
+def unescape_formula(cell: str) -> str:
+    return cell[1:] if escape_formula(cell[1:]) == cell else cell

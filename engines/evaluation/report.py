@@ -13,10 +13,10 @@ from engines.evaluation.scoring.legend import legend
 from engines.evaluation.study import Study
 from engines.evaluation.tables import BREATHING, HEART, LEFT_OUT, LISTED, WARNINGS, sections
 
-_STYLE = """body{font:15px/1.5 system-ui,sans-serif;max-width:70rem;margin:2rem auto;padding:0 1rem;color:#17202a}
-table{border-collapse:collapse;font-variant-numeric:tabular-nums}img{max-width:100%}h2{font-size:1.1rem;margin-top:2rem}
+_STYLE = """body{font:15px/1.5 system-ui,sans-serif;max-width:96rem;margin:2rem auto;padding:0 1rem;color:#17202a}
+table{border-collapse:collapse;font-variant-numeric:tabular-nums}img{max-width:100%}p,ul{max-width:70rem}h2{font-size:1.1rem;margin-top:2rem}
 div{overflow-x:auto}th,td{padding:.25rem .6rem;border-bottom:1px solid #d5dae0;text-align:right;vertical-align:top}
-td:first-child{white-space:nowrap}tr>:first-child,.words :is(th,td){text-align:left}summary{cursor:pointer}"""
+td:first-child{min-width:11rem}tr>:first-child,.words :is(th,td){text-align:left}summary{cursor:pointer}"""
 _MAX_TRACES = 60
 _MAX_UNFOLDED_ROWS = 40
 

@@ -163,7 +163,11 @@ def _unscored_ends(data: StationData) -> Iterator[str]:
 def _misfits(data: StationData, fits: list[_Fit]) -> Iterator[str]:
     if mistakes := [each for each in fits if each.is_mistake]:
         entry, shift_s, _ = max(mistakes, key=lambda each: abs(each.shift_s))
-        by, remedy = f"{shift_s:+d} s", "Set the monitor's clock, and give --delay for what is recorded."
+        by = f"{shift_s:+d} s"
+        remedy = (
+            f"Only {plausibility.MISTAKES_S[-1]} s either way and whole time zones were tried, so read the monitor's "
+            "clock. Then set it, and give --delay for what is recorded."
+        )
         if abs(shift_s) > plausibility.MISTAKES_S[-1]:
             by, remedy = f"{shift_s / _HOUR_S:+g} h", "Give --zone with the zone that the monitor keeps."
         yield (

@@ -7,6 +7,7 @@ import time
 import pytest
 
 from benchmarks.rig import vitals, wait_for
+from edge.station.storage.spells import Spells
 from edge.ward.messages import format_time
 from tests.station.conftest import BED_7
 
@@ -25,6 +26,22 @@ def test_a_spell_of_a_box_that_booted_in_1970_gets_its_true_time(offline):
     offline.second(time=format_time(900))
     (entry,) = offline.history.alarms(BED_7)
     assert (time.time() - entry["started"], entry["duration_s"], entry["pause_s"]) == (600, 12, 30)
+
+
+def test_an_apnoea_runs_from_its_last_breath_to_its_next_and_its_strip_has_every_second(offline):
+    for _ in range(30):
+        offline.second()
+    event = {"ward": "a", "bed": "7", "run": "r1", "name": "apnoea", "priority": "high", "id": "e1"}
+    event["started"] = format_time(alarmed_s := time.time())
+    for state, duration_s, pause_s in (("start", 0, 20.5), ("end", 14, 31.5)):
+        for _ in range(duration_s):
+            offline.second()
+        now = {"time": format_time(time.time()), "seq": offline.seq, "stream_time_s": offline.seq + 1.0}
+        offline.send("alarm", event | now | {"state": state, "duration_s": duration_s, "pause_s": pause_s})
+    spells, stay = Spells(offline.history), offline.history.stays.at(BED_7)
+    (spell,) = spells.newest_first(stay)
+    assert (alarmed_s - spell.started, spell.summary()["duration_s"]) == (20.5, 31.5)
+    assert [each[0] for each in spells.strip(stay, spell)] == list(range(-8, 36))
 
 
 def test_one_of_a_run_that_was_never_seen_is_dated_before_the_present_run(offline):

@@ -61,6 +61,41 @@ def test_a_backup_of_a_running_station_is_restored_whole(unit, run, tmp_path):
     assert {(tmp_path / name).stat().st_mode & 0o77 for name in ("ward.zip", "new/history.sqlite3")} == {0}
 
 
+def restore_over(unit, run, tmp_path):
+    unit.station.kill()
+    shutil.rmtree(tmp_path / "station")
+    run("restore ward.zip")
+    unit.restart_station()
+
+
+def test_an_export_keeps_the_seconds_that_a_restored_station_lacks(unit, run, tmp_path):
+    run("backup ward.zip")
+    unit.run(7)
+    run("export study")
+    restore_over(unit, run, tmp_path)
+    unit.run(4)
+    for _ in range(2):
+        assert [each["seconds"] for each in run("export study")] == [50 + 7 + 4] * 2
+    times = [line.split(",")[2] for line in next(tmp_path.glob("study/N-7/*/readings.csv")).open()][1:]
+    assert times == sorted({*times})
+
+
+def test_after_a_restore_a_new_infants_seconds_are_never_the_last_ones(unit, run, tmp_path):
+    last, unchanged = unit.stay("7"), unit.stay("8")
+    run("backup ward.zip")
+    unit.post("new-infant", "7")
+    unit.run(3, {"7": Cot(bpm=171)})
+    new = unit.stay("7")
+    unit.cut |= {"7", "8"}
+    unit.run(6)
+    restore_over(unit, run, tmp_path)
+    unit.cut.clear()
+    unit.run(2)
+    assert (unit.stay("7"), unit.rates(stay=last)) == (new, {141.5, 55})
+    (unknown,) = [each["id"] for each in unit.get("stays") if each["vacant"]]
+    assert [len(unit.rows(stay=each)) for each in (unknown, new, unchanged)] == [5, 3, 50 + 5 + 3]
+
+
 def test_nothing_is_overwritten_and_a_bad_backup_restores_nothing(unit, run, tmp_path):
     run("backup ward.zip")
     whole = (tmp_path / "ward.zip").read_bytes()

@@ -229,6 +229,17 @@ def test_an_act_that_is_undone_leaves_each_record_as_if_it_had_never_been_made(w
         ward.restart_station()
 
 
+def test_undoing_a_move_gives_a_vacant_bed_its_own_limits_back(ward):
+    ward.post("limits", "8", body={"bradycardia_bpm": 90})
+    for act, bed, more in (("discharge", "8", {}), ("move", "7", {"to_bed": "8"})):
+        ward.run(2)
+        assert ward.post(act, bed, **more).status_code == 204
+    ward.run(2)
+    ward.post("undo", "7", act=ward.bed("7")["undo"]["id"]).raise_for_status()
+    ward.run(2)
+    assert [ward.bed(each)["limits"]["bradycardia_bpm"] for each in "78"] == [100, 90]
+
+
 def test_a_move_cannot_be_undone_once_its_other_bed_has_changed(ward):
     ward.post("move", "7", to_bed="9")
     undo = ward.bed("7")["undo"]["id"]

@@ -21,6 +21,7 @@ from edge.station.storage.history import History, StoredBed
 from edge.ward.messages import Health, Message, RespirationWaveform, Status, Vitals, Waveform
 
 _MIN_CLOCK_STEP_S = 1
+_RETAINED_WITHIN_S = 3
 _FAILURES = {
     "conflict": "the box's settings had been changed elsewhere",
     "expired": "the box could not be reached in time",
@@ -46,6 +47,8 @@ class Beds:
         for key in expected:
             self._beds[key] = self._beds.get(key) or self._removed.pop(key)
         self._refile()
+        self._unreported_since_restore = set(self._beds) if history.restored_s else set()
+        self._all_reported = threading.Event()
         history.writer.submit(history.stays.save)
         history.on_reloaded = self._on_reloaded
 
@@ -180,6 +183,15 @@ class Beds:
                 if bed.on_status(message, now_s, time.time(), retained):
                     self._follow_stay(bed, had_stay)
                 self._history.box_log.submit_status(key, message, bed.stay)
+                self._unreported_since_restore.discard(key)
+                if not self._unreported_since_restore:
+                    self._all_reported.set()
+
+    def await_reports(self) -> None:
+        """After a restore, what waited at the broker can be filed only once the boxes have named their stays."""
+        if self._unreported_since_restore:
+            self._all_reported.wait(_RETAINED_WITHIN_S)
+            self._all_reported.set()
 
     def on_removed_status(self, key: Key, status: Status, retained: bool) -> None:
         """It does not bring its bed back, but must be known if that returns."""
@@ -299,6 +311,9 @@ class Beds:
             if (place := stays.last_place(stay)) and stays.ended(stay) is None:
                 # An infant is in one bed. Whoever is in the other is not known until its box reports too.
                 stays.set_facts(stays.begin(place.key), is_vacancy=True)
+            if bed.key in self._unreported_since_restore and (restored_s := self._history.restored_s):
+                # The infant changed at some time since the backup, so nobody knows whose those seconds are.
+                stays.set_facts(stays.begin(bed.key, at_s=restored_s), is_vacancy=True)
             stays.begin(bed.key, stay)
             bed.trend.clear()
             self._refile()

@@ -69,8 +69,8 @@ class Records:
         """An empty one removes it. Raises InputError for one that could be a name."""
         if (code := code.strip()) and not _STUDY_CODE.fullmatch(code):
             raise InputError(
-                "A study code has up to 24 letters, digits, dots, dashes and underscores, with no spaces and at least "
-                "one digit, as NICU-017. Never use a name."
+                "A study code has up to 24 letters, digits, dots, dashes and underscores. It begins with a letter or a "
+                "digit, and has at least one digit, as NICU-017. Never use a name."
             )
         with self._beds.reading():
             if code == (self._stays.facts(stay).study_code or ""):
@@ -116,14 +116,14 @@ class Records:
         erase(history, stay)
 
     def _is_listed(self, stay: str) -> bool:
-        facts, few = self._stays.facts(stay), self._history.store.fetch_all
+        facts, fetch = self._stays.facts(stay), self._history.store.fetch_all
         if facts.deleted:
             return facts.deleted >= self._history.oldest_record_s or bool(self._beds.holding_video(stay))
         place = self._stays.last_place(stay)
         bed = self._beds.get(place.key) if place and place.until == math.inf else None
         if (bed and not bed.control.vacant) or self._beds.holding_video(stay):
             return True
-        return bool(few(_HAS_MEASUREMENT if facts.is_vacancy else _HAS_RECORD, stay)[0][0])
+        return bool(fetch(_HAS_MEASUREMENT if facts.is_vacancy else _HAS_RECORD, stay)[0][0])
 
     def _overlap(self, *stays: str) -> bool:
         starts = [self._stays.places(each)[0].since for each in stays]

@@ -152,6 +152,8 @@ class Transfers:
         change: StayChangeRecord,
         kind: StayChange = "transfer",
     ) -> str:
+        if bed.control.recording:
+            self._history.submit_act(bed.key, "station", "recording_stopped", "the bed's infant changed")
         stay = self._stays.begin(bed.key, stay, change)
         if settings.vacant:
             self._stays.set_facts(stay, is_vacancy=True)

@@ -38,7 +38,7 @@ class Feed:
         self._counts, self._dating = Counter({"live": 0, "junk": 0, "events": 0}), TimestampResolver(history)
         self._awake, self._stall_lock = (time.monotonic(), time.time()), threading.Lock()
         self._stalled_link: object = False
-        self._has_mended_hours = False
+        self._has_recounted_hours = False
         self._last_vitals: dict[str, tuple[bytes, Envelope]] = {}
         live, kept = ([f"nicu/+/+/{kind}" for kind in kinds] for kinds in (
             ("vitals", "waveform", "respiration_waveform", "status", "health", "control"),
@@ -115,6 +115,7 @@ class Feed:
             return
         if (envelope := self._decode(topic, payload, retained, not topic.endswith("/vitals"))) is None:
             return
+        self._beds.await_reports()
         self._beds.follow_clock()
         key, first = envelope.key, next(iter(envelope.messages), None)
         if isinstance(first, AlarmEvent):
@@ -180,9 +181,9 @@ class Feed:
 
     def _prune(self) -> None:
         if self._history.store.is_writable and not self._history.store.is_salvaging:
-            if not self._has_mended_hours:
+            if not self._has_recounted_hours:
                 self._history.recount_hours()
-                self._has_mended_hours = True
+                self._has_recounted_hours = True
             Spells(self._history).save_strips(self._history.oldest_second_s + 2 * _PRUNE_EVERY_S)
             self._history.prune()
 

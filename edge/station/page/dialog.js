@@ -15,6 +15,7 @@ export function ask(question, answer, fields, act, done) {
   $("#fields").replaceChildren(...fields);
   yes.hidden = !act;
   let isSent = false;
+  $("form", dialog).onchange = () => setText($("#refusal"), "");
   $("form", dialog).onsubmit = async (event) => {
     event.preventDefault();
     if (isSent || !act) return;  // A double tap.

@@ -55,11 +55,12 @@ function askMove(bed, name, done) {
     const other = others[target.value];
     theirs.hidden = !other?.stay;
     if (!other) return;
-    const fate = !other.stay ? `${name} becomes vacant.`
+    const video = [bed, other].some((each) => each.recording?.wanted) ? " Recording in both beds ends." : "";
+    const result = !other.stay ? `${name} becomes vacant.`
       : swaps.checked ? `The infant in ${nameOf(other)} comes to ${name}, with its own.`
       : replaces.checked ? `The stay of the infant in ${nameOf(other)} ends, and its record ${KEPT}. ${name} becomes vacant.`
       : `${nameOf(other)} is occupied: say what has become of that infant.`;
-    setText(outcome, `This infant goes to ${nameOf(other)} with its record, limits, standby, alarms that are off and unacknowledged alarms. ${fate}`);
+    setText(outcome, `This infant goes to ${nameOf(other)} with its record, limits, standby, alarms that are off and unacknowledged alarms. ${result}${video}`);
     const unable = [other, other.stay && swaps.checked && bed].filter((each) => each?.control === "unsupported");
     setText(warning, unable.map((each) => `Limits, standby and alarms that are off do NOT go to ${nameOf(each)}: its box's release uses only its own.`).join(" "));
   };
@@ -70,10 +71,10 @@ function askMove(bed, name, done) {
     explain();
   };
   (theirs.onchange = explain)();
-  ask(`Move the infant in ${name}?`, "Move infant", [field("To", target), theirs, outcome, warning], ({ to, theirs: fate }) => {
+  ask(`Move the infant in ${name}?`, "Move infant", [field("To", target), theirs, outcome, warning], ({ to, theirs: chosen }) => {
     const other = others[to];
     if (!other) return "There is no other bed.";
-    if (other.stay && !fate) return `${nameOf(other)} is occupied. Say whether that infant comes here or has left.`;
-    return post("move", bed, { to_ward: other.ward, to_bed: other.bed, to_stay: other.stay ?? "", ...(other.stay && { [fate]: true }) });
+    if (other.stay && !chosen) return `${nameOf(other)} is occupied. Say whether that infant comes here or has left.`;
+    return post("move", bed, { to_ward: other.ward, to_bed: other.bed, to_stay: other.stay ?? "", ...(other.stay && { [chosen]: true }) });
   }, done);
 }

@@ -8,7 +8,7 @@ const TROUBLES = {
   starting: ["Connecting", "Wait a moment."],
   asleep: ["This page was asleep", "Fetching fresh readings."],
   server: ["Station not reachable", "Check this screen's network."],
-  broker: ["Ward broker not reachable", "Call clinical engineering."],
+  broker: ["Ward broker not reachable", "It is down, or refuses this station. Call clinical engineering."],
   removed: ["This login was removed", "Log in again to see the ward."],
   password_changed: ["This login's password was changed", "Log in again to see the ward."],
   role_changed: ["This login's role was changed", "Log in again to see the ward."],

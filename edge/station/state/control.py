@@ -140,7 +140,9 @@ class DesiredState(BaseModel):
         vacant, standby = settings.vacant, None
         if (asked := settings.standby) and asked.until and asked.until > now and not vacant:
             standby = asked.model_copy(update={"id": secrets.token_hex(4), "began": now})
-        limits, alarms_off = (self.limits, []) if vacant else (settings.limits, [*settings.alarms_off])
+        limits, alarms_off = (
+            (settings.limits or self.limits, []) if vacant else (settings.limits, [*settings.alarms_off])
+        )
         self.revise(
             now, kind, stay=stay, limits=limits, standby=standby, alarms_off=alarms_off, recording=None
         )

@@ -18,6 +18,7 @@ from edge.vitals.alarms import RANKS, TECHNICAL
 
 SPELL_ALARMS = ("apnoea", "bradycardia", "pulse_lost")
 QUIET_FOR_S = 120
+_MAX_RECOVERY_S = 5
 _RISES_AFTER_S = {"not_monitored": 120, "no_reading": 90, "no_respiration": 60}
 """Each makes two minutes without a number, as `no_reading` starts 30 s into them and `no_respiration` 60 s."""
 _WORSE_BY_BPM = 10
@@ -83,13 +84,19 @@ class Episode:
         """An apnoea begins with the last breath, before its alarm."""
         if self.pause_s is None:
             return self.started
-        is_running = self.lead_s is not None and not self.end_is_sure
-        return self.started - ((self.lead_s or 0) if is_running else max(0, self.pause_s - self.duration_s))
+        return self.started - (max(0, self.pause_s - self.duration_s) if self.lead_s is None else self.lead_s)
+
+    @property
+    def recovery_s(self) -> float:
+        """Of an apnoea that has ended: the breathing that it took to clear its alarm."""
+        if self.pause_s is None or not self.end_is_sure:
+            return 0
+        return min(_MAX_RECOVERY_S, max(0, self.duration_s + self.started - self.onset - self.pause_s))
 
     @property
     def length_s(self) -> float:
         """Of the event itself, where that is known, and otherwise of its alarm."""
-        return self.duration_s + self.started - self.onset
+        return self.duration_s + self.started - self.onset - self.recovery_s
 
     def acknowledge(self, now: float, who: str, rate_bpm: float | None) -> None:
         self.quiet, self.acknowledged, self.acknowledged_by = True, now, who

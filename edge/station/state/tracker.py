@@ -121,8 +121,9 @@ class AlarmTracker:
             else:
                 if is_first or event.ended:
                     self._take_start(episode, event, dated, lasted_s)
-                if event.pause_s is not None and event.pause_s >= (episode.pause_s or 0):
-                    episode.pause_s, episode.lead_s = event.pause_s, max(0, event.pause_s - lasted_s)
+                if event.pause_s is not None:
+                    episode.pause_s = max(event.pause_s, episode.pause_s or 0)
+                    episode.lead_s = max(event.pause_s - lasted_s, episode.lead_s or 0)
             episode.set_priority(event.priority, now, is_news and event.state == "start")
             for bpm in filter(None, (event.highest_bpm, event.lowest_bpm)):
                 episode.note_rate(bpm, now, False, episode.covers(dated) and not episode.is_continuation)

@@ -21,11 +21,11 @@ from edge.station.storage.review.box_log import BoxLog
 from edge.station.storage.review.waveforms import Waveforms
 from edge.station.storage.seconds import Second, Seconds
 from edge.station.storage.stays import Stays
-from edge.station.storage.store import Store
+from edge.station.storage.store import BACKUP_MANIFEST, Store
 from edge.station.storage.suspensions import Suspensions
 from edge.station.storage.trends import SUMS, merged
 from edge.station.storage.writer import Writer
-from edge.ward.messages import Vitals
+from edge.ward.messages import Vitals, parse_time
 
 _LOADED_EPISODES = 30
 _REPORT_DAMAGE_FOR_S = 3600
@@ -59,6 +59,7 @@ class History:
         self.waveforms = Waveforms(store, self.stays, self.writer)
         self.box_log = BoxLog(store, self.writer)
         self.storing, self.stored_readings = self.writer.state, 0
+        self.restored_s = None if read_only else _take_backup_time(folder)
         self.on_reloaded: Callable[[dict[Key, StoredBed]], None] = lambda _: None
         self._run_numbers: dict[tuple[Key, str], int] = {}
         self._began: dict[tuple[Key, str], float] = {}
@@ -337,6 +338,15 @@ class History:
         self.stays.load()
         self.suspensions.load()
         self.on_reloaded(self.load())
+
+
+def _take_backup_time(folder: Path) -> float | None:
+    """When the backup was taken, at the first start after a restore."""
+    taken_s = None
+    with suppress(OSError, ValueError, KeyError, TypeError):
+        taken_s = parse_time(json.loads((folder / BACKUP_MANIFEST).read_bytes())["time"])
+        (folder / BACKUP_MANIFEST).unlink()
+    return taken_s
 
 
 def _is_key(names: tuple[object, ...]) -> bool:

@@ -21,6 +21,8 @@ _STRIP_FIELDS = (
     "second", "heart", "breathing", "heart_low", "heart_high", "breathing_low", "breathing_high", "flags",
     "respiration", "respiration_flags",
 )  # fmt: skip
+_ROUNDING_BIAS_S = 0.01
+"""Readings that fall on half seconds must all be rounded the same way."""
 _TOUCHING_S = 1.5
 _LOOK_BACK_S = 6 * 3600
 """No episode that began this long before another is joined to it."""
@@ -51,7 +53,9 @@ class Spell:
             "started": self.started,
             "duration_s": round(self.ended - self.started, 1),
             "active": any(each.active and each.left is None for each in self.episodes),
-            "end_seen": all(each.end_is_sure and _end_of(each) == each.ended for each in self.episodes),
+            "end_seen": all(
+                each.end_is_sure and (each.left or math.inf) >= (each.ended or 0) for each in self.episodes
+            ),
             "start_seen": all(each.name != "apnoea" or each.pause_s is not None for each in self.episodes),
             "alarms": sorted({each.name for each in self.episodes}),
             "lowest_bpm": min((each.lowest_bpm for each in self.episodes if each.lowest_bpm), default=None),
@@ -157,7 +161,7 @@ class Spells:
                     "name": each.name,
                     "priority": each.highest_priority,
                     "start_s": round(each.started - started, 1),
-                    "end_s": round(_end_of(each) - started, 1),
+                    "end_s": round(_end_of(each) + each.recovery_s - started, 1),
                 }
                 for each in spell.episodes
             ],
@@ -185,7 +189,10 @@ class Spells:
                 return json.loads(kept)
         seconds = self._history.seconds.of(stay, spell.started - STRIP_S, spell.started + STRIP_S)
         return [
-            [round(each.time - spell.started), *(getattr(each, name) for name in _STRIP_FIELDS[1:])]
+            [
+                round(each.time - spell.started + _ROUNDING_BIAS_S),
+                *(getattr(each, name) for name in _STRIP_FIELDS[1:]),
+            ]
             for each in seconds
         ]
 
@@ -223,7 +230,7 @@ def _onset(episodes: list[Episode]) -> float:
 
 def _end_of(episode: Episode) -> float:
     """For its own infant, it ends at the latest when that leaves the bed."""
-    ended = time.time() if episode.ended is None else episode.ended
+    ended = time.time() if episode.ended is None else episode.ended - episode.recovery_s
     return max(episode.started, min(ended, episode.left or math.inf))
 
 

@@ -102,10 +102,19 @@ class Stays:
         placements = self.placements(key)
         return next((each for each in reversed(placements) if each.since <= since), placements[0]).stay
 
-    def begin(self, key: Key, stay: str | None = None, change: StayChangeRecord = _UNKNOWN_CHANGE) -> str:
-        """From now on the bed holds this stay, or a new one. What went before stays with the last, even as backfill."""
+    def begin(
+        self,
+        key: Key,
+        stay: str | None = None,
+        change: StayChangeRecord = _UNKNOWN_CHANGE,
+        at_s: float = math.inf,
+    ) -> str:
+        """From now on the bed holds this stay, or a new one. What went before stays with the last, even as backfill.
+
+        An earlier `at_s` refiles nothing that has been stored.
+        """
         with self._lock:
-            now, stay = time.time(), stay or secrets.token_hex(8)
+            now, stay = min(time.time(), at_s), stay or secrets.token_hex(8)
             change = change if change.time else change.model_copy(update={"time": now})
             self._add(key, Placement(max(now, self.placement_at(key).since + 1e-3), stay, change, now))
         return stay
@@ -160,20 +169,20 @@ class Stays:
             self._unsaved_facts.append(stay)
 
     def _read(self) -> tuple[dict[Key, dict[float, Placement]], dict[str, StayFacts]]:
-        few, now = self._store.fetch_all, time.time()
+        fetch, now = self._store.fetch_all, time.time()
         stored: dict[Key, dict[float, Placement]] = {}
-        for ward, bed, since, stay in few("SELECT ward, bed, since, stay FROM places ORDER BY since"):
+        for ward, bed, since, stay in fetch("SELECT ward, bed, since, stay FROM places ORDER BY since"):
             if isinstance(since, float):
                 placement = Placement(since, stay, _UNKNOWN_CHANGE, min(since, now))
                 stored.setdefault((ward, bed), {})[since] = placement
-        if not few("SELECT 1 FROM sqlite_master WHERE name = 'stays'"):
+        if not fetch("SELECT 1 FROM sqlite_master WHERE name = 'stays'"):
             return stored, {}  # An earlier release's file, on a disk too full to migrate it.
-        for ward, bed, since, change in few("SELECT ward, bed, since, change FROM stay_changes"):
+        for ward, bed, since, change in fetch("SELECT ward, bed, since, change FROM stay_changes"):
             with suppress(KeyError, ValueError):
                 placement = stored[ward, bed][since]
                 placement.change = StayChangeRecord.model_validate_json(change)
                 placement.boundary = min(placement.boundary, placement.change.time or since)
-        rows = few("SELECT id, is_vacancy, study_code, deleted, video_deleted FROM stays")
+        rows = fetch("SELECT id, is_vacancy, study_code, deleted, video_deleted FROM stays")
         return stored, {stay: StayFacts(bool(is_vacancy), *rest) for stay, is_vacancy, *rest in rows}
 
     def _add(self, key: Key, placement: Placement) -> None:

@@ -14,6 +14,8 @@ from edge.station.storage.repair.salvage import Salvage
 from edge.station.storage.schema import PAGE_BYTES, READINGS_INDEX, SCHEMA, UPGRADES, VERSION
 
 FILE_NAME = "history.sqlite3"
+BACKUP_MANIFEST = "nicu-edge-backup.json"
+"""`restore` leaves it beside the file, until the station has started."""
 _COPIES = ("version", "until", "damaged")
 _CHECKPOINT_TRIES = 10
 

@@ -18,13 +18,12 @@ from edge.reporting.errors import InputError
 from edge.station.state.stays import StayFacts
 from edge.station.storage.repair.corrections import erase_in
 from edge.station.storage.schema import VERSION as HISTORY_VERSION
-from edge.station.storage.store import FILE_NAME
+from edge.station.storage.store import BACKUP_MANIFEST, FILE_NAME
 from edge.station.study.reading import history_file, read_history
 from edge.version import __version__
 from edge.ward.messages import format_time
 
 VERSION = 1
-_MANIFEST = "nicu-edge-backup.json"
 _COUNTED = ("beds", "readings", "episodes")
 
 
@@ -94,7 +93,7 @@ def restore(path: Path, folder: Path) -> dict[str, Any]:
             )
     try:
         with zipfile.ZipFile(path) as archive:
-            manifest = json.loads(archive.read(_MANIFEST))
+            manifest = json.loads(archive.read(BACKUP_MANIFEST))
             if manifest["version"] > VERSION or manifest["history_version"] > HISTORY_VERSION:
                 raise InputError(f"{path} was written by a newer nicu-edge. Upgrade to restore it.")
             folder.mkdir(mode=0o700, parents=True, exist_ok=True)
@@ -102,6 +101,8 @@ def restore(path: Path, folder: Path) -> dict[str, Any]:
                 shutil.copyfileobj(archive.open(FILE_NAME), file, 1 << 20)  # It checks the CRC.
                 if os.geteuid() == 0:  # The station does not run as root.
                     os.chown(partial, folder.stat().st_uid, folder.stat().st_gid)
+            (folder / BACKUP_MANIFEST).write_bytes(archive.read(BACKUP_MANIFEST))
+            (folder / BACKUP_MANIFEST).chmod(0o644)
     except InputError:
         raise
     except (
@@ -131,7 +132,7 @@ def _pack(history: Path, manifest: dict[str, Any], path: Path) -> None:
         replacing(path) as partial,
         zipfile.ZipFile(partial, "w", zipfile.ZIP_DEFLATED, compresslevel=1) as archive,
     ):
-        archive.writestr(_MANIFEST, json.dumps(manifest, indent=1))
+        archive.writestr(BACKUP_MANIFEST, json.dumps(manifest, indent=1))
         archive.write(history, FILE_NAME)
 
 
@@ -155,6 +156,6 @@ def _described(database: sqlite3.Connection) -> dict[str, Any]:
 def _is_backup(path: Path) -> bool:
     try:
         with zipfile.ZipFile(path) as archive:
-            return _MANIFEST in archive.namelist()
+            return BACKUP_MANIFEST in archive.namelist()
     except zipfile.BadZipFile:
         return False

@@ -74,6 +74,7 @@ def write_login(path: Path, name: str, password: str | None, may_act: bool | Non
         f"{each.person.name}:{roles[each.person.may_act]}:{each.salt}:{each.digest}"
         for each in logins.values()
     ]
+    path.parent.mkdir(mode=0o700, parents=True, exist_ok=True)
     path.touch(0o600)  # In place, so that it keeps its owner.
     path.write_text("\n".join([_HEADING, *lines, ""]), encoding="utf-8")
     return logins[folded(name)].person if password else None

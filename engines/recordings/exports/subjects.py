@@ -67,6 +67,8 @@ def read_subjects(root: Path, subjects: Iterable[str]) -> dict[str, Traits]:
     }
     if missing := [each for each in found if each.casefold() not in names]:
         log.warning("%s has no row for %s.", paths[0], ", ".join(missing))
+    if unmatched := sorted({*names} - {"", *(each.casefold() for each in found)}):
+        log.warning("%s has a row for %s, but the study has no such folder.", paths[0], ", ".join(unmatched))
     return found
 
 
