@@ -72,7 +72,9 @@ def random_cot(seed: int) -> Cot:
 def hard_cot(seed: int) -> Cot:
     """A random cot with one hard case for the heart's alarms. This oversamples cases that are otherwise rare."""
     cot, rng = random_cot(seed), np.random.default_rng([seed, 14])
-    kind = rng.choice(["lamp", "arm", "no pulse", "arrest", "fading"], p=[0.3, 0.32, 0.14, 0.15, 0.09])
+    kind = rng.choice(
+        ["lamp", "arm", "no pulse", "arrest", "cover", "fading"], p=[0.22, 0.26, 0.1, 0.2, 0.15, 0.07]
+    )
     spells = [each for each in cot.spells if each.kind == "heart" or rng.random() < 0.4]
     cot, start_s = replace(cot, side=112, fps=20, infant=True), rng.uniform(11, 20)
     if kind == "lamp":
@@ -86,6 +88,10 @@ def hard_cot(seed: int) -> Cot:
         cot = replace(cot, heart_bpm=0, rocking_hz=log_uniform(rng, 0.5, 4) * rng.integers(2))
     elif kind == "arrest":
         spells.append(Spell("arrest", start_s, 999, 1, rng.uniform(0.2, 2)))
+    elif kind == "cover":
+        spells.append(
+            Spell("blanket" if rng.random() < 0.75 else "away", start_s, 999, 1, rng.uniform(0.5, 3))
+        )
     else:
         spells.append(Spell("fading", start_s, 999, rng.uniform(0.3, 0.7), rng.uniform(1, 6)))
     return replace(cot, spells=tuple(spells))
