@@ -1,3 +1,4 @@
+import logging
 import os
 import sys
 from contextlib import ExitStack
@@ -41,8 +42,10 @@ def process_left_as_found():
         os.umask(umask)
         return {"denormals": sys.float_info.min / 2 > 0, "errors": np.geterr(), "umask": umask}
 
-    before = state()
+    before, loggers = state(), [logging.getLogger(name) for name in ("edge", "edge.ward", "edge.daemon")]
     yield
+    for each in loggers:  # A command that ran in this process has set their levels.
+        each.setLevel(logging.NOTSET)
     assert state() == before
 
 

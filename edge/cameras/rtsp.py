@@ -86,6 +86,14 @@ class Rtsp(Camera):
                 yield from (packet for packet in container.demux(stream) if packet.size)
         except av.HTTPUnauthorizedError:
             raise CameraError(f"The camera at {self._name} refused the login. Check the source.") from None
+        except av.HTTPNotFoundError:
+            raise CameraError(
+                f"The camera at {self._name} has no such stream. Check the source's path."
+            ) from None
+        except av.ExitError:
+            raise CameraError(
+                f"The camera at {self._name} sends nothing. Check its power and cable."
+            ) from None
         except av.FFmpegError as error:
             raise CameraError(
                 f"The camera at {self._name} cannot be read ({error.strerror}). Check its address and cable."

@@ -36,7 +36,7 @@ def camera_for(source: str, settings: CameraSettings, fps: float | None = None) 
         return Simulated(detail, settings)
     if colon and not Path(source).exists():
         raise InputError(
-            f"{kind} is not a kind of source. Use basler[:SERIAL], basler-emulator:FOLDER, usb:INDEX, "
+            f"{Path(kind).name} is not a kind of source. Use basler[:SERIAL], basler-emulator:FOLDER, usb:INDEX, "
             "usb:DEVICE, csi[:SENSOR], rtsp://HOST/PATH, sim[:SCENARIO], a video file or a folder of pictures."
         )
     return Playback(Path(source), fps)

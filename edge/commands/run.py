@@ -1,5 +1,6 @@
 """`nicu-edge run`: the daemon."""
 
+import logging
 from argparse import Namespace
 
 from edge.aiming.link import answering
@@ -11,12 +12,20 @@ from edge.daemon.service import Service
 from edge.daemon.signals import stop_on_signals
 from edge.vitals.monitor import Monitor
 from edge.ward.access import Access
+from edge.ward.control import BOUNDS
+
+log = logging.getLogger(__name__)
 
 
 def main(settings: Settings, args: Namespace) -> None:
     settings.require("source", "broker", "ward", "bed")
     share_one_heap()
     camera = camera_for(str(settings.source), settings.camera, settings.fps)
+    for name, (low, high) in BOUNDS.items():
+        if not low <= (limit := getattr(settings.alarms, name)) <= high:
+            log.warning(
+                "alarms.%s is %g, outside the usual %g to %g. Check that it is meant.", name, limit, low, high
+            )
     if args.check:
         Access(str(settings.broker), settings.mqtt)
         Monitor(settings.options)

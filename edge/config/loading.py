@@ -64,7 +64,9 @@ def load_settings(
         for each in error.errors(include_input=False):
             key = ".".join(part for part in each["loc"] if isinstance(part, str))
             cause = each["msg"].removeprefix("Value error, ").replace("Input should", "it must").rstrip(".")
-            mistakes.append(f"{origins.get(key) or f'{config or PREFIX}: {key}'}: {cause}.")
+            mistakes.append(
+                f"{origins.get(key) or f'{config or PREFIX}: {key}'}: {cause}{'.' * (cause[-1] != '?')}"
+            )
     if mistakes:
         raise InputError("\n".join(mistakes))
     return settings
@@ -87,10 +89,10 @@ def _read(config: Path) -> dict[str, Any]:
     try:
         return tomllib.loads(text, parse_float=str)  # Bed 7.10 is not bed 7.1.
     except (tomllib.TOMLDecodeError, RecursionError) as error:
-        raise InputError(
-            f'{config} is not TOML: {error}. Text needs straight quotes, as in bed = "07", '
-            "and a decimal needs a point."
-        ) from None
+        remedy = 'Text needs straight quotes, as in bed = "07", and a decimal needs a point.'
+        if re.search("overwrite|twice", str(error)):
+            remedy = "Give each setting and each section once."
+        raise InputError(f"{config} is not TOML: {error}. {remedy}") from None
 
 
 def _flattened(table: dict[str, Any], prefix: str = "") -> Iterator[tuple[str, Any]]:

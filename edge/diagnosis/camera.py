@@ -54,7 +54,9 @@ def check_camera(settings: Settings, backend: Backend, snapshot: Path | None) ->
             or capture.state.problem
             or " ".join(["It sent too few frames.", *camera.warnings])
         )
-        remedy = "If the service has the camera, stop that first, or use `nicu-edge aim`."
+        remedy = (
+            "Mend that. If the cause is that the service has the camera, stop it, or use `nicu-edge aim`."
+        )
         yield Finding("camera", "failed", cause, remedy)
         return
     about = ", ".join(

@@ -84,7 +84,7 @@ class Verdict:
     def describe(self, is_network_camera: bool) -> str:
         load = (
             f"measuring takes {self.measuring_share:.0%} of real time, and the daemon "
-            f"{self.processor_share:.0%} of the processor"
+            f"{self.processor_share:.0%} of all the processor's cores"
         )
         remedy = " Stop other programs, and see the power mode and the heat in `nicu-edge doctor`."
         remedy += f" The camera may be too large. {SMALLER_STREAM}" * is_network_camera

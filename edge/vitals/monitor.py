@@ -66,6 +66,8 @@ class Monitor:
             self._detector_runner = detector_runner(FaceFinder())
         self._faces = options.roi == "face"
         self._networks = Networks(backend, options.extractor, options.filter, options.rate)
+        if not observes_only:  # Now, as the daemon compiles only what is loaded before the first frame.
+            self._networks.load_quality()
         self._respiration = (
             None if observes_only else RespirationNetworks.load(backend, options.respiration_model)
         )

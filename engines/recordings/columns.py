@@ -4,7 +4,7 @@ import logging
 import re
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from itertools import islice
+from itertools import groupby, islice
 
 import numpy as np
 
@@ -23,7 +23,7 @@ _RATE = re.compile(
 )
 _WAVE = re.compile(r"\b(ppg\w*|pleth\w*|bvp|wave ?(form)?|pulse (signal|wave))\b")
 _OTHER = re.compile(
-    r"\b(resp\w*|rr|breath\w*|alarm|alert|reminder|limit|quality|status|source|low|high"
+    r"\b(resp\w*|rr|breath\w*|alarm|alert|reminder|limit|quality|status|source|low|high|lo|hi|lim|lower|upper|max"
     r"|variab\w*|variation|index|pvi|pi|perf\w*|amplitude|gain|scale)\b"
 )
 _OF_THE_ECG = (
@@ -48,6 +48,10 @@ _NOT_RESPIRATION = re.compile(
 """Limits and settings; the heart's rate and RR interval; and blood pressure, which is RR in German."""
 _SATURATION = re.compile(r"\b(s[ap] ?o2|sat|saturation)\b")
 _TIME = re.compile(r"\b(time\w*|datetime|zeit\w*|uhrzeit|temps|heure|hora|elapsed|sec\w*)\b|^(t|t m?s|m?s)$")
+BED_HEADING = r"^(bed|bett|cot|room|patient|subject)( (id|no|name|label|number))?$"
+_SERIES = re.compile(
+    rf"{BED_HEADING}|^(param|parameter|variable|signal|measure|measurement)( (id|name|label))?$"
+)
 _DATE = re.compile(r"^(date|datum|fecha)$")
 
 
@@ -73,6 +77,10 @@ class Columns:
     @property
     def value_heading(self) -> str:
         return self.headings[self.value] if self.headings and self.value is not None else ""
+
+    @property
+    def is_utc(self) -> bool:
+        return self.time is not None and bool(self.headings) and says_utc(self.headings[self.time])
 
     @property
     def time_words(self) -> str:
@@ -102,6 +110,12 @@ def is_saturation(heading: str) -> bool:
 
 def is_time(heading: str) -> bool:
     return bool(_TIME.search(plain(heading)))
+
+
+def says_utc(heading: str) -> bool:
+    if re.search(r"(utc|gmt) ?[-+] ?0*[1-9]", heading, re.I):
+        raise InputError(f"the heading {heading} states an offset. Take that out of it, and give --zone.")
+    return bool(re.search(r"\b(utc|gmt)\b", plain(heading)))
 
 
 def is_word(cell: str) -> bool:
@@ -224,6 +238,7 @@ def columns_around(value: int | None, heading: Row, top: list[Row], options: Ref
     line, headings = heading
     rows = [cells + [""] * len(headings) for at, cells in top if at > line and not all(map(is_word, cells))]
     words = [plain(each) for each in headings]
+    _check_one_series(headings, rows)
     dates = [at for at, each in enumerate(words) if _DATE.search(each)]
     times = [at for at, each in enumerate(words) if _TIME.search(each) and at != value] or dates
     if options.time_column:
@@ -235,6 +250,17 @@ def columns_around(value: int | None, heading: Row, top: list[Row], options: Ref
     time = _time_column(times, headings, rows) if times else None
     kind = None if value is None else kind_of(headings[value])
     return Columns(line, headings, value, kind, time, next((at for at in dates if at != time), None))
+
+
+def _check_one_series(headings: list[str], rows: list[list[str]]) -> None:
+    """An infant may change beds once, but rows that take turns are of several series."""
+    for at in (at for at, each in enumerate(headings) if _SERIES.search(plain(each))):
+        turns = [name for name, _ in groupby(row[at] for row in rows if row[at])]
+        if len(turns) > len(names := sorted({*turns})):
+            raise InputError(
+                f"its rows take turns in the column {headings[at]} ({', '.join(names[:5])}). Save one bed in a file, "
+                "with a column for each vital."
+            )
 
 
 def _value_column(table: Table, headings: list[str], options: ReferenceOptions) -> int:

@@ -170,6 +170,11 @@ def _read_rows(
         )
     # 1,000 after 999 is a thousand.
     thousands = (np.diff(stamps) < 0).any() and (np.diff(grouped) >= 0).all()
+    if clocks and columns.is_utc and clock.parts_of(clocks[0])[2] is None:
+        clocks = [
+            re.sub(r"\d:\d\d[\d:.,]*( ?[ap]\.?m\.?)?", r"\g<0>Z", each, count=1, flags=re.I)
+            for each in clocks
+        ]
     times = _times(np.array(grouped if thousands else stamps), clocks, columns, options)
     if clocks and not _ELAPSED.search(columns.time_words):
         span = clock.span_of(times, clocks[0], options.video_start)

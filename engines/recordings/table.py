@@ -113,7 +113,10 @@ def number(cell: str, grouped: bool = False) -> float:
         return value if isfinite(value := float(cell)) else nan
     except ValueError:
         cell = re.sub(r"[\s'’]", "", unicodedata.normalize("NFKC", cell)).lower().replace("−", "-")
-    if cell.startswith("#") or not re.search(r"\d", cell.replace("spo2", "")):
+    if cell in ("apn", "apnea", "apnoea", "apnoe"):  # What monitors show for a respiratory rate of 0.
+        return 0
+    is_questioned = re.fullmatch(r"[?*]+[\d.,]+|[\d.,]+[?*]+", cell)  # The monitor doubts it.
+    if is_questioned or cell.startswith("#") or not re.search(r"\d", cell.replace("spo2", "")):
         return nan
     if (match := _NUMBER.fullmatch(cell)) is None:
         raise ValueError(cell)

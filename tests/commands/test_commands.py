@@ -103,6 +103,14 @@ def test_the_demo_ends_by_itself():
     assert (result.returncode, result.stderr) == (0, "")
 
 
+def test_an_unusual_limit_is_taken_with_a_warning(tmp_path):
+    (config := tmp_path / "bed.toml").write_text('ward = "a"\nbed = "7"\n[alarms]\napnoea_s = 200')
+    checked = command(
+        "run", "--check", "--config", config, "--source", "sim", "--broker", "mqtt://127.0.0.1:1"
+    )
+    assert checked.returncode == 0 and "apnoea_s is 200, outside the usual 10 to 30" in checked.stderr
+
+
 def test_doctor_checks_a_good_box_and_saves_a_snapshot(broker, cot_video, tmp_path):
     words = [
         "--source",

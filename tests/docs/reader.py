@@ -87,7 +87,7 @@ class Reader:
     def _start(self, line, machine):
         folders = [PROJECT / "tests/doubles/systemd", machine / "usr/local/bin", self.folder / ".venv/bin"]
         path = os.pathsep.join(map(str, [*folders, Path(sys.executable).parent, os.environ["PATH"]]))
-        env = os.environ | self.env | {"PATH": path, "MACHINE": str(machine)}
+        env = os.environ | self.env | {"MAKEFLAGS": "", "ARGS": "", "PATH": path, "MACHINE": str(machine)}
         if line.startswith("sudo "):
             env["NICU_EDGE_STATE_DIR"] = str(machine / "var/lib")
         log = self.folder / f"{len(list(self.folder.glob('*.log')))}.log"

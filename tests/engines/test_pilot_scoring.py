@@ -207,6 +207,8 @@ def test_events_follow_the_limits_that_the_bed_had_at_the_time(study, stay):
         "17.03.2026;19:00:00;19:00:20;Apnoe\n",
         "Time\tEvent\tState\n3/17/2026 6:51:42 PM\tHR Low\tstarted\n3/17/2026 6:52:07 PM\tHR Low\tended\n"
         "3/17/2026 6:55:00 PM\tHR low limit changed\t\n3/17/2026 7:00:00 PM\tApnoea\tstarted\n",
+        "Time (UTC),Bed,Alarm,Priority,Duration (ms)\n2026-03-17 17:51:42,7,HR low,High,25000\n"
+        "2026-03-17 18:00:00,7,Apnea,High,20000\n",
     ],
 )
 def test_a_monitors_alarm_log_gives_the_events_in_place_of_its_rates(study, stay, log):
@@ -254,6 +256,7 @@ def test_subgroups_and_bounds_over_infants(study, capsys):
         {"heading": '"Time","Pulse","HR","Resp",', "row": '"%-m/%-d/%Y %-I:%M:%S %p",1,"{}","{}",'},
         {"heading": "timestamp\tHR\tRR", "row": "%Y-%m-%dT%H:%M:%S.040%z\t{}\t{}"},
         {"heading": "time_ms,HR,RR", "row": "unix"},
+        {"heading": "Time,Bed,HR,HR Hi,HR Lo,RR", "row": "%Y-%m-%d %H:%M:%S,7,{},200,100,{}"},
         {"heading": "Time,HR,RR", "row": "%H:%M:%S,{},{}"},
     ],
 )
@@ -279,6 +282,37 @@ def test_a_monitor_on_local_time_is_followed_through_a_change_of_the_clocks(stud
     stay.heart = stay.true_heart = 120 + np.arange(9000) // 200
     summary = scored(stay.write(order=order) and study)
     assert (summary["compared_seconds"], summary["mae_bpm"]) == (8991, 0)
+
+
+@pytest.mark.parametrize("form", ["%Y-%m-%d %H:%M:%S", "%H:%M:%S"])
+def test_a_heading_that_says_utc_is_believed(study, stay, form):
+    def row(at, *rates):
+        return ",".join([datetime.fromtimestamp(stay.start_s + at, timezone.utc).strftime(form), *rates])
+
+    summary = scored(stay.write("Time (UTC),HR,RR", row) and study)
+    assert (summary["compared_seconds"], summary["mae_bpm"]) == (1191, 0)
+
+
+@pytest.mark.parametrize(("heading", "other"), [("Time,Bed,HR", "8"), ("Time,Parameter,HR", "SpO2")])
+def test_rows_that_take_turns_between_beds_or_vitals_are_refused(study, stay, heading, other):
+    stay.write(heading, lambda at, heart, _: f"{stay.clock(at)},{other},97\n{stay.clock(at)},7,{heart}")
+    Stay(study / "N-2").write()
+    assert "take turns" in scored(study)["failures"]["N-1/stay"]
+
+
+def test_a_monitors_own_marks_are_an_apnoea_and_a_gap(study, stay):
+    def row(at, heart, breaths):
+        return (
+            f"{stay.clock(at)},{'74?' if 100 <= at < 130 else heart},{'APN' if 500 <= at < 530 else breaths}"
+        )
+
+    summary = scored(stay.write(row=row) and study)
+    assert (counts(summary, "apnoea"), counts(summary, "bradycardia")) == ((1, 0, 0), (0, 0, 0))
+
+
+def test_an_alarm_of_two_kinds_is_an_event_of_each(study, stay):
+    (stay.write().folder / "alarms.csv").write_text("time,alarm\n2026-03-17 18:51:42,Apnea/Brady\n")
+    assert [counts(scored(study), each) for each in ("apnoea", "bradycardia")] == [(1, 0, 0)] * 2
 
 
 def test_exports_of_several_days_are_joined_and_an_ambiguous_date_is_settled_by_the_stay(study):
@@ -355,6 +389,13 @@ def test_a_bad_log_or_tag_is_warned_of_and_the_rest_is_scored(study, stay):
     [
         ("alarms.csv", "time,alarm\n46098.785324,Brady\n", "serial date"),
         ("alarms.csv", "time,alarm\n2025-03-17 18:51:42,Brady\n", "every alarm counts as false"),
+        ("alarm.csv", "time,alarm\n17/03/2026 18:51,Brady\n", "has no seconds"),
+        (
+            "alarms.csv",
+            "time,bed,alarm\n2026-03-17 18:51:42,7,Brady\n2026-03-17 18:52:00,8,Apnea\n",
+            "of 7, 8",
+        ),
+        ("tags.csv", "start,end,tag\n18.51,18.55,prone\n", "may be a time of day"),
         ("alarms.csv", "time,alarm\n", "every alarm counts as false"),
         ("tags.csv", "start,end,tag\n2025-03-17 18:51,2025-03-17 18:55,prone\n", "none of its tags"),
         ("readings.csv", None, "every event counts as missed"),
@@ -373,6 +414,22 @@ def test_a_subjects_numbers_are_read_as_a_spreadsheet_writes_them(study, stay):
         "A": {"gestation": "under 28 weeks", "weight": "1000 to 1499 g"},
         "B": {"gestation": "not known", "weight": "not known"},
     }
+
+
+@pytest.mark.parametrize(
+    ("heading", "cell", "group"),
+    [
+        ("weight", "1 850", "1500 to 2499 g"),
+        ("weight", "2 lb 2 oz", "under 1000 g"),
+        ("weight (lb)", "4.1", "1500 to 2499 g"),
+        ("gestation_days", "200", "28 to 31 weeks"),
+        ("GA (weeks+days)", "27+6", "under 28 weeks"),
+        ("weight_gain_g", "15", "15"),
+    ],
+)
+def test_a_subjects_units_are_read(study, stay, heading, cell, group):
+    (study / "subjects.csv").write_text(f"subject,{heading}\nA,{cell}\n")
+    assert list(read_subjects(study, "A")["A"].values()) == [group]
 
 
 def test_alarms_are_scored_beside_video_too():

@@ -11,7 +11,7 @@ from engines.export.graph import tensorrt_faults
 
 @pytest.mark.parametrize("name", [*NETWORKS, "physnet-128"])
 def test_each_shipped_network_suits_tensorrt_8_2_and_has_its_card(name):
-    name = name.replace("-quality", ".quality")  # It lies beside its network, and shares its card.
+    name = name.replace("respiration-", "respiration.")  # It lies beside its network, and shares its card.
     assert tensorrt_faults(onnx.load(shipped(name))) == []
     network = OnnxNetwork(shipped(name))
     assert disagreement(network(probe(network.input_shape)), stored_reference(shipped(name))) < 1e-3

@@ -152,6 +152,7 @@ def test_build_engines_names_each_engine_or_the_reason(gpu, tmp_path):
         "cellnet: fp32",
         "cellnet-grey: fp32",
         "rateprobest: fp32",
+        "heart-quality: fp32",
         "respiration: fp32",
         "respiration.quality: fp32",
     ]
@@ -163,7 +164,7 @@ def test_a_failure_costs_the_others_nothing_and_is_not_tried_again_unasked(gpu, 
     gpu.fault("wrong")
     for _ in range(2):
         assert_refused(command("build-engines", "--state-dir", tmp_path), "detector.onnx", "rateprobest.onnx")
-    assert len(gpu.builds) == 6
+    assert len(gpu.builds) == 7
     (gpu.folder / "wrong").unlink()
     (config := tmp_path / "bed.toml").write_text('state_dir = "."')
     words = [config if each.endswith("bed.toml") else each for each in documented("build-engines --config")]

@@ -40,7 +40,7 @@ def test_a_wards_day(page, station, broker, start_box, stack, tmp_path):
     banner.get_by_role("button").click()
     expect(spells).to_contain_text(re.compile(r"Bradycardia\d+ s[67]\d"))
     press("Review")
-    assert page.locator(".strip circle.heart").count() > 15
+    expect(page.locator(".strip circle.heart").nth(15)).to_be_attached()
     page.get_by_label("Ended with stimulation").check()
     page.get_by_role("button", name="Save").click()
     expect(spells).to_contain_text("Ended with stimulation")

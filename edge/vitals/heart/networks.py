@@ -57,10 +57,12 @@ class Networks:
         self.rateprobest = backend.load(rate_model(model))
         self._filter = filters.load_filter(filter_name, backend) if filter_name != "none" else None
         self._rate = ESTIMATORS[rate_name]
+        self._quality: Network | None = None
 
     def load_quality(self) -> Network:
         """Apart from the others, which make the data that it learns from."""
-        return self._backend.load(shipped(QUALITY))
+        self._quality = self._quality or self._backend.load(shipped(QUALITY))
+        return self._quality
 
     def for_scene(self, scene: SceneState) -> Methods:
         return self._grey if scene.is_grey else self._colour

@@ -10,6 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from edge.reporting.errors import InputError
+from engines.recordings.columns import BED_HEADING
 from engines.recordings.exports.files import ALARM_LOGS, TAGS, named
 from engines.recordings.exports.sheets import read_timed_sheet
 from engines.recordings.exports.stamps import Timebase
@@ -80,7 +81,12 @@ def read_annotations(folder: Path, timebase: Timebase, options: ReferenceOptions
 def read_alarm_log(path: Path, timebase: Timebase, date_order: str | None = None) -> list[Interval]:
     """Its apnoeas, bradycardias, tachycardias and asystoles. Any other alarm is passed over."""
     with naming(path):
-        sheet = read_timed_sheet(path, "time,alarm,duration_s")
+        sheet = replace(read_timed_sheet(path, "time,alarm,duration_s"), needs_seconds=True)
+        if (bed := sheet.find(BED_HEADING)) is not None and len(beds := {*sheet.column(bed)} - {""}) > 1:
+            raise InputError(
+                f"it has the alarms of {', '.join(sorted(beds)[:5])}. Keep this infant's rows, and remove the column "
+                f"{sheet.headings[bed]}."
+            )
         starts_s, ends_s = sheet.spans(timebase, date_order)
         found: list[Interval] = []
         latest: dict[str, int] = {}
@@ -88,16 +94,21 @@ def read_alarm_log(path: Path, timebase: Timebase, date_order: str | None = None
         for at in np.argsort(starts_s, kind="stable")[: np.isfinite(starts_s).sum()].tolist():
             written = " ".join(cell for column, cell in enumerate(sheet.rows[at]) if column not in times)
             words, start_s = plain(written.replace("<", " low ").replace(">", " high ")), float(starts_s[at])
-            name = next((name for name, says in _ALARM_WORDS.items() if re.search(says, words)), None)
-            if name is None or re.search(_NOT_AN_ALARM, words):
+            names = [] if re.search(_NOT_AN_ALARM, words) else _alarms_named(words)
+            if not names:
                 others.add(re.sub(r" ?\b\d+\b", "", plain(written)))
-            elif not re.search(_ENDED, words) or np.isfinite(ends_s[at]):
-                latest[name] = len(found)
-                found.append(
-                    Interval(name, start_s, float(np.nan_to_num(ends_s[at], nan=start_s + UNSTATED_ALARM_S)))
-                )
-            elif name in latest and start_s - found[begun := latest.pop(name)].start_s < _MAX_LOGGED_ALARM_S:
-                found[begun] = found[begun]._replace(end_s=start_s)
+            for name in names:
+                if not re.search(_ENDED, words) or np.isfinite(ends_s[at]):
+                    latest[name], end_s = (
+                        len(found),
+                        np.nan_to_num(ends_s[at], nan=start_s + UNSTATED_ALARM_S),
+                    )
+                    found.append(Interval(name, start_s, float(end_s)))
+                elif (
+                    name in latest
+                    and start_s - found[begun := latest.pop(name)].start_s < _MAX_LOGGED_ALARM_S
+                ):
+                    found[begun] = found[begun]._replace(end_s=start_s)
         listed = ", ".join(sorted(others)[:8])
         if others and not found:
             raise InputError(
@@ -107,6 +118,12 @@ def read_alarm_log(path: Path, timebase: Timebase, date_order: str | None = None
     if others:
         log.info("%s: these alarms are passed over: %s.", path, listed)
     return found
+
+
+def _alarms_named(words: str) -> list[str]:
+    """One of the heart at most, as `HR low, priority high` is no tachycardia."""
+    names = [name for name, says in _ALARM_WORDS.items() if re.search(says, words)]
+    return ["apnoea"] * ("apnoea" in names) + [each for each in names if each != "apnoea"][:1]
 
 
 def read_tags(path: Path, timebase: Timebase, date_order: str | None = None) -> list[Interval]:

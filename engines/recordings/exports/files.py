@@ -8,8 +8,8 @@ from engines.recordings.formats import SUFFIXES
 READINGS = "readings"
 REFERENCES = r"reference(?![-_ ]?alarm).*"
 BREATHS = "breaths"
-ALARM_LOGS = r"((reference|monitor)[-_ ]?)?alarm(s|[-_ ]?log).*"
-TAGS = "tags"
+ALARM_LOGS = r"((reference|monitor)[-_ ]?)?alarm($|s.*|[-_ ]?log.*)"
+TAGS = "tags?"
 SUBJECTS = "subjects"
 
 

@@ -127,7 +127,7 @@ class MonitorReader:
         widths = {at: STAMP_BYTES for at in (columns.time, columns.date) if at is not None}
         widths |= dict.fromkeys(wanted, NUMBER_BYTES)
         stamps, trend = (
-            StampReader(self._timebase, self._options.date_order),
+            StampReader(self._timebase, self._options.date_order, is_utc=columns.is_utc),
             _Trend(heart, breathing, saturations),
         )
         sampled = {each.value: np.full(self._count, np.nan, np.float32) for each in breathing[1:]}

@@ -11,7 +11,7 @@ from edge.files.text import UNREADABLE
 from edge.reporting.errors import InputError
 from edge.signals.arrays import Array
 from engines.recordings import clock
-from engines.recordings.columns import is_word
+from engines.recordings.columns import is_word, says_utc
 from engines.recordings.exports.blocks import STAMP_BYTES, Block
 from engines.recordings.exports.stamps import DAY_S, StampReader, Timebase
 from engines.recordings.formats import open_table
@@ -23,6 +23,7 @@ _END = r"\b(end\w*|stop\w*|to|until|bis|fin)\b"
 _TIME = r"\b(time\w*|datetime|zeit\w*|uhrzeit|heure|hora)\b"
 _DATE = r"^(date|datum|fecha)$"
 _SERIAL_DATES = (43831, 54789)  # The years 2020 to 2049.
+_UNITS_S = {r"\bmin": 60, r"\b(ms|msec|millis\w*)\b": 0.001, r"\b(h|hours?)$": 3600}
 _DURATION = r"\b(duration|dauer|duree|length)\b"
 
 
@@ -31,6 +32,7 @@ class Sheet:
     headings: list[str]
     lines: list[int]
     rows: list[list[str]]  # Each as long as the headings.
+    needs_seconds: bool = False
 
     def find(self, pattern: str, but: str = "^$") -> int | None:
         words = [plain(each) for each in self.headings]
@@ -63,7 +65,8 @@ class Sheet:
             if self.find(_DATE) is not None:  # One date serves both, so an end may be the next day's.
                 ends_s[ends_s < starts_s] += DAY_S
         elif (duration := self.find(_DURATION)) is not None:
-            unit_s = 60 if re.search(r"\bmin", plain(self.headings[duration])) else 1
+            words = plain(self.headings[duration])
+            unit_s = next((each for says, each in _UNITS_S.items() if re.search(says, words)), 1)
             cells = zip(self.lines, self.rows, strict=True)
             ends_s = starts_s + [_length_s(row[duration], unit_s, line) for line, row in cells]
         if len(wrong := np.flatnonzero(ends_s < starts_s)):
@@ -88,11 +91,16 @@ class Sheet:
         numbered = dict(zip(self.lines, cells, strict=True))
         text = "\n".join(numbered.get(line, "") for line in range(1, self.lines[-1] + 1))
         block = Block(text, 1, {0: np.array([each.encode() for each in cells], f"S{STAMP_BYTES}")})
-        return StampReader(timebase, date_order, is_dense=False).unix_s(block, 0) - timebase.origin_s
+        stamps = StampReader(timebase, date_order, False, says_utc(self.headings[at]), self.needs_seconds)
+        return stamps.unix_s(block, 0) - timebase.origin_s
 
     def _seconds(self, cells: list[str]) -> Array:
         seconds = np.array([np.nan if is_word(each) else number(each) for each in cells], float)
-        known = seconds[np.isfinite(seconds)]
+        known, written = seconds[np.isfinite(seconds)], [each for each in cells if not is_word(each)]
+        if written and all(re.fullmatch(r"([01]?\d|2[0-3])\.[0-5]\d", each) for each in written):
+            raise InputError(
+                f"{written[0]} may be a time of day. Write it as 2026-12-31 14:05, or in whole seconds."
+            )
         if (
             len(known)
             and (known % 1).any()

@@ -56,8 +56,16 @@ class Timebase:
 class StampReader:
     """Give it one file's blocks in order. `is_dense` says that its rows leave no day out, as a log's may."""
 
-    def __init__(self, timebase: Timebase, date_order: str | None, is_dense: bool = True) -> None:
+    def __init__(
+        self,
+        timebase: Timebase,
+        date_order: str | None,
+        is_dense: bool = True,
+        is_utc: bool = False,
+        needs_seconds: bool = True,
+    ) -> None:
         self._timebase, self._is_dense = timebase, is_dense
+        self._is_utc, self._needs_seconds = is_utc, needs_seconds
         self._orders = [date_order] if date_order else ["dmy", "mdy"]
         self._repeated: dict[int, tuple[float, bool]] = {}  # By day: its last time, and if that went back.
         self.assumed_zone = False
@@ -84,7 +92,7 @@ class StampReader:
             block.parsed(each, self._check)
         days, hours_s, offsets_s, _ = zip(*(clock.parts_of(cleaned(each)) for each in distinct), strict=True)
         naive_s = self._midnights_s(days) + hours_s
-        stated = np.array(offsets_s, float)
+        stated = np.array([0 if each is None and self._is_utc else each for each in offsets_s], float)
         first, second = np.array(
             [[self._offset_s(each, fold) for each in naive_s.tolist()] for fold in (0, 1)]
         )
@@ -98,7 +106,7 @@ class StampReader:
 
     def _check(self, stamp: str) -> None:
         day, _, _, has_seconds = clock.parts_of(stamp)
-        if self._is_dense and not has_seconds:
+        if self._needs_seconds and not has_seconds:
             raise InputError(f"a time such as {stamp} has no seconds. Export the times as HH:MM:SS.")
         if not day:
             raise InputError(f"{stamp} has no date. Write it as 2026-12-31 14:05:09, or add a column Date.")

@@ -28,6 +28,9 @@ _BANDS = {
     ),
 }
 """The WHO's classes of prematurity and of birth weight, between the least and the most that is plausible."""
+_DIFFERENCE = r"\b(gain|loss|change|z|score|\w*centile)\b"
+_IN_DAYS = re.compile(r"^(?!.*\b(weeks?|wks?)\b).*\bdays?\b")
+_POUND_G = 453.6
 
 Traits = dict[str, str]
 
@@ -76,14 +79,33 @@ def _group(heading: str, cell: str, line: int) -> str:
     is_error = re.fullmatch(r"#[A-Z/0]+[!?]?", cell)  # A spreadsheet's.
     if is_error or (plain(cell) in ("", "n a", "na", "nan", "unknown", "null", "none") and cell.isascii()):
         return UNKNOWN
+    words = plain(heading)
     for says, (edges, names) in _BANDS.items():
-        if re.search(says, plain(heading)) and (written := re.match(r"\d[\d.,]*([eE][-+]?\d+)?", cell)):
-            try:
-                value = number(written[0], grouped=True)
-            except ValueError:
-                value = 0
-            value *= 1000 if edges[0] > 100 and value < 10 else 1  # Kilograms.
+        if re.search(says, words) and not re.search(_DIFFERENCE, words) and re.match(r"\d", cell):
+            value = (
+                _grams(cell, words)
+                if says == "weight"
+                else _leading(cell) / (7 if _IN_DAYS.search(words) else 1)
+            )
             if not edges[0] <= value < edges[-1]:
-                raise InputError(f"line {line}: {cell} cannot be a {heading}. Give weeks, as 27+3, or grams.")
+                raise InputError(
+                    f"line {line}: {cell} cannot be a {heading}. Give weeks, as 27+3, or grams, or leave it empty."
+                )
             return names[bisect_right(edges, value) - 1]
     return cell
+
+
+def _leading(cell: str) -> float:
+    """The number that it begins with, or 0."""
+    written = re.match(r"\d{1,3}(?:[ '’]\d{3})+(?!\d)|\d[\d.,]*(?:[eE][-+]?\d+)?", cell)
+    try:
+        return number(written[0], grouped=True) if written else 0
+    except ValueError:
+        return 0
+
+
+def _grams(cell: str, heading_words: str) -> float:
+    if re.search(r"(?<![a-z])(lbs?|pounds?)\b", f"{cell.lower()} {heading_words}"):
+        pounds, ounces, *_ = map(_leading, [*re.findall(r"\d[\d.,]*", cell), "0"])
+        return _POUND_G * (pounds + ounces / 16)
+    return value * 1000 if (value := _leading(cell)) < 10 else value  # Kilograms.
