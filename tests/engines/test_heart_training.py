@@ -17,7 +17,7 @@ from engines.training.scene_windows import with_scene_windows
 @pytest.fixture(scope="module")
 def scenes(tmp_path_factory):
     folder = tmp_path_factory.mktemp("heart")
-    assert main(["scenes", str(folder), "--heart", "--count", "2", "--seed", "3"]) == 0
+    assert main(["scenes", str(folder), "--heart", "--count", "2", "--seed", "8"]) == 0
     return folder
 
 
