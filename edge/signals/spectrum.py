@@ -73,7 +73,8 @@ def demodulate(wave: Array, rate_bpm: float) -> tuple[float, Array]:
         steps[1:] *= local[:-1].conj()
         phase = phase + np.arctan2(steps.imag, steps.real).cumsum()
     size = np.abs(local)
-    weights = np.minimum(size[1:] * size[:-1] / (median(size) ** 2 + 1e-12), 0.5) * _EDGE_TAPER
+    # The phase slips where the pulse is weak, so each step counts by its power, up to the median's.
+    weights = np.minimum(size[1:] * size[:-1], median(size) ** 2) / (median(size) ** 2 + 1e-12) * _EDGE_TAPER
     mean_bpm = (
         60 * SAMPLE_HZ * float((phase[1:] - phase[:-1]) @ weights) / (2 * np.pi * (weights.sum() + 1e-12))
     )

@@ -10,6 +10,7 @@ from edge.simulator.cot import Cot, Kind, Lamp, Spell
 from edge.simulator.film import true_beats, true_breaths
 from edge.simulator.rhythm import breath_wave
 from edge.simulator.trials import PX, restless_cot, varied_cot
+from edge.vitals.reading import RESPIRATION_SAMPLE_HZ
 from engines.scenes.truth import Truth
 
 _DISTURBANCES: dict[Kind, tuple[float, float, float, float]] = {
@@ -105,7 +106,11 @@ def breathing_cot(seed: int, seconds: int) -> Cot:
         return replace(restless_cot(seed, seconds), side=cot.side, monochrome=cot.monochrome)
     if draw < 0.4:
         breaths = cot.breaths_per_minute * (rng.random() < 0.3)
-        return replace(cot, breaths_per_minute=breaths, oscillator_hz=rng.uniform(4.5, 15))
+        # Near the flow's sample rate, an oscillator aliases into the breaths' band.
+        oscillator_hz = (
+            rng.uniform(4.5, 15) if rng.random() < 0.4 else RESPIRATION_SAMPLE_HZ + rng.uniform(-2, 2)
+        )
+        return replace(cot, breaths_per_minute=breaths, oscillator_hz=oscillator_hz)
     spells, start_s = [each for each in cot.spells if rng.random() < 0.5], rng.uniform(16, 0.6 * seconds)
     if draw < 0.85:
         spells.append(Spell("apnoea", start_s, start_s + rng.uniform(12, 60)))

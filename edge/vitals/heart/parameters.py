@@ -33,8 +33,8 @@ class HeartParameters:
     max_appearance_change: float = 0.1  # In log brightness, between cells. More is other skin.
     reference_memory_s: int = 5
     max_reference_age_s: int = 30  # Twice the time in which a lost pulse must alarm.
-    # The hysteresis, chosen on simulated scenes that the quality model did not learn from.
-    valid_probabilities: tuple[float, float] = (0.97, 0.9)  # To enter, and to stay.
+    # The hysteresis, chosen on held-out simulated scenes and for its share of the real faces' seconds.
+    valid_probabilities: tuple[float, float] = (0.9, 0.8)  # To enter, and to stay.
     absent_probabilities: tuple[float, float] = (0.9, 0.6)  # Lower: an alarm must not be lost.
     min_beat_probability: float = 0.3  # To tell the respiration path of a beat, which it only regresses out.
     extractor_band_bpm: tuple[int, int] = (40, 250)  # The other networks'. Outside it CellNet stands in.

@@ -12,7 +12,7 @@ def quality(valid, absent):
 
 
 def test_a_doubtful_second_goes_on_with_a_status_and_starts_none():
-    for status, doubtful in ((Pulse.VALID, quality(0.95, 0)), (Pulse.ABSENT, quality(0, 0.8))):
+    for status, doubtful in ((Pulse.VALID, quality(0.85, 0)), (Pulse.ABSENT, quality(0, 0.8))):
         assert next_status(status, doubtful) is status
         assert next_status(Pulse.UNREADABLE, doubtful) is Pulse.UNREADABLE
 
