@@ -35,9 +35,10 @@ class Corrections:
             + [("move", to, self._rng.random() < 0.5)] * (to[1] != world.bed)
         )
         with world.station.running():
-            before = world.station.beds.everything()
+            world.station.beds.follow_clock()
+            before = world.station.beds.snapshot()
             done = self._nurses.act(str(name), *values, needs=(to[1],), stay=self._rng.choice(others))
-            require(not done and world.station.beds.everything() == before, "stale act", name, before)
+            require(not done and world.station.beds.snapshot() == before, "stale act", name, before)
         return True
 
     def _undo(self) -> bool:

@@ -131,6 +131,10 @@ class Invariants:
             self._check_bed(station, bed, boxes[bed["bed"]], now_s)
         if self._is_current:
             self._check_beds_of_alarms(station, beds)
+            facts = (
+                station.history.stays.facts
+            )  # Nothing of a deleted stay is stored, so a restart ends its alarms.
+            self.owed[station] -= {each.id for _, each in station.beds.shown() if facts(each.stay).deleted}
 
     def _check_bed(self, station: Station, bed: dict[str, Any], box: Box, now_s: float) -> None:
         screen, shown = self.screens[station, bed["bed"]], {each["id"]: each for each in bed["alarms"]}

@@ -69,7 +69,11 @@ class Ledger:
             self._undatable_before_s = self._clock.now_s
 
     def on_stop(self, loses_data: bool) -> None:
-        self._has_stopped = True
+        self._has_stopped, resolve = True, self._station.history.stays.resolve
+        for (
+            truth
+        ) in self._seconds.values():  # A first stay that was made up is forgotten once it is resolved.
+            truth.stays = set(map(resolve, truth.stays))
         if loses_data:
             self._seconds, self._starts, self._stays, self._acts, self._seen_live = {}, {}, {}, {}, set()
 

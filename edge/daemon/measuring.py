@@ -17,7 +17,7 @@ from edge.vitals.reading import Reading
 
 log = logging.getLogger(__name__)
 
-_SILENT_S = 0.7
+_FRAME_TIMEOUT_S = 0.7
 _OVERLOADED_FOR_S = 3
 
 
@@ -32,7 +32,7 @@ class MeasurementLoop:
         on_reading: Callable[[Reading], None] = lambda _: None,
     ) -> None:
         self._on_reading = on_reading
-        self._monitor, self._capture, self._reporter, self._alive = monitor, capture, reporter, alive
+        self._monitor, self._capture, self._reporter, self._ping_watchdog = monitor, capture, reporter, alive
         self._frame_s = self._second_s = time.monotonic()
         self._control, self._measured = handler, False
         self._reopening = ReopenPolicy(capture.camera)
@@ -44,10 +44,10 @@ class MeasurementLoop:
         capture = self._capture
         self._second_s = self._reporter.last_s
         while True:
-            due_s = max(self._second_s + 1, self._frame_s + _SILENT_S * self._measured)
+            due_s = max(self._second_s + 1, self._frame_s + _FRAME_TIMEOUT_S * self._measured)
             arrival = capture.take(due_s - time.monotonic() if capture.camera.live else 1)
             self._control.apply(self._monitor)
-            while self._monitor.time_s < self._reporter.last.stream_time_s:  # Seconds reported in our stead.
+            while self._monitor.time_s < self._reporter.last.stream_time_s:  # Catching up after a stall.
                 self._monitor.wait(Flag.OVERLOADED)
             if arrival is not None:
                 started_s = time.monotonic()
@@ -56,15 +56,15 @@ class MeasurementLoop:
             elif capture.ended:
                 return self._report(self._monitor.finish(), time.monotonic())
             elif capture.camera.live:
-                self._go_without(self._why_no_frames())
+                self._report_no_frames(self._why_no_frames())
             else:
-                self._alive()
+                self._ping_watchdog()
 
     def _why_no_frames(self) -> Flag:
         capture, now_s = self._capture, time.monotonic()
         if not capture.failed and now_s - capture.camera.overloaded_s < _OVERLOADED_FOR_S:
             return Flag.OVERLOADED
-        if not capture.failed and now_s - capture.timekeeper.fault_s < 2 * _SILENT_S:
+        if not capture.failed and now_s - capture.timekeeper.fault_s < 2 * _FRAME_TIMEOUT_S:
             return Flag.CAMERA_CLOCK
         return Flag.CAMERA_LOST if capture.failed or capture.frames else Flag.WARMING_UP
 
@@ -76,14 +76,14 @@ class MeasurementLoop:
                 raise
             self._faults.warn(f"A frame could not be measured: {error!r}")
             if time.monotonic() > self._second_s + 1:
-                self._go_without(Flag.INFERENCE_FAULT)
+                self._report_no_frames(Flag.INFERENCE_FAULT)
             return
-        if readings or not self._measured or arrival.at_s - self._frame_s > _SILENT_S:
+        if readings or not self._measured or arrival.at_s - self._frame_s > _FRAME_TIMEOUT_S:
             self._second_s = arrival.at_s
         self._frame_s, self._measured = arrival.at_s, True
         self._report(readings, arrival.at_s - arrival.age_s)
 
-    def _go_without(self, reason: Flag) -> None:
+    def _report_no_frames(self, reason: Flag) -> None:
         self._second_s = max(self._second_s + 1, time.monotonic() - 1)
         self._report([self._monitor.wait(reason)], time.monotonic())
 
@@ -101,4 +101,4 @@ class MeasurementLoop:
             self._on_reading(reading)
             if self._reopening.is_due(reading):
                 self._capture.reopen()
-            self._alive()
+            self._ping_watchdog()

@@ -19,7 +19,8 @@ def test_the_invariants_hold_in_random_histories(first):
 def test_the_histories_that_once_found_a_fault():
     before_corrections = [213, 535, 1087, 1408, 2426, 2620, 5646, 9595, 9712, 9883]
     assert violations(before_corrections, PARTS, Counter(), with_corrections=False) == {}
-    assert violations([441, 446, 451, 582, 675, 765, 1209, 1497], PARTS, Counter()) == {}
+    since = [441, 446, 451, 582, 675, 765, 1209, 1497, 1715, 1899, 2587, 4681, 4819, 7171, 8543, 9955]
+    assert violations(since, PARTS, Counter()) == {}
 
 
 def test_the_model_finds_the_faults_of_release_0_2():

@@ -335,7 +335,7 @@ class Beds:
         for bed in (*self._beds.values(), *self._removed.values()):
             before = bed.stay, bed.undo
             bed.stay, bed.undo = self._history.stays.at(bed.key), self.filing.undoable(bed.key)
-            if (bed.stay, bed.undo) != before:
+            if (bed.stay, bed.undo) != before or any(each.dismissed for each in bed.tracker.shown):
                 bed.tracker.amend()
                 self._updates |= {bed.key: True} if bed.key in self._beds else {}
             self._route(bed)

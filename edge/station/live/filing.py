@@ -38,6 +38,9 @@ class StayAssignment:
             episode.left = None
         elif episode.left is None:
             episode.left = self._left(key, episode)
+        if episode.dismissed and episode.is_shown and (home := self._home(episode, key)) != key:
+            # It was closed as the last infant's, whom another station turns out to have moved.
+            episode.dismissed = stays.at(home) != episode.stay
         if is_new and episode.continued_as and self._home(episode, key) == key:
             episode.dismissed = True  # Its later part is on the same tile.
 

@@ -2,7 +2,9 @@
 
 import math
 import re
+import sqlite3
 import time
+from functools import partial
 from typing import Any
 
 from edge.reporting.errors import InputError
@@ -97,7 +99,7 @@ class Records:
         self._history.writer.wait()
 
     def delete(self, stay: str, who: str) -> None:
-        """Raises `sqlite3.Error` or OSError if any of it may be left. It can then be repeated."""
+        """Raises `sqlite3.Error` or OSError if any of it may be left. It is tried again while the station runs."""
         history = self._history
         history.writer.wait()
         if history.storing.problem or history.store.is_salvaging:
@@ -113,7 +115,11 @@ class Records:
             for bed in beds:
                 bed.tracker.drop(stay)
         history.writer.wait()
-        erase(history, stay)
+        try:
+            erase(history, stay)
+        except sqlite3.Error:
+            history.writer.submit(partial(erase, history, stay), replaces=("erase", stay))
+            raise
 
     def _is_listed(self, stay: str) -> bool:
         facts, fetch = self._stays.facts(stay), self._history.store.fetch_all

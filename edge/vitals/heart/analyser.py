@@ -70,11 +70,11 @@ class PulseAnalyser:
         estimate = self._estimator(patch.wave, patch.cells)
         self._rates_bpm.append(estimate.rate_bpm)
         evidence = estimate.evidence.scaled()
-        risk, half_bpm = map(float, finder.calibration(evidence))
+        risk, half_width_bpm = map(float, finder.calibration(evidence))
         known = self.reference if self.reference and self.reference.is_grey == scene.is_grey else None
         found = PulseFeatures(
             PulseEvidence(*evidence),
-            features.wave_features(patch, estimate, risk, half_bpm),
+            features.wave_features(patch, estimate, risk, half_width_bpm),
             features.camera_features(scene, patch, estimate),
             features.light_features(scene, patch, estimate, extent),
             features.motion_features(scene, patch, estimate),

@@ -114,7 +114,7 @@ class PlaceFeatures(NamedTuple):
     any_edge_correlation: float  # even if the detector has taken the arm for an infant.
 
 
-def wave_features(patch: Patch, estimate: Estimate, risk: float, half_bpm: float) -> WaveFeatures:
+def wave_features(patch: Patch, estimate: Estimate, risk: float, half_width_bpm: float) -> WaveFeatures:
     change = patch.change.reshape(SAMPLES, -1, 3)
     weights = skin_weights(change)
     trace = weights @ change @ (COLOUR_AXES[1] + COLOUR_AXES[0] / 3)
@@ -130,7 +130,7 @@ def wave_features(patch: Patch, estimate: Estimate, risk: float, half_bpm: float
     third_below, second_below, second, third = (log(each / first) for each in multiples)
     return WaveFeatures(
         log(risk) - log(1 - risk),
-        log(half_bpm),
+        log(half_width_bpm),
         patch.amplitude,
         log(max(0, 1 - patch.amplitude) + 1e-3),
         log(estimate.evidence.change_since_last_bpm),

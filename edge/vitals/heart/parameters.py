@@ -36,6 +36,7 @@ class HeartParameters:
     # The hysteresis, chosen on held-out simulated scenes and for its share of the real faces' seconds.
     valid_probabilities: tuple[float, float] = (0.9, 0.8)  # To enter, and to stay.
     absent_probabilities: tuple[float, float] = (0.9, 0.6)  # Lower: an alarm must not be lost.
+    max_half_width_bpm: int = 20  # Of the interval. A wider one spans both limits of bradycardia.
     min_beat_probability: float = 0.3  # To tell the respiration path of a beat, which it only regresses out.
     extractor_band_bpm: tuple[int, int] = (40, 250)  # The other networks'. Outside it CellNet stands in.
     max_extractor_risk: float = 0.3  # By another extractor's own calibration, once CellNet's rate is valid.

@@ -62,10 +62,10 @@ class HeartPipeline:
         quality = PulseQuality.of(outputs)
         self._status = next_status(self._status, quality)
         self._absent_s = self._absent_s + 1 if self._status is Pulse.ABSENT else 0
-        skin, estimate, half_bpm = self._as_chosen(scene, window, quality.half_interval_bpm)
+        skin, estimate, half_width_bpm = self._as_chosen(scene, window, quality.half_interval_bpm)
         rate, value = None, float(estimate.rate_bpm)
-        if self._status is Pulse.VALID and half_bpm:
-            rate = Rate(round(value, 1), round(value - half_bpm, 1), round(value + half_bpm, 1))
+        if self._status is Pulse.VALID and half_width_bpm and half_width_bpm <= PARAMETERS.max_half_width_bpm:
+            rate = Rate(round(value, 1), round(value - half_width_bpm, 1), round(value + half_width_bpm, 1))
         is_likely = quality.probabilities[Pulse.VALID] > PARAMETERS.min_beat_probability
         return Heartbeat(
             rate,
@@ -78,7 +78,7 @@ class HeartPipeline:
         )
 
     def _as_chosen(
-        self, scene: SceneState, window: PulseWindow, half_bpm: float
+        self, scene: SceneState, window: PulseWindow, half_width_bpm: float
     ) -> tuple[Box, Estimate, float | None]:
         """By the user's extractor, filter and estimator. The interval's half is None unless their rate holds too."""
         methods, patch = self._networks.for_scene(scene), window.patch
@@ -89,14 +89,18 @@ class HeartPipeline:
             wave = extractor.extract(scene.cells(skin, extractor.side, extractor.side))
         elif self._networks.own_rate is None:
             self._chosen.skip()
-            return skin, window.estimate, half_bpm
+            return skin, window.estimate, half_width_bpm
         # The evidence is always of the unfiltered wave: a filter makes noise look like a pulse too.
         estimate = self._chosen(wave, patch.cells, self._networks.own_rate)
-        risk, own_half_bpm = map(float, methods.chosen.calibration(estimate.evidence.scaled()))
+        risk, own_half_width_bpm = map(float, methods.chosen.calibration(estimate.evidence.scaled()))
         # The quality model has judged CellNet's beat, and no other.
         agrees = abs(estimate.rate_bpm - window.estimate.rate_bpm) <= PARAMETERS.same_heart_bpm
         holds = agrees and risk < PARAMETERS.max_extractor_risk
-        return skin, estimate, math.hypot(own_half_bpm, PARAMETERS.reference_error_bpm) if holds else None
+        return (
+            skin,
+            estimate,
+            math.hypot(own_half_width_bpm, PARAMETERS.reference_error_bpm) if holds else None,
+        )
 
 
 def _resemblances(window: PulseWindow) -> frozenset[Flag]:

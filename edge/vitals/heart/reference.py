@@ -17,7 +17,7 @@ from edge.vitals.heart.roi.patch import SIDE, Patch, tightened
 
 _RECENT = 4 * SAMPLE_HZ
 _RECENT_BPM = RATES_BPM[RATES_BPM > LOWEST_BPM][::4]
-_SHADOW = np.array([0.03, 0.002, 0.03], np.float32)
+_LEVEL_OFFSET = np.array([0.03, 0.002, 0.03], np.float32)
 """Added to each level. Red or blue can be all but unlit, and its noise is then no change."""
 
 
@@ -87,7 +87,7 @@ class PulseReference:
 
     def features(self, scene: SceneState, patch: Patch, estimate: Estimate) -> ReferenceFeatures:
         cells, trace = scene.cells(self.region, SIDE, SIDE), self.trace(scene)
-        ratios = np.sort(np.log((_level(cells) + _SHADOW) / (self.level + _SHADOW)), 0)
+        ratios = np.sort(np.log((_level(cells) + _LEVEL_OFFSET) / (self.level + _LEVEL_OFFSET)), 0)
         low, overall, high = ratios[np.array([1, 4, 7]) * len(ratios) // 8]
         along = 2 * trace * estimate.phasor
         slow = np.exp(2j * np.pi * np.outer(np.linspace(0.5, 1, 5) * LOWEST_BPM / 60, TIME_S))
@@ -161,7 +161,7 @@ def _change(cells: Array) -> Array:
     """`[128, cells, 3]`, as a share of the level, with what is slower than 18 a minute taken out."""
     flat = cells.reshape(SAMPLES, -1)
     return (detrending_matrix(SAMPLES, 12000) @ (flat - flat[-1])).reshape(SAMPLES, -1, 3) / (
-        _level(cells) + _SHADOW[1]
+        _level(cells) + _LEVEL_OFFSET[1]
     )
 
 

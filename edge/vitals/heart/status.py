@@ -28,8 +28,8 @@ class PulseQuality:
 
     @classmethod
     def of(cls, outputs: Array) -> "PulseQuality":
-        half_bpm = np.hypot(np.exp(outputs[-1]), PARAMETERS.reference_error_bpm)
-        return cls(softmax(outputs[:-1]), float(half_bpm))
+        half_width_bpm = np.hypot(np.exp(outputs[-1]), PARAMETERS.reference_error_bpm)
+        return cls(softmax(outputs[:-1]), float(half_width_bpm))
 
 
 def next_status(standing: Pulse, quality: PulseQuality | None) -> Pulse:

@@ -11,6 +11,7 @@ from benchmarks.spells import SIDE
 from edge import Flag, Frame
 from edge.simulator.cot import Cot, Spell
 from edge.simulator.film import film
+from edge.vitals.heart.status import Pulse, PulseQuality
 from engines.scenes.camera import Encoder, encoded
 from tests.making import assert_right, measure, rates, seconds, skin
 
@@ -31,6 +32,13 @@ def test_a_hunting_white_balance_costs_no_rate():
     readings = watch(cot := Cot(2, white_balance_hz=1.3), 20, side=SIDE)
     assert len(rates(readings[9:])) >= 9
     assert_right(cot, readings)
+
+
+def test_a_rate_whose_interval_says_nothing_is_withheld(monkeypatch):
+    assert rates(measure(skin(seconds(10))))
+    monkeypatch.setattr(PulseQuality, "of", lambda _: PulseQuality(np.eye(len(Pulse))[Pulse.VALID], 30))
+    readings = measure(skin(seconds(10)))
+    assert not rates(readings) and Flag.WEAK_SIGNAL in readings[-1].flags
 
 
 def test_a_hunting_exposure_costs_no_rate():
