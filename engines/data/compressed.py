@@ -36,9 +36,11 @@ class CloseUp:
     beats: Array  # The cardiac phase in beats, at each frame; all zero without a pulse.
 
 
-def film_close_up(rng: np.random.Generator, photos: Sequence[Array], seconds: float) -> CloseUp:
+def film_close_up(
+    rng: np.random.Generator, photos: Sequence[Array], seconds: float, low_bitrate: bool = False
+) -> CloseUp:
     """Skin that fills much of a small frame. `photos` are 8-bit RGB."""
-    low_bitrate = rng.random() < _LOW_BITRATE_PROBABILITY
+    low_bitrate |= rng.random() < _LOW_BITRATE_PROBABILITY
     fps = 15 if low_bitrate else int(rng.choice([15, 20, 20, 25, 30, 30, 30, 30]))
     side = int(rng.choice([64, 64, 96, 96, 128]))
     time_s = np.arange(int(seconds * fps) + 2) / fps

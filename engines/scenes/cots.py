@@ -114,6 +114,8 @@ def breathing_cot(seed: int, seconds: int) -> Cot:
     spells, start_s = [each for each in cot.spells if rng.random() < 0.5], rng.uniform(16, 0.6 * seconds)
     if draw < 0.85:
         spells.append(Spell("apnoea", start_s, start_s + rng.uniform(12, 60)))
+    elif draw < 0.95:
+        spells.append(Spell("away", start_s, 999))
     if rng.random() < 0.5:
         end_s = start_s + rng.uniform(-3, 1)
         squirm = Spell("squirm", end_s - rng.uniform(2, 8), end_s, rng.uniform(0.5, 1.2))

@@ -31,6 +31,8 @@ _EXTRA_KIND_PROBABILITIES = {
     "face-lamp": 0.1, "rocking": 0.08,
 }  # fmt: skip
 """On top of a ward scene's own."""
+_HARD_CLOSE_UP_PROBABILITY = 0.25
+"""Of hard scenes: at a low bit rate, a codec's cycle of B-frames can be stronger than the pulse."""
 _MAX_WARD_PIXELS = 160 * 160
 
 
@@ -54,6 +56,8 @@ class HeartScene:
 def draw_heart_scene(seed: int, photographs: Sequence[Path], is_hard: bool = False) -> HeartScene:
     rng = np.random.default_rng([seed, 10])
     bare, whole = np.random.default_rng([seed, 12]).random(2)
+    if is_hard and bare > 1 - _HARD_CLOSE_UP_PROBABILITY:
+        return HeartScene("close-up", *_close_up(seed, rng, photographs, low_bitrate=True), True)
     if is_hard and bare >= _BARE_SKIN_PROBABILITY:
         return HeartScene("hard cot", *_filmed(hard_cot(seed), 32, rng, photographs), False)
     family = str(rng.choice(list(FAMILIES), p=list(FAMILIES.values())))
@@ -111,11 +115,14 @@ def _filmed(
 
 
 def _close_up(
-    _seed: int, rng: np.random.Generator, photographs: Sequence[Path]
+    _seed: int, rng: np.random.Generator, photographs: Sequence[Path], low_bitrate: bool = False
 ) -> tuple[Iterator[Frame], HeartTruth]:
     """Some are turned grey, and in some the camera's exposure hunts."""
     photos = [read_photograph(photographs[int(rng.integers(len(photographs)))])] if photographs else []
-    filmed, is_grey = film_close_up(rng, photos, 32), rng.random() < 0.35
+    filmed, is_grey = (
+        film_close_up(rng, photos, 32, low_bitrate),
+        rng.random() < (0.1 if low_bitrate else 0.35),
+    )
     hunting = log_uniform(rng, 0.003, 0.06) * (rng.random() < 0.1)
     cycles = log_uniform(rng, 0.3, 3) * np.arange(len(filmed.beats)) / filmed.fps
     gains = 1 + hunting * lamp_wave(cycles, rng.choice([0, 0.5]))
@@ -155,6 +162,8 @@ def _bare_skin(
     )
     level = 230 * skin_colour(rng.random()) * (1 + rng.uniform(0, 0.1) * rng.uniform(-1, 1, (side, side, 1)))
     edges, noise = rng.uniform(0, 2, (side, side, 1)), log_uniform(rng, 0.5, 3)
+    if rng.random() < 0.5 and cycle.any():  # In the chroma planes it can have any colour, even blood's.
+        edges = edges * log_uniform(rng, 1, 6) * rng.uniform([0, 0.5, 0], 1)
 
     def frames() -> Iterator[Frame]:
         for at_s, gains, offset in zip(time_s, light, cycle, strict=True):
