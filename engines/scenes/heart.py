@@ -1,6 +1,6 @@
 """Scenes for the heart rate: whole wards, the simulator's cots, close-ups and bare skin."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 
@@ -53,6 +53,9 @@ class HeartScene:
     is_whole_frame: bool  # As with `--roi full`.
 
 
+_Draw = Callable[[int, np.random.Generator, Sequence[Path]], tuple[Iterator[Frame], HeartTruth]]
+
+
 def draw_heart_scene(seed: int, photographs: Sequence[Path], is_hard: bool = False) -> HeartScene:
     rng = np.random.default_rng([seed, 10])
     bare, whole = np.random.default_rng([seed, 12]).random(2)
@@ -62,8 +65,8 @@ def draw_heart_scene(seed: int, photographs: Sequence[Path], is_hard: bool = Fal
         return HeartScene("hard cot", *_filmed(hard_cot(seed), 32, rng, photographs), False)
     family = str(rng.choice(list(FAMILIES), p=list(FAMILIES.values())))
     family = "bare skin" if bare < _BARE_SKIN_PROBABILITY else family
-    draw = {"ward": _ward, "cot": _cot, "close-up": _close_up, "bare skin": _bare_skin}[family]
-    frames, truth = draw(seed, rng, photographs)
+    draws: dict[str, _Draw] = {"ward": _ward, "cot": _cot, "close-up": _close_up, "bare skin": _bare_skin}
+    frames, truth = draws[family](seed, rng, photographs)
     has_no_cot = family in ("close-up", "bare skin")
     return HeartScene(
         family, frames, truth, has_no_cot or (whole < _WHOLE_FRAME_PROBABILITY and not truth.handled.any())
