@@ -15,7 +15,8 @@ export function ask(question, answer, fields, act, done) {
   $("#fields").replaceChildren(...fields);
   yes.hidden = !act;
   let isSent = false;
-  $("form", dialog).onchange = () => setText($("#refusal"), "");
+  // Not on `change`: a text field fires that as the button is pressed, which would then move from under the pointer.
+  $("form", dialog).oninput = () => setText($("#refusal"), "");
   $("form", dialog).onsubmit = async (event) => {
     event.preventDefault();
     if (isSent || !act) return;  // A double tap.
