@@ -27,6 +27,8 @@ def _released(path: str) -> Any:
 
 
 class ReleasedBox(Box):
+    has_rival = False  # That release's name for `has_duplicate_publisher`.
+
     def open_parts(self, confirm: Callable[[Any], None]) -> tuple[Any, Any]:
         memory = _released("daemon.memory.Memory")(self.folder, "a", self.bed)
         control = _released("daemon.steering.Steering")(("a", self.bed), LIMITS, memory, confirm)
