@@ -98,6 +98,21 @@ def hard_cot(seed: int) -> Cot:
     return replace(cot, spells=tuple(spells))
 
 
+def cot_with_an_arm(seed: int) -> Cot:
+    """A carer's arm rests, feeds or works, often from the first frame, and often beside an infant who is swaddled."""
+    cot, rng = random_cot(seed), np.random.default_rng([seed, 16])
+    kind = rng.choice(["resting_hand", "feeding", "care"], p=[0.45, 0.4, 0.15])
+    arm = Spell(kind, -3 if rng.random() < 0.6 else rng.uniform(2, 14), 999, 1, rng.uniform(0.5, 1.5))
+    return replace(
+        cot,
+        side=int(rng.choice([112, 144])),
+        fps=20,
+        infant=rng.random() < 0.9,
+        dress="swaddle" if rng.random() < 0.4 else cot.dress,
+        spells=(*(each for each in cot.spells if each.kind == "heart"), arm),
+    )
+
+
 def breathing_cot(seed: int, seconds: int) -> Cot:
     """For respiration: a restless infant who is well, an oscillated one, or a random cot that mostly has an apnoea."""
     rng = np.random.default_rng([seed, 15])

@@ -18,7 +18,7 @@ from edge.simulator.rhythm import lamp_wave
 from engines.data.compressed import film_close_up
 from engines.scenes.backdrop import read_photograph
 from engines.scenes.camera import draw_camera, encoded
-from engines.scenes.cots import hard_cot, random_cot
+from engines.scenes.cots import cot_with_an_arm, hard_cot, random_cot
 from engines.scenes.scene import Scene
 from engines.scenes.script import Script
 
@@ -56,15 +56,19 @@ class HeartScene:
 _Draw = Callable[[int, np.random.Generator, Sequence[Path]], tuple[Iterator[Frame], HeartTruth]]
 
 
-def draw_heart_scene(seed: int, photographs: Sequence[Path], is_hard: bool = False) -> HeartScene:
+def draw_heart_scene(seed: int, photographs: Sequence[Path], mixture: str = "mixed") -> HeartScene:
+    """The mixture is `mixed`, `hard`, `arms` or `skin`."""
     rng = np.random.default_rng([seed, 10])
     bare, whole = np.random.default_rng([seed, 12]).random(2)
+    if mixture == "arms":
+        return HeartScene("attended cot", *_filmed(cot_with_an_arm(seed), 24, rng, photographs), False)
+    is_hard = mixture == "hard"
     if is_hard and bare > 1 - _HARD_CLOSE_UP_PROBABILITY:
         return HeartScene("close-up", *_close_up(seed, rng, photographs, low_bitrate=True), True)
     if is_hard and bare >= _BARE_SKIN_PROBABILITY:
         return HeartScene("hard cot", *_filmed(hard_cot(seed), 32, rng, photographs), False)
     family = str(rng.choice(list(FAMILIES), p=list(FAMILIES.values())))
-    family = "bare skin" if bare < _BARE_SKIN_PROBABILITY else family
+    family = "bare skin" if bare < _BARE_SKIN_PROBABILITY or mixture == "skin" else family
     draws: dict[str, _Draw] = {"ward": _ward, "cot": _cot, "close-up": _close_up, "bare skin": _bare_skin}
     frames, truth = draws[family](seed, rng, photographs)
     has_no_cot = family in ("close-up", "bare skin")
@@ -145,13 +149,15 @@ def _bare_skin(
     _seed: int, rng: np.random.Generator, _photographs: Sequence[Path]
 ) -> tuple[Iterator[Frame], HeartTruth]:
     """Nothing moves. Half of the hearts have no rate variability, as when paced or in re-entry tachycardia."""
-    fps, side, is_grey = rng.choice([10, 15, 20, 20, 30, 60]), rng.choice([16, 32, 32]), rng.random() < 0.2
+    fps, side = rng.choice([10, 10, 15, 15, 20, 20, 30, 60]), rng.choice([16, 32, 32, 48])
+    is_grey = rng.random() < 0.2
     time_s, has_pulse = np.arange(round(22 * fps)) / fps, rng.random() < 0.7
-    beats = (
-        random_beats(rng, time_s) if rng.random() < 0.5 else rng.random() + rng.uniform(30, 320) / 60 * time_s
-    )
+    # A steady heart may beat at the very pace of a codec's cycle, so that the pace alone tells nothing.
+    paces_bpm = [60 * fps / frames for frames in (3, 4, 5) if 60 * fps / frames <= 320]
+    steady_bpm = rng.choice(paces_bpm) if paces_bpm and rng.random() < 0.4 else rng.uniform(30, 320)
+    beats = random_beats(rng, time_s) if rng.random() < 0.5 else rng.random() + steady_bpm / 60 * time_s
     pulse = random_pulse(rng, time_s, beats) if rng.random() < 0.5 else np.cos(2 * np.pi * beats)
-    depth = log_uniform(rng, 5e-4, 3e-3 if is_grey else 0.012) * has_pulse
+    depth = log_uniform(rng, 5e-4, 3e-3 if is_grey else 0.015) * has_pulse
     light = 1 - depth * np.outer(pulse, random_pulse_colour(rng))
     if rng.random() < (0.15 if has_pulse else 0.6):
         lamp = lamp_wave(log_uniform(rng, 0.5, 5.3) * time_s, rng.choice([0, 0, 0.5]))

@@ -57,9 +57,9 @@ class StoredHeartScene:
         return Monitor(options, _backend(), detector_runner=detector_runner, observes_only=observes_only)
 
 
-def write_heart_scene(path: Path, seed: int, photographs: Sequence[Path], is_hard: bool = False) -> None:
+def write_heart_scene(path: Path, seed: int, photographs: Sequence[Path], mixture: str = "mixed") -> None:
     scene, detector = (
-        draw_heart_scene(seed, photographs, is_hard),
+        draw_heart_scene(seed, photographs, mixture),
         Detector(_backend().load(shipped("detector"))),
     )
     max_cells = np.random.default_rng([seed, 0]).choice([1100, 2400, MAX_CELLS])

@@ -127,7 +127,7 @@ def _write(
 ) -> None:
     path = folder / name.format(number)
     if heart:
-        write_heart_scene(path, number, photographs, heart == "hard")
+        write_heart_scene(path, number, photographs, heart)
     elif kinds is not None or is_video:
         seconds = _seconds(number)
         script = Script.random(number, seconds) if kinds is None else Script(number, seconds, kinds)
