@@ -88,7 +88,7 @@ def _scenes_arguments(parser: argparse.ArgumentParser) -> None:
         "--heart",
         nargs="?",
         const="mixed",
-        choices=("mixed", "hard", "arms", "skin"),
+        choices=("mixed", "hard", "arms", "lamps", "skin"),
         help="for the pulse networks and their quality model; 12 MB each",
     )
 

@@ -113,6 +113,20 @@ def cot_with_an_arm(seed: int) -> Cot:
     )
 
 
+def cot_with_a_lamp(seed: int) -> Cot:
+    """A lamp flashes on the face. Like a bedside monitor's, it often starts as the heart slows."""
+    cot, rng = random_cot(seed), np.random.default_rng([seed, 17])
+    onset_s = rng.uniform(10, 16)
+    lamp = replace(
+        _mimics(rng)["face_lamp"][1], start_s=rng.choice([0, onset_s, onset_s + rng.uniform(-4, 6)])
+    )
+    fall = Spell("heart", onset_s, 999, rng.uniform(45, 100), rng.uniform(1, 8))
+    spells = (fall,) if cot.heart_bpm and rng.random() < 0.6 else ()
+    return replace(
+        cot, side=112, fps=20, infant=True, monochrome=rng.random() < 0.75, face_lamp=lamp, spells=spells
+    )
+
+
 def breathing_cot(seed: int, seconds: int) -> Cot:
     """For respiration: a restless infant who is well, an oscillated one, or a random cot that mostly has an apnoea."""
     rng = np.random.default_rng([seed, 15])

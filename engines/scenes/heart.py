@@ -18,7 +18,7 @@ from edge.simulator.rhythm import lamp_wave
 from engines.data.compressed import film_close_up
 from engines.scenes.backdrop import read_photograph
 from engines.scenes.camera import draw_camera, encoded
-from engines.scenes.cots import cot_with_an_arm, hard_cot, random_cot
+from engines.scenes.cots import cot_with_a_lamp, cot_with_an_arm, hard_cot, random_cot
 from engines.scenes.scene import Scene
 from engines.scenes.script import Script
 
@@ -57,11 +57,13 @@ _Draw = Callable[[int, np.random.Generator, Sequence[Path]], tuple[Iterator[Fram
 
 
 def draw_heart_scene(seed: int, photographs: Sequence[Path], mixture: str = "mixed") -> HeartScene:
-    """The mixture is `mixed`, `hard`, `arms` or `skin`."""
+    """The mixture is `mixed`, `hard`, `arms`, `lamps` or `skin`."""
     rng = np.random.default_rng([seed, 10])
     bare, whole = np.random.default_rng([seed, 12]).random(2)
     if mixture == "arms":
         return HeartScene("attended cot", *_filmed(cot_with_an_arm(seed), 24, rng, photographs), False)
+    if mixture == "lamps":
+        return HeartScene("lamp-lit cot", *_filmed(cot_with_a_lamp(seed), 32, rng, photographs), False)
     is_hard = mixture == "hard"
     if is_hard and bare > 1 - _HARD_CLOSE_UP_PROBABILITY:
         return HeartScene("close-up", *_close_up(seed, rng, photographs, low_bitrate=True), True)
