@@ -88,7 +88,7 @@ def _scenes_arguments(parser: argparse.ArgumentParser) -> None:
         "--heart",
         nargs="?",
         const="mixed",
-        choices=("mixed", "hard", "arms", "lamps", "skin"),
+        choices=("mixed", "hard", "arms", "covers", "lamps", "skin"),
         help="for the pulse networks and their quality model; 12 MB each",
     )
 

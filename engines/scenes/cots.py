@@ -127,6 +127,15 @@ def cot_with_a_lamp(seed: int) -> Cot:
     )
 
 
+def cot_that_loses_sight(seed: int) -> Cot:
+    """An infant whose pulse is being read is covered or lifted out. For contrast, one pulse in five stops instead."""
+    rng = np.random.default_rng([seed, 18])
+    kind, start_s = rng.choice(["blanket", "away", "arrest"], p=[0.45, 0.35, 0.2]), rng.uniform(14, 20)
+    end_s = 999 if kind == "arrest" else start_s + rng.uniform(6, 30)
+    spell = Spell(kind, start_s, end_s, 1, rng.uniform(0.3, 2.5))
+    return replace(varied_cot(seed), side=128, monochrome=rng.random() < 0.2, spells=(spell,))
+
+
 def breathing_cot(seed: int, seconds: int) -> Cot:
     """For respiration: a restless infant who is well, an oscillated one, or a random cot that mostly has an apnoea."""
     rng = np.random.default_rng([seed, 15])

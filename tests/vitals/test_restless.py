@@ -156,3 +156,8 @@ def test_the_loss_of_a_pulse_in_noisy_cells_is_alarmed(kind, seed):
 def test_a_breath_and_its_multiples_are_no_pulse(seed, side, changes):
     readings = watch(replace(Cot(seed, heart_bpm=0, breath_px=1.5), **changes), 30, side=side)
     assert not any(each.heart_rate for each in readings)
+
+
+@pytest.mark.parametrize(("seed", "seconds"), [(1742100686, 40), (1742100696, 105)])
+def test_an_infant_long_covered_or_lifted_out_has_not_lost_its_pulse(seed, seconds):
+    assert not false_alarms_in(watch(restless_cot(seed, seconds), seconds, side=SIDE))
