@@ -127,7 +127,7 @@ def cot_with_a_lamp(seed: int) -> Cot:
     )
 
 
-def cot_that_loses_sight(seed: int) -> Cot:
+def covered_or_emptied_cot(seed: int) -> Cot:
     """An infant whose pulse is being read is covered or lifted out. For contrast, one pulse in five stops instead."""
     rng = np.random.default_rng([seed, 18])
     kind, start_s = rng.choice(["blanket", "away", "arrest"], p=[0.45, 0.35, 0.2]), rng.uniform(14, 20)

@@ -18,7 +18,7 @@ from edge.simulator.rhythm import lamp_wave
 from engines.data.compressed import film_close_up
 from engines.scenes.backdrop import read_photograph
 from engines.scenes.camera import draw_camera, encoded
-from engines.scenes.cots import cot_that_loses_sight, cot_with_a_lamp, cot_with_an_arm, hard_cot, random_cot
+from engines.scenes.cots import cot_with_a_lamp, cot_with_an_arm, covered_or_emptied_cot, hard_cot, random_cot
 from engines.scenes.scene import Scene
 from engines.scenes.script import Script
 
@@ -33,9 +33,9 @@ _EXTRA_KIND_PROBABILITIES = {
 """On top of a ward scene's own."""
 _HARD_CLOSE_UP_PROBABILITY = 0.25
 """Of hard scenes: at a low bit rate, a codec's cycle of B-frames can be stronger than the pulse."""
-_ONE_CASE: dict[str, tuple[str, Callable[[int], Cot], int]] = {
+_SINGLE_CASE_MIXTURES: dict[str, tuple[str, Callable[[int], Cot], int]] = {
     "arms": ("attended cot", cot_with_an_arm, 24),
-    "covers": ("covered or emptied cot", cot_that_loses_sight, 36),
+    "covers": ("covered or emptied cot", covered_or_emptied_cot, 36),
     "lamps": ("lamp-lit cot", cot_with_a_lamp, 32),
 }
 """Mixtures of one hard case: the family, its cots, and their length in seconds."""
@@ -63,11 +63,11 @@ _Draw = Callable[[int, np.random.Generator, Sequence[Path]], tuple[Iterator[Fram
 
 
 def draw_heart_scene(seed: int, photographs: Sequence[Path], mixture: str = "mixed") -> HeartScene:
-    """The mixture is `mixed`, `hard`, `skin`, or a key of `_ONE_CASE`."""
+    """The mixture is `mixed`, `hard`, `skin`, or a key of `_SINGLE_CASE_MIXTURES`."""
     rng = np.random.default_rng([seed, 10])
     bare, whole = np.random.default_rng([seed, 12]).random(2)
-    if mixture in _ONE_CASE:
-        family, draw_cot, seconds = _ONE_CASE[mixture]
+    if mixture in _SINGLE_CASE_MIXTURES:
+        family, draw_cot, seconds = _SINGLE_CASE_MIXTURES[mixture]
         return HeartScene(family, *_filmed(draw_cot(seed), seconds, rng, photographs), False)
     is_hard = mixture == "hard"
     if is_hard and bare > 1 - _HARD_CLOSE_UP_PROBABILITY:
