@@ -60,7 +60,15 @@ def test_the_breathing_wave_is_drawn_apart_from_the_pulse_and_its_absence_is_exp
     expect(why).to_contain_text("its wave does not arrive")
     wave = vitals("7", 0, time=format_time(0)) | {"sample_rate_hz": 10, "samples": [-1.0, 1.0] * 5}
     chest, pulse = (page.locator(f"#{name}-wave canvas") for name in ("respiration", "pulse"))
-    wait_for(lambda: ward.publish("nicu/a/7/respiration_waveform", wave) or chest.evaluate(HAS_INK))
+
+    def is_drawn_after_one_more_second():
+        ward.publish("nicu/a/7/respiration_waveform", wave)
+        page.wait_for_timeout(
+            1000
+        )  # At a box's pace: in a burst, each second replaces the last before it is drawn.
+        return chest.evaluate(HAS_INK)
+
+    wait_for(is_drawn_after_one_more_second)
     assert not pulse.evaluate(HAS_INK) and not page.locator(".wave").evaluate(HAS_INK)
     boxes["7"] = unreadable("care")
     expect(why).to_have_text("Hands at the infant. Readings return after care.")
