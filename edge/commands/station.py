@@ -5,6 +5,7 @@ import threading
 from argparse import Namespace
 
 from edge.config.settings import Settings
+from edge.daemon.heap import shorten_collections
 from edge.daemon.signals import stop_on_signals
 from edge.daemon.systemd import notify
 from edge.reporting.errors import InputError
@@ -29,6 +30,7 @@ def main(settings: Settings, args: Namespace) -> None:
         return
     stop_on_signals(stopping := threading.Event(), bounded=True)
     with serving(settings) as url:
+        shorten_collections()
         log.info("The station is at %s. A research tool, not a medical device.", url)
         notify("READY=1")
         stopping.wait()

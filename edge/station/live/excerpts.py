@@ -19,7 +19,10 @@ _MAX_SAMPLES, _MAX_VALUE = 200, 1000.0
 
 @dataclass
 class _Recent:
-    messages: deque[Samples] = field(default_factory=lambda: deque(maxlen=len(KINDS) * (BEFORE_S + 5)))
+    # As `Samples`, but in plain tuples of plain values, which the garbage collector does not track.
+    messages: deque[tuple[float, str, float, bytes]] = field(
+        default_factory=lambda: deque(maxlen=len(KINDS) * (BEFORE_S + 5))
+    )
     alarms: set[tuple[str, str | None]] = field(default_factory=set)
     until_s: float = -math.inf  # These two are on the monotonic clock.
     stored_s: float = -math.inf
@@ -37,10 +40,8 @@ class Excerpts:
         values = message.samples[-_MAX_SAMPLES:]
         if max(map(abs, values)) < _MAX_VALUE:
             kind = KINDS[isinstance(message, RespirationWaveform)]
-            samples = Samples(
-                began_s + message.stream_time_s, kind, message.sample_rate_hz, array("f", values)
-            )
-            self._recent[key].messages.append(samples)
+            time_s, packed = began_s + message.stream_time_s, array("f", values).tobytes()
+            self._recent[key].messages.append((time_s, kind, message.sample_rate_hz, packed))
 
     def on_vitals(self, key: Key, vitals: Vitals) -> None:
         recent, now_s = self._recent[key], time.monotonic()
@@ -50,8 +51,7 @@ class Excerpts:
             recent.until_s = now_s + AFTER_S
         if is_new or (recent.stored_s < recent.until_s and now_s - recent.stored_s >= _STORE_EVERY_S):
             now = time.time()
-            self._history.waveforms.submit(
-                key, [each for each in recent.messages if -5 < now - each.time <= BEFORE_S]
-            )
+            held = (Samples(*each[:3], array("f", each[3])) for each in recent.messages)
+            self._history.waveforms.submit(key, [each for each in held if -5 < now - each.time <= BEFORE_S])
             recent.messages.clear()
             recent.stored_s = now_s
