@@ -20,6 +20,7 @@ def test_the_histories_that_once_found_a_fault():
     before_corrections = [213, 535, 1087, 1408, 2426, 2620, 5646, 9595, 9712, 9883]
     assert violations(before_corrections, PARTS, Counter(), with_corrections=False) == {}
     since = [441, 446, 451, 582, 675, 765, 1209, 1497, 1715, 1899, 2587, 4681, 4819, 7171, 8543, 9955]
+    since += [3837, 6079, 9153]
     assert violations(since, PARTS, Counter()) == {}
 
 

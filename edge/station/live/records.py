@@ -4,14 +4,13 @@ import math
 import re
 import sqlite3
 import time
-from functools import partial
 from typing import Any
 
 from edge.reporting.errors import InputError
 from edge.station.live.beds import Beds
 from edge.station.live.transfers import Conflict
 from edge.station.storage.history import History
-from edge.station.storage.repair.corrections import erase
+from edge.station.storage.repair.corrections import erase, erase_later
 from edge.vitals.alarms import TECHNICAL
 
 _STUDY_CODE = re.compile(r"(?=.*[0-9])[A-Za-z0-9][A-Za-z0-9._-]{0,23}")
@@ -118,7 +117,7 @@ class Records:
         try:
             erase(history, stay)
         except sqlite3.Error:
-            history.writer.submit(partial(erase, history, stay), replaces=("erase", stay))
+            erase_later(history, stay)
             raise
 
     def _is_listed(self, stay: str) -> bool:

@@ -119,8 +119,10 @@ class Feed:
         self._beds.follow_clock()
         key, first = envelope.key, next(iter(envelope.messages), None)
         if isinstance(first, AlarmEvent):
-            is_new = bool(self._recall(key, {name_of(first)}))
-            dated = self._dating.date(key, first, {name_of(first)} if is_new or first.ended else set())
+            self._recall(key, names := {name_of(first)})
+            with self._beds.changing(key) as bed:
+                gives_start = bed.tracker.is_dated_by(first)
+            dated = self._dating.date(key, first, names if gives_start else set())
             with self._beds.changing(key) as bed:
                 bed.tracker.on_alarm(first, dated, time.time())
             self._counts["events"] += 1

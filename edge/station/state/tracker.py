@@ -119,7 +119,7 @@ class AlarmTracker:
             if episode.is_continuation:
                 lasted_s = max(0, dated - episode.started)
             else:
-                if is_first or event.ended:
+                if is_first or _is_dated_by_end(episode, event):
                     self._take_start(episode, event, dated, lasted_s)
                 if event.pause_s is not None:
                     episode.pause_s = max(event.pause_s, episode.pause_s or 0)
@@ -218,6 +218,11 @@ class AlarmTracker:
             if has_own if episode.name == OWN else self._live is not None:
                 with self._changing(episode):
                     episode.end(sure=False)
+
+    def is_dated_by(self, event: AlarmEvent) -> bool:
+        """Whether its episode's start will be reckoned from this event, unless that is the first."""
+        episode = self.find(name_of(event))
+        return episode is None or _is_dated_by_end(episode, event)
 
     def redate(self, name: str, by_s: float) -> None:
         """Its date was a guess. It is filed anew, as it may now fall in another stay."""
@@ -369,6 +374,12 @@ class AlarmTracker:
 def name_of(event: AlarmEvent) -> str:
     """Its episode's id, or the alias that stands for one."""
     return event.id or f"{event.run}/{event.name}/{event.started}"
+
+
+def _is_dated_by_end(episode: Episode, event: AlarmEvent) -> bool:
+    """A box that has restarted may not know for how long it was off, so the first event's date stands."""
+    has_restarted = event.id is not None and not event.id.startswith(f"{event.run}-")
+    return bool(event.ended) and not (episode.start_is_sure and has_restarted)
 
 
 def _confirms_recovery(name: str, vitals: Vitals) -> bool:

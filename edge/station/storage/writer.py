@@ -33,6 +33,7 @@ class Writer:
         self._store, self._on_reopened = store, on_reopened
         self._records: OrderedDict[Hashable, tuple[Job, int]] = OrderedDict()
         self._readings: OrderedDict[Hashable, tuple[Job, int]] = OrderedDict()
+        self._after_salvage: dict[Hashable, Job] = {}
         self._numbers, self._waiting_readings = count(), 0
         self._submitted = self._written = 0
         self._lock, self._flushing = threading.RLock(), threading.Lock()
@@ -50,6 +51,11 @@ class Writer:
                 self.dropped += 1
             self._submitted += 1
         self._wake.set()
+
+    def submit_after_salvage(self, job: Job, replaces: Hashable) -> None:
+        """As `submit`, once all that can be read of a damaged file has been copied."""
+        with self._lock:
+            self._after_salvage[replaces] = job
 
     def submit_readings(self, job: Job, readings: int) -> None:
         """They are written by `write_now`, or else within a second."""
@@ -95,8 +101,7 @@ class Writer:
             if time.monotonic() < self._retry_s:
                 return
             try:
-                self._reopen_if_needed()
-                self._write_waiting()
+                self._write_past_damage()
                 if self._store.is_salvaging:
                     self._store.salvage_some()
                     self._is_reloaded = self._store.is_salvaging
@@ -139,6 +144,22 @@ class Writer:
                 time.sleep(pause_s)
             elif not self._store.is_salvaging:
                 self._wake.wait(_RETRY_S)
+
+    def _write_past_damage(self) -> None:
+        """A file that turns out to be damaged is replaced at once, as what waits in memory would not survive a kill."""
+        self._reopen_if_needed()
+        with self._lock:
+            while self._after_salvage and not self._store.is_salvaging:
+                replaces, job = self._after_salvage.popitem()
+                self.submit(job, replaces)
+        try:
+            self._write_waiting()
+        except sqlite3.Error as error:
+            if self._store.damage is None:
+                raise
+            self.fail(error)
+            self._reopen_if_needed()
+            self._write_waiting()
 
     def _reopen_if_needed(self) -> None:
         if not self._store.is_writable:

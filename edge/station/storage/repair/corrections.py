@@ -53,6 +53,7 @@ def refile(history: History, reassignments: Sequence[Reassignment], act_time: fl
 def erase(history: History, stay: str) -> None:
     """From the file, its journal and every copy beside it. Its places stay, so that a late message is dropped."""
     store, places = history.store, history.stays.places(stay)
+    repairs, was_salvaging = store.repairs, store.is_salvaging
     history.stays.save()
     history.hours.flush()
     for place in places:  # One at a time, so that writing goes on between them.
@@ -61,8 +62,24 @@ def erase(history: History, stay: str) -> None:
     with store.writing() as database:
         _erase_records(database, stay)
     store.empty_journal()
-    for path in store.copies():
+    with store.lock:
+        if was_salvaging or store.repairs != repairs:  # The damaged file may hold other stays' only records.
+            raise sqlite3.OperationalError("it is being repaired")
+        copies = store.copies()
+    for path in copies:
         _erase_from_copy(path, stay, places)
+
+
+def erase_later(history: History, stay: str) -> None:
+    """In the background, as soon as the history is whole and can be written."""
+
+    def job() -> None:
+        if history.store.is_salvaging:
+            history.writer.submit_after_salvage(job, ("erase", stay))
+        else:
+            erase(history, stay)
+
+    history.writer.submit(job, ("erase", stay))
 
 
 def erase_in(database: sqlite3.Connection, stay: str, places: list[Place]) -> None:
