@@ -65,7 +65,7 @@ def heart() -> str:
     return with_seed(markdown(rows_with_bounds("Simulated", found)))
 
 
-def _recorded_breathing(path: Path) -> tuple[Callable[[float], float], Callable[[float], float], int]:
+def recorded_breathing(path: Path) -> tuple[Callable[[float], float], Callable[[float], float], int]:
     """The chest's position and its true rate, from the peaks of the trace, and its length in seconds."""
     time_s, trace = np.loadtxt(path, delimiter=",", skiprows=1).T
     time_s -= time_s[0]
@@ -92,7 +92,7 @@ def breathing() -> str:
             )
 
     for number, path in enumerate(sorted((data_folder() / "preterm").glob("breathing-*.csv"))):
-        chest, counted, seconds = _recorded_breathing(path)
+        chest, counted, seconds = recorded_breathing(path)
         for seed in range(2):
             cot = Cot(fresh_seed() + 1500 + 2 * number + seed, breath_px=0.4, chest=chest)
             add("A real preterm infant's trace, 0.4 px deep", cot, seconds, counted)

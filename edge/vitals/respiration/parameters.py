@@ -23,6 +23,7 @@ class RespirationParameters:
     rate_stay_probability: float = 0.6  # Of a valid rate: no number is better than a wrong one.
     max_unreadable_before_pause_s: int = 12  # Longer than a squirm, and the window's recovery from it.
     max_hidden_pause_s: int = 6  # Of a pause, in all, before breaths could have passed unseen.
+    reference_error_per_min: float = 2.5  # Added to every interval: half a breath in a rate's 12 s.
 
 
 PARAMETERS = RespirationParameters()

@@ -9,6 +9,7 @@ from edge.signals.arrays import Array, sigmoid, softmax
 from edge.vitals.quality import HISTORY_S
 from edge.vitals.reading import Respiration
 from edge.vitals.respiration.features import RespirationFeatures
+from edge.vitals.respiration.parameters import PARAMETERS
 
 INPUT_SHAPE = (1, HISTORY_S, len(RespirationFeatures._fields))
 QUALITY_OUTPUTS = 5
@@ -24,7 +25,9 @@ class Quality:
     @classmethod
     def of(cls, outputs: Array) -> "Quality":
         status = dict(zip(Respiration, softmax(outputs[:3]).tolist(), strict=True))
-        return cls(status, float(sigmoid(outputs[3])), float(np.exp(outputs[4])))
+        # The model learned its error against a smooth phase. A reference counts whole, uneven breaths.
+        half_interval_per_min = float(np.exp(outputs[4])) + PARAMETERS.reference_error_per_min
+        return cls(status, float(sigmoid(outputs[3])), half_interval_per_min)
 
 
 def quality_model_of(waveform_model: Path) -> Path:

@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
+from benchmarks.calm_cots import recorded_breathing
 from benchmarks.camera_chains import CHAINS, RECORDER, h264, refilmed
 from benchmarks.cots import backend
 from benchmarks.respiration import KINDS, apnoea_onsets_s, outcome, watch
@@ -131,3 +132,14 @@ def test_a_wrong_or_lonely_respiration_network_is_refused(tmp_path):
     (tmp_path / "ours.onnx").write_bytes(shipped("respiration").read_bytes())
     with pytest.raises(InputError, match=r"ours\.quality\.onnx"):
         Monitor(Options(respiration=tmp_path / "ours.onnx"))
+
+
+def test_the_interval_holds_a_count_of_a_real_infants_uneven_breaths(data):
+    chest, counted, seconds = recorded_breathing(sorted((data / "preterm").glob("breathing-*.csv"))[1])
+    readings = making.watch(Cot(78, breath_px=0.4, chest=chest), seconds)[12:]
+    held = [
+        rate.low <= counted(each.stream_time_s) <= rate.high
+        for each in readings
+        if (rate := each.respiratory_rate)
+    ]
+    assert len(held) > 60 and np.mean(held) >= 0.9
