@@ -191,15 +191,21 @@ def well() -> str:
     )
 
 
-def _well(job: tuple[int, bool]) -> tuple[int, RespirationTrial]:
-    script = Script.random(job[0], _WELL_S)
+def well_scene(seed: int, is_encoded: bool, photographs: list[Path]) -> Scene:
+    script = Script.random(seed, _WELL_S)
     script = replace(script, kinds=script.kinds - ILLNESS)
-    camera = draw_camera(script.rng("camera"), job[1], min_fps=20 * ("oscillator" in script))
-    scene = Scene(script, _photographs(), camera)
+    camera = draw_camera(script.rng("camera"), is_encoded, min_fps=20 * ("oscillator" in script))
+    return Scene(script, photographs, camera)
+
+
+def _well(job: tuple[int, bool]) -> tuple[int, RespirationTrial]:
+    scene = well_scene(*job, _photographs())
     readings = watch(scene.frames())
     if raised_s := apnoea_onsets_s(readings):
         print(
-            f"Scene {job[0]}, {sorted(script.kinds)}: false apnoea at {raised_s}", file=sys.stderr, flush=True
+            f"Scene {job[0]}, {sorted(scene.script.kinds)}: false apnoea at {raised_s}",
+            file=sys.stderr,
+            flush=True,
         )
     return len(raised_s), scene_trial(readings, scene.truth)
 

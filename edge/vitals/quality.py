@@ -18,9 +18,10 @@ class QualityModel:
     def update(self, features: Sequence[float] | Array | None) -> Array | None:
         """Once a second. One that was not measured has no features, and gets no outputs."""
         self._history[0, :-1] = self._history[0, 1:]
-        self._history[0, -1] = 0 if features is None else np.nan_to_num(features, posinf=0, neginf=0)
         if features is None:
+            self._history[0, -1] = 0
             return None
+        self._history[0, -1] = np.nan_to_num(features[: self._history.shape[-1]], posinf=0, neginf=0)
         if not np.isfinite(outputs := self._network(self._history)[0]).all():
             raise InferenceError("A quality model gave numbers that are not finite.")
         return outputs

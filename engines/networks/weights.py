@@ -6,7 +6,7 @@ from typing import Any
 
 import onnx
 import torch
-from torch import nn
+from torch import Tensor, nn
 
 from edge.inference.onnx_runtime import OnnxNetwork
 from edge.reporting.errors import InputError
@@ -39,13 +39,22 @@ def fused_rate(checkpoint: Path) -> tuple[nn.Module, dict[str, Any]]:
     return model.eval(), notes
 
 
+def _with_new_features(stored: Tensor, weight: Tensor) -> Tensor:
+    """A quality model that was trained on fewer features gives the further ones no weight."""
+    if stored.ndim == weight.ndim == 2:
+        return nn.functional.pad(stored, (0, weight.shape[1] - stored.shape[1]))
+    return stored
+
+
 def load(path: Path) -> tuple[nn.Module, dict[str, Any]]:
     """The network, and the notes from which `build` makes its architecture. They hold its training `stages` too."""
     if path.suffix.lower() != ".onnx":
         saved = load_checkpoint(path)
         model = build(saved["notes"])
         own = {name.removeprefix("extractor."): value for name, value in saved["model"].items()}
-        model.load_state_dict({name: own[name] for name in model.state_dict()})
+        model.load_state_dict(
+            {name: _with_new_features(own[name], each) for name, each in model.state_dict().items()}
+        )
         stage = {"command": saved["notes"]["command"], "step": saved["step"], "seconds": saved["seconds"]}
         notes: dict[str, Any] = {"data": ""} | saved["notes"]
         return model.eval(), notes | {"stages": [*notes.get("stages", ()), stage]}
@@ -69,5 +78,6 @@ def load(path: Path) -> tuple[nn.Module, dict[str, Any]]:
             if (flat := name.removesuffix("weight") + "flat") in stored:
                 weight.copy_(Conv3dAs2d.cube_weight(stored[flat], weight))
             else:
-                weight.copy_(stored[name + TRANSPOSED].T if name + TRANSPOSED in stored else stored[name])
+                found = stored[name + TRANSPOSED].T if name + TRANSPOSED in stored else stored[name]
+                weight.copy_(_with_new_features(found, weight))
     return model.eval(), notes

@@ -150,7 +150,7 @@ def breathing_cot(seed: int, seconds: int) -> Cot:
         )
         return replace(cot, breaths_per_minute=breaths, oscillator_hz=oscillator_hz)
     spells, start_s = [each for each in cot.spells if rng.random() < 0.5], rng.uniform(16, 0.6 * seconds)
-    if draw < 0.85:
+    if draw < 0.75:
         spells.append(Spell("apnoea", start_s, start_s + rng.uniform(12, 60)))
     elif draw < 0.95:
         spells.append(Spell("away", start_s, 999))

@@ -34,8 +34,8 @@ from engines.scenes.truth import Truth
 
 VERSION = 1
 SCENES_PER_SEED = 1_000_000
-_COT_PROBABILITY, _HEALTHY_PROBABILITY = 0.25, 0.15
-"""Of a pool whose kinds are drawn: the simulator's cots, and long scenes with no illness."""
+_COT_PROBABILITY, _LONG_PROBABILITY = 0.25, 0.3
+"""Of a pool whose kinds are drawn: the simulator's cots, and scenes of several minutes."""
 _HALF_PRECISION = ("moments", "intensity")
 _backend = cache(OnnxRuntime)
 
@@ -134,8 +134,8 @@ def _write(
         (write_recording if is_video else _write_ward_scene)(Scene(script, photographs), path)
     elif (draw := np.random.default_rng([number, 1]).random()) < _COT_PROBABILITY:
         _write_cot(number, path)
-    elif draw < _COT_PROBABILITY + _HEALTHY_PROBABILITY:
-        _write_ward_scene(_healthy_scene(number, photographs), path)
+    elif draw < _COT_PROBABILITY + _LONG_PROBABILITY:
+        _write_ward_scene(_long_scene(number, photographs), path)
     else:
         _write_ward_scene(Scene(Script.random(number, _seconds(number)), photographs), path)
 
@@ -144,12 +144,16 @@ def _seconds(number: int) -> int:
     return int(np.random.default_rng([number, 0]).choice([40, 40, 40, 50, 50, 80]))
 
 
-def _healthy_scene(number: int, photographs: Sequence[Path]) -> Scene:
-    """Long and compressed, so that a shallow breath can vanish and pass for a pause."""
-    script = Script.random(number, 100)
-    shallow = {"shallow-breathing"} if script.rng("well").random() < 0.6 else set()
-    script = replace(script, kinds=script.kinds - ILLNESS - {"oscillator"} | shallow)
-    return Scene(script, photographs, draw_camera(script.rng("camera"), encoded=True))
+def _long_scene(number: int, photographs: Sequence[Path]) -> Scene:
+    """Long enough for a shallow breath to vanish, or a reference record to go stale, and pass for a pause.
+
+    Some have an apnoea, or a model would learn that a chest which it has long watched never stops.
+    """
+    rng = np.random.default_rng([number, 2])
+    script = Script.random(number, int(rng.integers(100, 260)))
+    added = {kind for kind in ("shallow-breathing", "apnoea") if rng.random() < 0.45}
+    script = replace(script, kinds=script.kinds - ILLNESS - {"oscillator"} | added)
+    return Scene(script, photographs, draw_camera(script.rng("camera"), encoded=rng.random() < 0.62))
 
 
 def _write_cot(number: int, path: Path) -> None:

@@ -26,7 +26,7 @@ _MIMIC_SHARES = (0.2, 1.0)
 """Each scene is run once for each."""
 _MAX_PAUSED_LOG_POWER = 1.0
 """A chest that moves by much more than a breath is not seen to be still, whatever the truth."""
-_FALSE_PAUSE_COST = 3.0
+_FALSE_PAUSE_COST = 1.5
 """Half of the scenes have an apnoea, which no ward has. So a second that only seems paused counts for more."""
 _FALSE_BREATH_COST = 3.0
 """A second of a true pause that passes for breathing restarts the apnoea's clock."""

@@ -14,10 +14,12 @@ from pathlib import Path
 import jsonschema
 import numpy as np
 import pytest
+import torch
 
 from edge import read_video
 from edge.config.loading import load_settings
 from edge.daemon.memory import StateFile
+from edge.inference.onnx_runtime import OnnxNetwork
 from edge.simulator.cot import Cot
 from edge.station.mqtt.decoding import decode
 from edge.station.storage.history import History
@@ -26,10 +28,12 @@ from edge.station.storage.spells import Spells
 from edge.station.study.backup import restore
 from edge.station.study.stay_file import read_stay_file
 from edge.station.web.logins import read_logins
+from edge.vitals.respiration.quality import INPUT_SHAPE
 from edge.ward.control import Control
 from edge.ward.messages import schemas
 from edge.ward.spool import Spool
 from engines.data.clips import Example
+from engines.networks import weights
 from engines.recordings.exports.readings import read_readings
 from engines.recordings.exports.stamps import Timebase
 from engines.scenes.heart_pool import read_heart_scene
@@ -129,3 +133,12 @@ def test_a_users_own_models_measure_both_rates():
     assert_right(cot, readings)
     assert readings[-1].heart_rate
     assert readings[-1].respiratory_rate.value == pytest.approx(cot.true_breaths_per_minute(16), abs=4)
+
+
+def test_a_quality_model_of_fewer_features_can_be_trained_on_and_starts_as_it_was():
+    path = SAMPLES / "model" / "chest.quality.onnx"
+    history = np.random.default_rng(0).normal(size=INPUT_SHAPE).astype(np.float32)
+    stored = OnnxNetwork(path)
+    with torch.no_grad():
+        outputs = weights.load(path)[0](torch.from_numpy(history))
+    assert np.allclose(outputs, stored(history[..., : stored.input_shape[-1]].copy()), atol=0.01)

@@ -8,8 +8,9 @@ from edge.signals.arrays import Array, share
 from edge.vitals.reading import RESPIRATION_SAMPLE_HZ
 from edge.vitals.respiration.bins import Bins
 from edge.vitals.respiration.observation import Observation
-from edge.vitals.respiration.parameters import WINDOW_SAMPLES
+from edge.vitals.respiration.parameters import WINDOW_S, WINDOW_SAMPLES
 from edge.vitals.respiration.reference import ChestReference
+from edge.vitals.respiration.trend import Trend
 from edge.vitals.respiration.waveform import RATE_SAMPLES, WaveformEstimate
 from edge.vitals.respiration.window import NOISE_FLOOR
 
@@ -72,6 +73,19 @@ class RespirationFeatures(NamedTuple):
     log_vibration: float  # Of the strongest pattern of quick movement, over the noise.
     flow_autocorrelation: float  # Of the strongest pattern of all. An oscillator's is negative.
     still_share: float  # Of the blocks and frames, those that an encoder has only repeated.
+    # A quality model that was trained before a feature was added takes only those above it. So add at the end.
+    # What else the wave could be.
+    camera_coherence: float
+    key_frame_coherence: float
+    log_pattern_extent: float  # In bins.
+    pattern_in_box: float
+    log_unfiltered_amplitude: float  # Along the reference's pattern. Skipped breaths show at key frames.
+    # The last minutes.
+    log_trend_seconds: float
+    trend_confidence: float
+    trend_phase_certainty: float
+    trend_amplitude_deviation: float
+    log_trend_rate_deviation: float
 
 
 _NAMES = RespirationFeatures._fields
@@ -83,6 +97,7 @@ def respiration_features(
     previous: WaveformEstimate | None,
     second: Observation,
     reference: ChestReference | None,
+    trend: Trend,
 ) -> RespirationFeatures:
     inputs, outputs = estimate.inputs, estimate.outputs
     certainty, (rates, weights) = np.abs(estimate.analytic), estimate.frequency
@@ -119,6 +134,14 @@ def respiration_features(
         second.clipped_share,
         second.beat is not None,
         *_at_full_rate(second),
+        *_coherences(estimate),
+        *_pattern_shape(outputs["pattern"], in_box),
+        _log_unfiltered_amplitude(inputs) if reference else 0,
+        np.log(trend.seconds / WINDOW_S),
+        trend.confidence,
+        trend.phase_certainty,
+        trend.amplitude_deviation,
+        np.log1p(100 * trend.rate_deviation),
     )
     return RespirationFeatures._make(values)
 
@@ -154,6 +177,30 @@ def _at_full_rate(second: Observation) -> tuple[float, float, float]:
     quick = np.linalg.eigvalsh(np.diff(np.diff(products, axis=0), axis=1)).clip(0) + NOISE_FLOOR
     course = np.linalg.eigh(products)[1][:, -1]
     return np.log(quick[-1] / np.median(quick)) / 2, course[1:] @ course[:-1], share(moments[2] < NOISE_FLOOR)
+
+
+def _coherences(estimate: WaveformEstimate) -> tuple[float, float]:
+    """Of the breaths' phase: with the camera's shifts, and with the whole picture's change."""
+    courses = estimate.inputs["courses"][[0, 1, -2]]
+    courses = (courses - courses.sum(1, keepdims=True) / estimate.usable.sum()) * estimate.usable
+    shared = np.abs(courses @ estimate.analytic) ** 2
+    powers = (courses * courses).sum(1) * np.vdot(estimate.analytic, estimate.analytic).real + NOISE_FLOOR**2
+    return np.sqrt(shared[:2].sum() / powers[:2].sum()), np.sqrt(shared[2] / powers[2])
+
+
+def _pattern_shape(pattern: Array, in_box: Array) -> tuple[float, float]:
+    """The log of its participation ratio, and its share in the infant's box."""
+    power = (pattern * pattern).sum(0) + NOISE_FLOOR**2
+    power /= power.sum()
+    return -np.log(power @ power), power @ in_box / (in_box.max() + NOISE_FLOOR)
+
+
+def _log_unfiltered_amplitude(inputs: dict[str, Array]) -> float:
+    """A matched filter's root mean square, of single steps, in the window's last quarter."""
+    pattern = inputs["pattern"][:2]
+    weights = (pattern * np.exp(-inputs["background"][0])).ravel()
+    along = weights @ inputs["steps"][:2, :, -WINDOW_SAMPLES // 4 :].reshape(len(weights), -1)
+    return float(np.log(np.linalg.norm(along) / (weights @ pattern.ravel() + NOISE_FLOOR) + NOISE_FLOOR))
 
 
 def _gain_share(pattern: Array) -> float:

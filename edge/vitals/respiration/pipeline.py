@@ -13,7 +13,7 @@ from edge.vitals.quality import QualityModel
 from edge.vitals.reading import RESPIRATION_SAMPLE_HZ, Rate, Respiration
 from edge.vitals.respiration.observation import Observation
 from edge.vitals.respiration.parameters import PARAMETERS
-from edge.vitals.respiration.quality import INPUT_SHAPE, Quality, quality_model_of
+from edge.vitals.respiration.quality import INPUT_SHAPES, Quality, quality_model_of
 from edge.vitals.respiration.status import StatusFilter
 from edge.vitals.respiration.tracker import ChestTracker
 from edge.vitals.respiration.waveform import INPUT
@@ -32,7 +32,7 @@ class RespirationNetworks:
                 f"{model} is not a respiration network. Give one from `nicu-engines train respiration`."
             )
         beside = quality_model_of(model)
-        if not beside.is_file() or (quality := backend.load(beside)).input_shape != INPUT_SHAPE:
+        if not beside.is_file() or (quality := backend.load(beside)).input_shape not in INPUT_SHAPES:
             raise InputError(
                 f"{model} needs its quality model beside it, as {beside.name}. Copy them together."
             )

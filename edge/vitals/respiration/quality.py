@@ -12,6 +12,8 @@ from edge.vitals.respiration.features import RespirationFeatures
 from edge.vitals.respiration.parameters import PARAMETERS
 
 INPUT_SHAPE = (1, HISTORY_S, len(RespirationFeatures._fields))
+INPUT_SHAPES = (INPUT_SHAPE, (1, HISTORY_S, RespirationFeatures._fields.index("camera_coherence")))
+"""Today's, and that of models which were trained on fewer features."""
 QUALITY_OUTPUTS = 5
 """The logits of each status in order, the logit of a valid rate, and the log of its 95% interval's half."""
 

@@ -5,6 +5,7 @@ from edge.vitals.respiration.features import RespirationFeatures, respiration_fe
 from edge.vitals.respiration.observation import Observation
 from edge.vitals.respiration.parameters import PARAMETERS
 from edge.vitals.respiration.reference import ChestReference
+from edge.vitals.respiration.trend import Trend
 from edge.vitals.respiration.waveform import WaveformEstimate, estimate_waveform, reference_from
 from edge.vitals.respiration.window import FlowWindow
 
@@ -14,6 +15,7 @@ class ChestTracker:
         self._network = network
         self._window: FlowWindow | None = None
         self._previous: tuple[WaveformEstimate, Observation] | None = None
+        self._trend = Trend()
         self.reference: ChestReference | None = None
 
     def update(self, second: Observation | None) -> tuple[WaveformEstimate, RespirationFeatures] | None:
@@ -29,7 +31,8 @@ class ChestTracker:
             return None
         estimate = estimate_waveform(self._network, self._window, second, self.reference)
         self._previous = estimate, second
-        features = respiration_features(estimate, previous, second, self.reference)
+        self._trend = self._trend.updated(estimate, self.reference)
+        features = respiration_features(estimate, previous, second, self.reference, self._trend)
         if estimate.confidence > PARAMETERS.min_confidence:
             # The newest frame may already show something else, that came after the last breath.
             new = reference_from(estimate, self._window, (before or second).intensity)

@@ -8,11 +8,12 @@ import pytest
 from benchmarks.calm_cots import recorded_breathing
 from benchmarks.camera_chains import CHAINS, RECORDER, h264, refilmed
 from benchmarks.cots import backend
-from benchmarks.respiration import KINDS, apnoea_onsets_s, outcome, watch
+from benchmarks.respiration import KINDS, apnoea_onsets_s, outcome, watch, well_scene
 from edge import Flag, Frame, InputError, Monitor, Options, Respiration, read_video
 from edge.inference.network import InferenceError, shipped
 from edge.simulator.cot import Cot, Spell
 from edge.simulator.film import film
+from engines.scenes.backdrop import find_photographs
 from engines.scenes.camera import Camera, capture, encoded
 from engines.scenes.scene import Scene
 from engines.scenes.script import Script
@@ -143,3 +144,10 @@ def test_the_interval_holds_a_count_of_a_real_infants_uneven_breaths(data):
         if (rate := each.respiratory_rate)
     ]
     assert len(held) > 60 and np.mean(held) >= 0.9
+
+
+@pytest.mark.parametrize("seed", [1691603961, 1691604025])
+def test_minutes_of_faint_breathing_raise_no_apnoea(data, seed):
+    scene = well_scene(seed, False, find_photographs(data, held_out=True))
+    readings = watch(scene.frames())
+    assert breaths(readings) and not apnoea_onsets_s(readings)

@@ -1,4 +1,5 @@
 from dataclasses import replace
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -11,6 +12,8 @@ from edge.simulator.cot import Cot
 from edge.simulator.film import film
 from edge.vitals.respiration.bins import Bins
 from edge.vitals.respiration.layout import Layout
+from edge.vitals.respiration.parameters import PARAMETERS
+from edge.vitals.respiration.trend import Trend
 from edge.vitals.respiration.window import FlowWindow
 from engines.scenes.pool import observations_of
 
@@ -55,3 +58,13 @@ def test_a_layout_gives_back_what_was_packed():
     layout = Layout(first=(2, 3), one=(), last=(4,))
     parts = layout.unpack(layout.pack({"first": np.arange(6).reshape(2, 3), "one": np.array(7)}))
     assert [each[0].tolist() for each in parts.values()] == [[[0, 1, 2], [3, 4, 5]], 7, [0, 0, 0, 0]]
+
+
+def test_the_trend_is_a_mean_at_first_and_then_forgets():
+    trend, wave = Trend(), np.ones(4, np.complex64)
+    for confidence in (1, 0):
+        trend = trend.updated(SimpleNamespace(confidence=confidence, analytic=wave), None)
+    assert (trend.confidence, trend.phase_certainty) == (0.5, 1)
+    for confidence in [1] * 3000 + [0] * PARAMETERS.baseline_memory_s:
+        trend = trend.updated(SimpleNamespace(confidence=confidence, analytic=wave), None)
+    assert trend.confidence == pytest.approx(1 / np.e, abs=0.01)
