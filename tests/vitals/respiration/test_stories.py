@@ -146,8 +146,8 @@ def test_the_interval_holds_a_count_of_a_real_infants_uneven_breaths(data):
     assert len(held) > 60 and np.mean(held) >= 0.9
 
 
-@pytest.mark.parametrize("seed", [1691603961, 1691604005])
-def test_minutes_of_breathing_with_glare_or_a_turn_raise_no_apnoea(data, seed):
-    scene = well_scene(seed, False, find_photographs(data, held_out=True))
+@pytest.mark.parametrize(("seed", "is_encoded"), [(1691603961, False), (1691603996, True)])
+def test_minutes_of_breaths_under_glare_or_turning_shallow_raise_no_apnoea(data, seed, is_encoded):
+    scene = well_scene(seed, is_encoded, find_photographs(data, held_out=True))
     readings = watch(scene.frames())
     assert breaths(readings) and not apnoea_onsets_s(readings)
