@@ -15,6 +15,7 @@ from edge.vitals.reading import Reading
 from engines.evaluation.metrics import Scores, agreement
 from engines.evaluation.study import pooled
 from engines.evaluation.trial import Trial, score
+from engines.recordings.reference import Reference
 from engines.recordings.simulated import simulated_recording
 
 SIDE = 216
@@ -27,8 +28,10 @@ def watch(cot: Cot, seconds: float, options: Options | None = None, side: int = 
 
 
 def trial_of(cot: Cot, readings: list[Reading]) -> Trial:
+    """The scorer's doubts of a user's reference do not apply: a cot may have no heart, or one at 300."""
     recording = simulated_recording(cot, len(readings))
-    return score(recording, readings, recording.reference())
+    reference = recording.reference() if cot.infant and cot.heart_bpm else Reference()
+    return score(recording, readings, reference, warns=False)
 
 
 def trials(cots: Iterable[Cot], seconds: float = 30, options: Options | None = None) -> list[Trial]:

@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from benchmarks.cots import watch
+from benchmarks.cots import trial_of, watch
 from benchmarks.spells import SCENES, SIDE, delays_s, errors_in, false_alarms_in
 from edge.simulator.cot import Cot, Spell
 from edge.simulator.scenarios import scenario
@@ -161,3 +161,9 @@ def test_a_breath_and_its_multiples_are_no_pulse(seed, side, changes):
 @pytest.mark.parametrize(("seed", "seconds"), [(1742100686, 40), (1742100696, 105)])
 def test_an_infant_long_covered_or_lifted_out_has_not_lost_its_pulse(seed, seconds):
     assert not false_alarms_in(watch(restless_cot(seed, seconds), seconds, side=SIDE))
+
+
+@pytest.mark.parametrize("cot", [Cot(1, infant=False), Cot(1, heart_bpm=0)])
+def test_the_benchmarks_score_a_cot_with_no_heart(cot):
+    seconds = trial_of(cot, watch(cot, 12, side=96)).seconds
+    assert len(seconds.truth) == 3 and np.isnan(seconds.truth).all()
