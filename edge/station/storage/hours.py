@@ -68,6 +68,12 @@ COUNTS = ("seconds", *_NAMES[7:])
 _EXTREMES = {"heart_min": "min", "heart_max": "max"}
 SUMS_OF_HOURS = ", ".join(f"{_EXTREMES.get(name, 'total')}({name})" for name in _NAMES)
 
+_OF_SHARES = (
+    "respiration_readable", "respiration_unreadable", "heart_monitored", "apnoea_monitored", "standby",
+)  # fmt: skip
+SHARES_OF_HOURS = ", ".join(f"total({name})" if name in _OF_SHARES else "0" for name in _NAMES)
+"""As SUMS_OF_HOURS, but only what the shares of monitored time need. Those may span months."""
+
 _IS_SINGLE = f"""instr(coalesce(flags, ''), '"{Flag.DUPLICATE_BED.value}"') = 0"""
 _HEART, _BREATHING = (f"CASE WHEN {_IS_SINGLE} THEN {name} END" for name in ("heart", "breathing"))
 _IS_READABLE = f"{_IS_SINGLE} AND respiration IN ('breathing', 'paused')"

@@ -11,7 +11,7 @@ from typing import Any
 
 from edge.station.state.episodes import SPELL_ALARMS, Episode
 from edge.station.storage.history import History
-from edge.station.storage.totals import totals_of
+from edge.station.storage.totals import shares_of, totals_of
 
 NAMES = SPELL_ALARMS
 ENDINGS = ("by_itself", "with_stimulation")
@@ -119,8 +119,8 @@ class Spells:
         def shares(low_s: float, high_s: float) -> dict[str, Any]:
             if (low_s, high_s) == (start_s, end_s):
                 return totals.shares(high_s - low_s)
-            counted = totals_of(self._history, stay, low_s, high_s if high_s < end_s else open_end_s)
-            return counted.shares(high_s - low_s)
+            until_s = high_s if high_s < end_s else open_end_s
+            return shares_of(self._history, stay, low_s, until_s, high_s - low_s)
 
         return {
             "spells": listed,

@@ -5,7 +5,7 @@ from dataclasses import dataclass, fields
 from typing import Any
 
 from edge.station.storage.history import History
-from edge.station.storage.hours import COUNTS, SUMS_OF_HOURS, SUMS_OF_SECONDS, Sums
+from edge.station.storage.hours import COUNTS, SHARES_OF_HOURS, SUMS_OF_HOURS, SUMS_OF_SECONDS, Sums
 
 
 @dataclass
@@ -32,12 +32,21 @@ class Totals(Sums):
 
 def totals_of(history: History, stay: str, start_s: float, end_s: float) -> Totals:
     """`end_s` is infinite for all that is left of the stay."""
+    return _summed(history, stay, start_s, end_s, SUMS_OF_HOURS)
+
+
+def shares_of(history: History, stay: str, start_s: float, end_s: float, length_s: float) -> dict[str, Any]:
+    """The same as those of `totals_of`, in less time."""
+    return _summed(history, stay, start_s, end_s, SHARES_OF_HOURS).shares(length_s)
+
+
+def _summed(history: History, stay: str, start_s: float, end_s: float, sums: str) -> Totals:
     history.hours.flush_if_possible()
     totals, first = Totals(), math.ceil(start_s / 3600)
     last = end_s // 3600 if end_s < math.inf else math.inf
     if end_s <= start_s:
         return totals
-    query = f"SELECT {SUMS_OF_HOURS} FROM hours WHERE stay = ? AND hour >= ? AND hour < ?"
+    query = f"SELECT {sums} FROM hours WHERE stay = ? AND hour >= ? AND hour < ?"
     totals.add(Sums(*history.store.fetch_all(query, stay, first, last)[0]))
     cut = [(start_s, min(end_s, 3600 * first))] + [(3600 * last, end_s)] * (first <= last)
     for low_s, high_s in cut:
