@@ -193,7 +193,7 @@ def _fill_stays(folder: Path, days: int) -> None:
         with history.store.writing() as database:
             acts = [(stay, each.started + 5, *key, "nurse", "acknowledged", "") for each in episodes]
             database.executemany("INSERT INTO acts VALUES (?,?,?,?,?,?,?)", acts)
-            # As a station has, that ran all along. Otherwise it would be timed while it saves months of them.
+            # A running station has saved its old strips. Without them, it would be timed while it catches up.
             strips = [(stay, each.id) for each in episodes if each.started < now_s - 3600 * _HOURS]
             database.executemany("INSERT INTO spells (stay, episode, strip) VALUES (?, ?, '[]')", strips)
         reading = Vitals(**vitals(key[1], 0))

@@ -39,9 +39,9 @@ def fused_rate(checkpoint: Path) -> tuple[nn.Module, dict[str, Any]]:
     return model.eval(), notes
 
 
-def _with_new_features(stored: Tensor, weight: Tensor) -> Tensor:
-    """A quality model that was trained on fewer features gives the further ones no weight."""
-    if stored.ndim == weight.ndim == 2:
+def _with_new_features(name: str, stored: Tensor, weight: Tensor) -> Tensor:
+    """A quality model that was trained on fewer features gives the further ones no weight in its input layer."""
+    if name.endswith(".describe.0.weight") and stored.shape[1] < weight.shape[1]:
         return nn.functional.pad(stored, (0, weight.shape[1] - stored.shape[1]))
     return stored
 
@@ -53,7 +53,7 @@ def load(path: Path) -> tuple[nn.Module, dict[str, Any]]:
         model = build(saved["notes"])
         own = {name.removeprefix("extractor."): value for name, value in saved["model"].items()}
         model.load_state_dict(
-            {name: _with_new_features(own[name], each) for name, each in model.state_dict().items()}
+            {name: _with_new_features(name, own[name], each) for name, each in model.state_dict().items()}
         )
         stage = {"command": saved["notes"]["command"], "step": saved["step"], "seconds": saved["seconds"]}
         notes: dict[str, Any] = {"data": ""} | saved["notes"]
@@ -79,5 +79,5 @@ def load(path: Path) -> tuple[nn.Module, dict[str, Any]]:
                 weight.copy_(Conv3dAs2d.cube_weight(stored[flat], weight))
             else:
                 found = stored[name + TRANSPOSED].T if name + TRANSPOSED in stored else stored[name]
-                weight.copy_(_with_new_features(found, weight))
+                weight.copy_(_with_new_features(name, found, weight))
     return model.eval(), notes

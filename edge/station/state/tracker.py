@@ -220,7 +220,7 @@ class AlarmTracker:
                     episode.end(sure=False)
 
     def is_dated_by(self, event: AlarmEvent) -> bool:
-        """Whether its episode's start will be reckoned from this event, unless that is the first."""
+        """Whether its episode takes its start from this event."""
         episode = self.find(name_of(event))
         return episode is None or _is_dated_by_end(episode, event)
 

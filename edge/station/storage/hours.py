@@ -67,11 +67,7 @@ COUNTS = ("seconds", *_NAMES[7:])
 """The sums that count seconds, and are no part of a rate."""
 _EXTREMES = {"heart_min": "min", "heart_max": "max"}
 SUMS_OF_HOURS = ", ".join(f"{_EXTREMES.get(name, 'total')}({name})" for name in _NAMES)
-
-_OF_SHARES = (
-    "respiration_readable", "respiration_unreadable", "heart_monitored", "apnoea_monitored", "standby",
-)  # fmt: skip
-SHARES_OF_HOURS = ", ".join(f"total({name})" if name in _OF_SHARES else "0" for name in _NAMES)
+SHARES_OF_HOURS = ", ".join(f"total({name})" if name in COUNTS else "0" for name in _NAMES)
 """As SUMS_OF_HOURS, but only what the shares of monitored time need. Those may span months."""
 
 _IS_SINGLE = f"""instr(coalesce(flags, ''), '"{Flag.DUPLICATE_BED.value}"') = 0"""

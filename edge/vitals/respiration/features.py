@@ -196,7 +196,7 @@ def _pattern_shape(pattern: Array, in_box: Array) -> tuple[float, float]:
 
 
 def _log_unfiltered_amplitude(inputs: dict[str, Array]) -> float:
-    """A matched filter's root mean square, of single steps, in the window's last quarter."""
+    """The norm of a matched filter's output on the unfiltered flow, in the window's last quarter."""
     pattern = inputs["pattern"][:2]
     weights = (pattern * np.exp(-inputs["background"][0])).ravel()
     along = weights @ inputs["steps"][:2, :, -WINDOW_SAMPLES // 4 :].reshape(len(weights), -1)
